@@ -1,5 +1,4 @@
-from .building import build as build
-from .building import connect as connect
+from .design.beam.tolerances import monte_carlo as monte_carlo
 from .design.errors import InfeasibleError as InfeasibleError
 from .design.errors import InputError as InputError
 from .design.errors import SigmabeamError as SigmabeamError
@@ -13,21 +12,22 @@ from .design.spec import parse_spec as parse_spec
 from .design.spec import spec_schema as spec_schema
 from .design.storage import load_design as load_design
 from .design.storage import save_design as save_design
-from .design.tolerances import monte_carlo as monte_carlo
-from .exporting import write_verilog as write_verilog
-from .flow import make_design as make_design
-from .flow import run as run
-from .inspection import inspect_file as inspect_file
-from .pipeline import optimise as optimise
-from .pipeline import quantise as quantise
-from .report import write_report as write_report
-from .simulation import simulate as simulate
-from .simulation import simulate_file as simulate_file
-from .sweeps import sweep as sweep
-from .taps import export_taps as export_taps
-from .templates import init as init
-from .templates import list_examples as list_examples
-from .tools import check_tools as check_tools
-from .verification import verify as verify
+from .steps.build import build as build
+from .steps.connect import connect as connect
+from .steps.design.command import make_design as make_design
+from .steps.design.optimise import optimise as optimise
+from .steps.design.quantise import quantise as quantise
+from .steps.doctor import check_tools as check_tools
+from .steps.export import export_taps as export_taps
+from .steps.init import init as init
+from .steps.init import list_examples as list_examples
+from .steps.inspect import inspect_file as inspect_file
+from .steps.report import write_report as write_report
+from .steps.run import run as run
+from .steps.simulate import simulate as simulate
+from .steps.simulate import simulate_file as simulate_file
+from .steps.sweep.runner import sweep as sweep
+from .steps.verify import verify as verify
+from .steps.verilog import write_verilog as write_verilog
 
 __version__: str

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from harness import Targets
 
-from sigmabeam.boards.flow import measure_core
 from sigmabeam.boards.parts import ECP5_85F, ICE40_UP5K
+from sigmabeam.boards.toolchain.flow import measure_core
 from sigmabeam.design.plan import BeamformerPlan, BeamTaps, Plan, Schedule, Word
 from sigmabeam.hdl import build_core, estimate_resources
 from sigmabeam.hdl.export import export_files

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from harness import EXAMPLES, Targets
 
-from sigmabeam.building import build
 from sigmabeam.design.errors import InfeasibleError
 from sigmabeam.design.spec import load_spec
-from sigmabeam.flow import make_design
+from sigmabeam.steps.build import build
+from sigmabeam.steps.design.command import make_design
 
 EXAMPLE_OF = {
     "ulx3s-85f": "transmitter",

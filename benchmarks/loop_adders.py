@@ -8,8 +8,9 @@ from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.fixed import round_modulator, signed_digits
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
-from sigmabeam.signal_checks import tone_response
-from sigmabeam.sim import farfield, run_model, stimuli
+from sigmabeam.sim import run_model, stimuli
+from sigmabeam.sim.measure import farfield
+from sigmabeam.sim.measure.tone_response import tone_response
 
 TOWARD = unit_vectors(20)
 AMPLITUDES = {"transmitter": 0.6, "pipelined": 0.6, "skewed": 0.5}

@@ -12,8 +12,8 @@ import numpy as np
 from harness import EXAMPLES
 
 from sigmabeam.design.spec import load_spec, override
-from sigmabeam.loop_analysis import LoopAnalysis
-from sigmabeam.pipeline import optimise
+from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
+from sigmabeam.steps.design.optimise import optimise
 
 AMPLITUDES = np.arange(4, 21) / 20
 BOUNDS = (0.125, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5)

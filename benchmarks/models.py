@@ -14,11 +14,12 @@ from harness import EXAMPLES, Targets, run_python
 from sigmabeam.design.fixed import round_modulator
 from sigmabeam.design.spec import load_spec
 from sigmabeam.design.storage import save_design
-from sigmabeam.exporting import write_verilog
-from sigmabeam.pipeline import optimise, quantise
 from sigmabeam.sim.manifest import read_rtl
 from sigmabeam.sim.models import ModulatorModel
 from sigmabeam.sim.simulators.driver import rtl_engine
+from sigmabeam.steps.design.optimise import optimise
+from sigmabeam.steps.design.quantise import quantise
+from sigmabeam.steps.verilog import write_verilog
 
 SAMPLES = 2**19
 SIMULATE = "import sys, sigmabeam; sigmabeam.simulate_file(*sys.argv[1:4], engine=sys.argv[4])"

@@ -15,12 +15,13 @@ from amaranth.sim import Simulator
 from direct_loop import DirectLoop
 from harness import EXAMPLES, Targets
 
-from sigmabeam.boards.flow import measure_core
+from sigmabeam.boards.toolchain.flow import measure_core
 from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.spec import load_spec
 from sigmabeam.hdl.modulator import Modulator
-from sigmabeam.pipeline import optimise, quantise
 from sigmabeam.sim.models import ModulatorModel
+from sigmabeam.steps.design.optimise import optimise
+from sigmabeam.steps.design.quantise import quantise
 
 CASES = ("4:2", "8:2", "8:4", "8:8")
 

@@ -16,11 +16,11 @@ import numpy as np
 from harness import EXAMPLES, Targets
 
 from sigmabeam.design.storage import load_design
-from sigmabeam.exporting import write_verilog
 from sigmabeam.sim.bench.edits import changed_constants_and_operators
 from sigmabeam.sim.bench.regression import run_bench
 from sigmabeam.sim.manifest import read_rtl
 from sigmabeam.sim.simulators import Sources
+from sigmabeam.steps.verilog import write_verilog
 
 sys.path.append(str(EXAMPLES.parent / "tests"))
 from support.verilog import mutated, mutations, save_plan, steerable_transmitter

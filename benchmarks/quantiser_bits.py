@@ -11,7 +11,7 @@ from harness import EXAMPLES, Targets
 
 import sigmabeam
 from sigmabeam.design.weights import beam_problem
-from sigmabeam.quantising import quantise_design
+from sigmabeam.steps.design.quantise import quantise_design
 
 
 def quantised(design, cache, **keys):

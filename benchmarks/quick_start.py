@@ -9,8 +9,9 @@ from harness import EXAMPLES, Targets, run_python
 
 from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.storage import load_design
-from sigmabeam.sim import farfield, stimuli
-from sigmabeam.simulation import simulate
+from sigmabeam.sim import stimuli
+from sigmabeam.sim.measure import farfield
+from sigmabeam.steps.simulate import simulate
 
 COMMAND = ("-c", "from sigmabeam.cli import main; main()")
 TOWARD = unit_vectors(20.0)

@@ -12,13 +12,13 @@ from sigmabeam.boards.catalogue import Board
 from sigmabeam.boards.clocks import Clocking, choose_clocking, megahertz
 from sigmabeam.boards.errors import BoardError, FitError
 from sigmabeam.boards.families import Family, family_of
-from sigmabeam.boards.flow import check_fit, place_and_route, synthesise
+from sigmabeam.boards.harness import Station
+from sigmabeam.boards.harness.top import Top
 from sigmabeam.boards.link.protocol import identity
 from sigmabeam.boards.parts import Cells, Part
 from sigmabeam.boards.pins import OutputPin, assign_pins
-from sigmabeam.boards.station import Station
-from sigmabeam.boards.toolchain import require_tools
-from sigmabeam.boards.top import Top
+from sigmabeam.boards.toolchain.flow import check_fit, place_and_route, synthesise
+from sigmabeam.boards.toolchain.tools import require_tools
 from sigmabeam.design.plan import Plan
 from sigmabeam.hdl import Resources, estimate_resources
 

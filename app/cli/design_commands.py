@@ -33,10 +33,10 @@ def run(
 ) -> None:
     """Design, quantise, write Verilog, verify it and write the report."""
     parsed = read_spec(spec, settings)
-    from sigmabeam import flow
     from sigmabeam.cli.console import say
+    from sigmabeam.steps import run as step
 
-    result = flow.run(parsed, output, simulator=simulator, jobs=jobs, scheduler=scheduler)
+    result = step.run(parsed, output, simulator=simulator, jobs=jobs, scheduler=scheduler)
     _show_design(result.design)
     say(f"Wrote {result.report}")
     if result.verification:
@@ -55,7 +55,7 @@ def design(
     """Write DIR/design.json, quantised if the spec has [fixed_point]."""
     parsed = read_spec(spec, settings)
     from sigmabeam.cli.console import say
-    from sigmabeam.flow import make_design
+    from sigmabeam.steps.design.command import make_design
 
     result = make_design(parsed, output, jobs=jobs, scheduler=scheduler)
     _show_design(result)
@@ -82,8 +82,8 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Design each combination of some values into DIR/results.csv."""
-    from sigmabeam import sweeps
     from sigmabeam.cli.console import say, show_table
+    from sigmabeam.steps.sweep import runner
     from sigmabeam.sweeps.grid import parse_values
 
     values = {}
@@ -91,7 +91,7 @@ def sweep(
         if key in values:
             raise InputError(f"--vary names {key} twice")
         values[key] = parse_values(text)
-    result = sweeps.sweep(
+    result = runner.sweep(
         read_spec(spec, settings),
         values,
         output,
@@ -113,7 +113,7 @@ def sweep(
 def report(folder: Folder) -> None:
     """Write DIR/report.html, one self-contained file."""
     from sigmabeam.cli.console import say
-    from sigmabeam.report import write_report
+    from sigmabeam.steps.report import write_report
 
     say(f"Wrote {write_report(folder)}")
 

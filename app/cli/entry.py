@@ -75,10 +75,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except MemoryError:
         _fail("this machine has too little memory for a design of this size", _BAD_INPUT)
     except Exception as error:
-        from sigmabeam.design.plan import PlanError
-
-        if isinstance(error, PlanError):
-            _fail(str(error), _BAD_INPUT)
         _fail(
             f"an internal fault, {type(error).__name__}: {error}\n"
             "Set SIGMABEAM_TRACEBACK=1 to see where, and please report it.",

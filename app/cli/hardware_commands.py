@@ -9,13 +9,13 @@ from sigmabeam.cli.options import Folder, Simulator
 from sigmabeam.design.errors import SigmabeamError
 
 if TYPE_CHECKING:
-    from sigmabeam.verification import Verification
+    from sigmabeam.sim.bench.result import Verification
 
 
 def verilog(folder: Folder) -> None:
     """Write DIR/rtl/*.v, a port sheet, test vectors and a testbench."""
     from sigmabeam.cli.console import say
-    from sigmabeam.exporting import write_verilog
+    from sigmabeam.steps.verilog import write_verilog
 
     files = write_verilog(folder)
     for parent in dict.fromkeys(file.parent for file in files):
@@ -29,9 +29,9 @@ def verify(
     waves: Annotated[bool, Option("--waves", help="Record a waveform.")] = False,
 ) -> None:
     """Check the Verilog in DIR/rtl against the model, bit for bit."""
-    from sigmabeam import verification
+    from sigmabeam.steps import verify as step
 
-    show_verification(verification.verify(folder, simulator=simulator, seed=seed, waves=waves))
+    show_verification(step.verify(folder, simulator=simulator, seed=seed, waves=waves))
 
 
 def simulate(
@@ -43,7 +43,7 @@ def simulate(
 ) -> None:
     """Put your own samples through the design."""
     from sigmabeam.cli.console import say
-    from sigmabeam.simulation import simulate_file
+    from sigmabeam.steps.simulate import simulate_file
 
     samples, channels = simulate_file(folder, input, output, engine=engine, bank=bank)
     say(f"Wrote {output}: {samples} samples × {channels} channels")
@@ -61,11 +61,11 @@ def build(
     seed: Annotated[int, Option(help="Seeds the placement.")] = 1,
 ) -> None:
     """Make a bitstream and summary.json in DIR/boards/NAME."""
-    from sigmabeam import building
     from sigmabeam.cli.console import say, show_table
-    from sigmabeam.summary import build_cells
+    from sigmabeam.report.summary import build_cells
+    from sigmabeam.steps import build as step
 
-    summary = building.build(folder, board, seed=seed)
+    summary = step.build(folder, board, seed=seed)
     show_table(build_cells([summary]))
     made = summary["bitstream"] or summary["project"]
     say(f"Wrote {folder / 'boards' / summary['board'] / made}")
@@ -76,7 +76,7 @@ def build(
 def show_verification(result: "Verification") -> None:
     """Print the outcome, and raise if it is a failure."""
     from sigmabeam.cli.console import say, show_table
-    from sigmabeam.summary import verification_cells
+    from sigmabeam.report.summary import verification_cells
 
     simulator = f"{result.simulator} {result.version}"
     if result.waveform:

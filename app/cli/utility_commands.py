@@ -24,11 +24,11 @@ def init(
     """Write a commented spec to start from, and list the examples."""
     import shlex
 
-    from sigmabeam import templates
     from sigmabeam.cli.console import say, show_table
+    from sigmabeam.steps import init as step
 
-    path = None if only_list else templates.init(example, output)
-    show_table([("Example", "What it is"), *templates.list_examples().items()])
+    path = None if only_list else step.init(example, output)
+    show_table([("Example", "What it is"), *step.list_examples().items()])
     if path:
         say(f"Wrote {path}. Next: sigmabeam run {shlex.quote(str(path))} -o out")
 
@@ -46,7 +46,7 @@ def export(
     """Write the taps or weights in another program's format."""
     from sigmabeam.cli.console import say
     from sigmabeam.design.storage import load_design
-    from sigmabeam.taps import export_taps
+    from sigmabeam.steps.export import export_taps
 
     export_taps(load_design(folder), output, beam=beam, bank=bank, loop=loop)
     say(f"Wrote {output}")
@@ -58,7 +58,7 @@ def inspect(
 ) -> None:
     """Say what a pattern, layout, S-parameter or tap file holds."""
     from sigmabeam.cli.console import say
-    from sigmabeam.inspection import inspect_file
+    from sigmabeam.steps.inspect import inspect_file
 
     facts = inspect_file(files)
     say(json.dumps(facts) if as_json else "\n".join(_lines(facts)))
@@ -74,7 +74,7 @@ def schema() -> None:
 def doctor() -> None:
     """Say which simulators and toolchains work, and what to install."""
     from sigmabeam.cli.console import show_table
-    from sigmabeam.tools import check_tools
+    from sigmabeam.steps.doctor import check_tools
 
     tools = check_tools()
     rows = [(t.name, t.purpose, t.version or "missing", t.remedy or "") for t in tools]

@@ -18,9 +18,9 @@ from sigmabeam.design.array import angles_of
 from sigmabeam.design.beam import Formulation, Pattern
 from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
 from sigmabeam.design.beam.far_field import Component
-from sigmabeam.design.beam.pieces import in_pieces
-from sigmabeam.design.decibels import amplitude_db
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.numerics.chunks import chunked
+from sigmabeam.design.numerics.decibels import amplitude_db
 from sigmabeam.design.result import Design
 from sigmabeam.design.weights import beam_problem
 from sigmabeam.plots.style import axes, finish, frequency_axis, plain, shade_band
@@ -229,7 +229,7 @@ def plot_array_factor(
         terms = array.phases(frequency_hz, directions.reshape(-1, 3)[index]) * drives
         return np.linalg.norm([terms[..., group].sum(axis=-1) for group in groups], axis=0)
 
-    levels = in_pieces(factor, len(array), np.arange(visible.size)).reshape(visible.shape)
+    levels = chunked(factor, len(array), np.arange(visible.size)).reshape(visible.shape)
     levels = _db(levels / (levels[visible].max() or 1))
     _show_uv(ax, view, levels, edge, f"array factor at {_hertz(frequency_hz)}")
     ax.add_patch(Circle((0, 0), 1, fill=False, color="w", lw=1.2))

@@ -9,13 +9,13 @@ from matplotlib.ticker import EngFormatter
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import angles_of, unit_vectors
-from sigmabeam.design.decibels import power_db
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.loop.noise import noise_gain
 from sigmabeam.design.loop.places import find_places
+from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.result import Design
-from sigmabeam.loop_analysis import LoopAnalysis, Spectra
 from sigmabeam.plots.style import axes, finish, frequency_axis, shade_band
+from sigmabeam.sim.measure.loop_analysis import LoopAnalysis, Spectra
 
 __all__ = [
     "plot_burst_noise",

@@ -3,13 +3,13 @@
 from matplotlib.axes import Axes
 
 from sigmabeam.design.array import unit_vectors
-from sigmabeam.design.decibels import power_db
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.result import Design
 from sigmabeam.plots.style import axes, finish, frequency_axis, shade_band
-from sigmabeam.signal_checks import tone_response
-from sigmabeam.sim import farfield
-from sigmabeam.sim.spectra import band_phasors
+from sigmabeam.sim.measure import farfield
+from sigmabeam.sim.measure.spectra import band_phasors
+from sigmabeam.sim.measure.tone_response import tone_response
 
 _SEGMENTS = 8
 _RANGE_DB = 140

@@ -1,5 +1,1 @@
-"""The HTML report of a design, and the same tables for notebooks."""
-
-from sigmabeam.report.page import write_report
-
-__all__ = ["write_report"]
+"""The parts of the HTML report, and the tables that the terminal shares with it."""

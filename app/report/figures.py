@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from sigmabeam import plots
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.result import Design
-from sigmabeam.loop_analysis import LoopAnalysis
 from sigmabeam.plots.style import FIGURE_SIZE
+from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from sigmabeam.design.atomic import write_text
-from sigmabeam.sweeps.point import Outcome
+from sigmabeam.sweeps.outcome import Outcome
 
 _OUTCOME = TypeAdapter(Outcome)
 

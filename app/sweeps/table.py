@@ -12,7 +12,7 @@ from typing import Any
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.tables import Cells, table_html
-from sigmabeam.sweeps.point import Outcome, Status
+from sigmabeam.sweeps.outcome import Outcome, Status
 
 # The first pattern that matches a column gives the default.
 _QUALITIES = ("beams.*.sndr_db", "modulator.sndr_db", "beams.*.gain_db", "*noise_gain_db", "*_db")

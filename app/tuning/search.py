@@ -14,7 +14,7 @@ from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.modulator import FILTER_KEYS, ModulatorSpec
-from sigmabeam.tuning.trials import CREST_FACTOR, Trial, trial_set
+from sigmabeam.sim.measure.trials import CREST_FACTOR, Trial, trial_set
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from amaranth.build import Platform, ResourceError
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from sigmabeam.boards.errors import BoardError
-from sigmabeam.boards.toolchain import require_tools
+from sigmabeam.boards.toolchain.tools import require_tools
 
 __all__ = ["Board", "BoardFile", "board_names", "builtin_board", "parse_board"]
 

@@ -12,7 +12,7 @@ from amaranth.lib import io
 from sigmabeam.boards.catalogue import Board
 from sigmabeam.boards.clocks import Clocking, PllLimits
 from sigmabeam.boards.parts import CAPACITIES, Part
-from sigmabeam.boards.toolchain import run_tool
+from sigmabeam.boards.toolchain.tools import run_tool
 
 
 class Family(ABC):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array.interpolation import Stencil
-from sigmabeam.design.compiled import compiled
+from sigmabeam.design.numerics.compiled import compiled
 
 
 def blend(

@@ -14,12 +14,12 @@ from sigmabeam.design.array.interpolation import Band
 from sigmabeam.design.array.model import Array
 from sigmabeam.design.array.networks import accepted_share, scattering_of
 from sigmabeam.design.array.ports import Accepted, Fixed, Swept
+from sigmabeam.design.array.scans import PlaneWaveSpectra
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.formats.patterns import Patterns, read_patterns
 from sigmabeam.design.formats.patterns.model import spherical_basis
 from sigmabeam.design.formats.patterns.sets import warn_of_excess_power
 from sigmabeam.design.formats.scans import read_scans
-from sigmabeam.design.scan import PlaneWaveSpectra
 from sigmabeam.design.spec.array import ArraySpec
 from sigmabeam.design.spec.array_files import PatternsSpec, ScansSpec
 

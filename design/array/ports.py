@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sigmabeam.design.array.elements import WAVE_IMPEDANCE_OHM
 from sigmabeam.design.array.interpolation import Band
 from sigmabeam.design.array.model import Array, PortMatrix
-from sigmabeam.design.decibels import power_db
+from sigmabeam.design.numerics.decibels import power_db
 
 _FLOOR = 1e-30
 

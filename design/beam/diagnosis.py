@@ -10,8 +10,8 @@ from sigmabeam.design.beam.bounds.base import Bound
 from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
 from sigmabeam.design.beam.refinement import GUARD_DB, refine
 from sigmabeam.design.beam.synthesis import Synthesis
-from sigmabeam.design.decibels import amplitude_db
 from sigmabeam.design.errors import InfeasibleError, SolverError
+from sigmabeam.design.numerics.decibels import amplitude_db
 from sigmabeam.design.solver import Infeasible, blas_threads
 
 log = logging.getLogger(__name__)

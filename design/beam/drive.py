@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sigmabeam.design.beam.pieces import in_pieces
+from sigmabeam.design.numerics.chunks import chunked
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class DriveMap:
                 return np.einsum("...kp,kp->...k", basis, x)
             return (basis.reshape(-1, self.shape[1]) @ x.T).reshape(*basis.shape[:-2], len(x))
 
-        return in_pieces(piece, sum(self.shape), frequency_hz)
+        return chunked(piece, sum(self.shape), frequency_hz)
 
     def rows(self, weights: NDArray, frequency_hz: NDArray) -> NDArray:
         """Σ_k weights[..., row, k] · drive_k as functions of x: [..., row, size]."""

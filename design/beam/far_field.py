@@ -11,9 +11,9 @@ from sigmabeam.design.array import Array, unit_vectors
 from sigmabeam.design.array.directions import ludwig3_basis
 from sigmabeam.design.beam.drive import DriveMap
 from sigmabeam.design.beam.lattice import Lattice, find_lattice
-from sigmabeam.design.beam.pieces import in_pieces
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.quadrature import gauss_nodes
+from sigmabeam.design.numerics.chunks import chunked
+from sigmabeam.design.numerics.quadrature import gauss_nodes
 
 Component = Literal["total", "co", "cross"]
 COMPONENTS = {"total": slice(None), "co": slice(0, 1), "cross": slice(1, 2)}
@@ -124,7 +124,7 @@ class Pattern:
         self, x: NDArray, frequency_hz: ArrayLike, azimuth: ArrayLike, elevation: ArrayLike
     ) -> NDArray:
         """The pattern, [..., component]."""
-        return in_pieces(
+        return chunked(
             lambda *point: self._values(x, *point), self._width, frequency_hz, azimuth, elevation
         )
 
@@ -143,7 +143,7 @@ class Pattern:
             power = values.real**2 + values.imag**2
             return np.sqrt(power[..., 0] + power[..., 1] if power.shape[-1] > 1 else power[..., 0])
 
-        return in_pieces(piece, self._width, frequency_hz, azimuth, elevation)
+        return chunked(piece, self._width, frequency_hz, azimuth, elevation)
 
     @property
     def _width(self) -> int:

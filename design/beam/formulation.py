@@ -16,12 +16,12 @@ from sigmabeam.design.beam.bounds.main_beam import Fit, MeanError, PeakError, Rm
 from sigmabeam.design.beam.bounds.sidelobes import SidelobeMean, SidelobePeak, SidelobeRms
 from sigmabeam.design.beam.far_field import Pattern, Polarisation
 from sigmabeam.design.beam.metrics import Figures
-from sigmabeam.design.beam.regions import Area, point_area, sidelobe_area
 from sigmabeam.design.beam.synthesis import Synthesis
 from sigmabeam.design.beam.target import wanted_response
-from sigmabeam.design.decibels import amplitude, amplitude_db
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.measurement import Measurement, Requirement
+from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
+from sigmabeam.design.numerics.regions import Area, point_area, sidelobe_area
 from sigmabeam.design.solver import blas_threads
 from sigmabeam.design.spec.beam import BeamSpec, PolarisationSpec, ResponseSpec, SidelobeSpec
 

@@ -14,8 +14,8 @@ from sigmabeam.design.beam.bounds.main_beam import Fit
 from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
 from sigmabeam.design.beam.drive import DriveMap
 from sigmabeam.design.beam.far_field import Pattern
-from sigmabeam.design.decibels import amplitude_db
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.numerics.decibels import amplitude_db
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from sigmabeam.design.array import WAVE_IMPEDANCE_OHM, unit_vectors
 from sigmabeam.design.array.elements import Isotropic
 from sigmabeam.design.beam.drive import DriveMap
 from sigmabeam.design.beam.far_field import COMPONENTS, Component, Pattern
-from sigmabeam.design.beam.regions import Area, radiating_area
+from sigmabeam.design.numerics.regions import Area, radiating_area
 
 _PIECE = 2**22
 _MAX_COUPLING_ENTRIES = 2**27

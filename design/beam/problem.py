@@ -18,9 +18,9 @@ from sigmabeam.design.beam.far_field import Pattern
 from sigmabeam.design.beam.formulation import Formulation, beam_polarisation
 from sigmabeam.design.beam.symmetry import fir_expansion, restrict
 from sigmabeam.design.beam.synthesis import MAX_UNKNOWNS, Synthesis, regularised
-from sigmabeam.design.decibels import amplitude, amplitude_db
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.measurement import Measurement
+from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.solver import Backend, blas_threads
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.signal import SignalSpec

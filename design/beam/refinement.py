@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.beam.bounds.base import Bound
 from sigmabeam.design.beam.synthesis import Synthesis
-from sigmabeam.design.decibels import amplitude, amplitude_db
 from sigmabeam.design.errors import SolverError
+from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.solver import ROUGH, Cones, Infeasible
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ on how a core is laid out.
 
 import numpy as np
 
-from sigmabeam.design.fixed.digits import signed_bits, signed_digits
+from sigmabeam.design.fixed.lattice.digits import signed_bits, signed_digits
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.plan import BeamformerPlan, ModulatorPlan, Plan
 from sigmabeam.design.spec.fixed_point import FixedPointSpec

@@ -5,16 +5,16 @@ import logging
 import numpy as np
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.fixed.beam_taps import BeamIntegers
-from sigmabeam.design.fixed.beamformer_words import (
+from sigmabeam.design.fixed.beam.taps import BeamIntegers
+from sigmabeam.design.fixed.words.beamformer import (
     automatic_input,
     plan_beamformer,
     safe_tap_fraction,
 )
-from sigmabeam.design.fixed.modulator_words import LoopIntegers, dither_peak, plan_modulator
-from sigmabeam.design.fixed.noise import NoisePaths
-from sigmabeam.design.fixed.prediction import predict_modulator
-from sigmabeam.design.fixed.words import fraction_for
+from sigmabeam.design.fixed.words.modulator import LoopIntegers, dither_peak, plan_modulator
+from sigmabeam.design.fixed.words.noise_paths import NoisePaths
+from sigmabeam.design.fixed.words.prediction import predict_modulator
+from sigmabeam.design.fixed.words.sizing import fraction_for
 from sigmabeam.design.plan import Plan, PlanError, Rounding, Word
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.fixed_point import FixedPointSpec

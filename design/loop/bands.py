@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.quadrature import gauss_nodes
+from sigmabeam.design.numerics.quadrature import gauss_nodes
 from sigmabeam.design.spec.modulator import ModulatorSpec
 from sigmabeam.design.spec.signal import SignalSpec
 

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array
-from sigmabeam.design.decibels import power_db
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.loop.bounds import Bounds, peak_gain
 from sigmabeam.design.loop.exchange import Optimum, minimise_noise
@@ -23,6 +22,7 @@ from sigmabeam.design.loop.support import (
     resolve_skew,
 )
 from sigmabeam.design.measurement import Measurement, Requirement
+from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.result import Loop, SparseTaps
 from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec.modulator import FILTER_KEYS, ModulatorSpec

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.quadrature import gauss_nodes
+from sigmabeam.design.numerics.quadrature import gauss_nodes
 from sigmabeam.design.spec.angles import Region
 
 Level = Callable[[NDArray], NDArray]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from sigmabeam.design.errors import InputError
+
 Rounding = Literal["nearest", "truncate", "convergent"]
 Overflow = Literal["saturate", "wrap"]
 
@@ -10,7 +12,7 @@ Overflow = Literal["saturate", "wrap"]
 MAX_BITS = 62
 
 
-class PlanError(ValueError):
+class PlanError(InputError):
     """A plan contradicts itself, or asks for hardware that cannot be built."""
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array
 from sigmabeam.design.beam import Unknowns
-from sigmabeam.design.decibels import amplitude_db
 from sigmabeam.design.errors import InfeasibleError, InputError, SolverError
 from sigmabeam.design.measurement import Measurement
+from sigmabeam.design.numerics.decibels import amplitude_db
 from sigmabeam.design.result import Beam
 from sigmabeam.design.solver import blas_threads
 from sigmabeam.design.spec import Spec

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.beam.bounds.base import Bound, PowerBound
-from sigmabeam.design.decibels import amplitude
+from sigmabeam.design.numerics.decibels import amplitude
 from sigmabeam.design.solver import Cones
 from sigmabeam.design.spec.weights import WeightsSpec
 from sigmabeam.design.weights.taps import WeightTaps

@@ -11,11 +11,11 @@ from sigmabeam.design.array import Array, unit_vectors
 from sigmabeam.design.beam import BeamProblem, Formulation, Pattern, Synthesis, beam_polarisation
 from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
 from sigmabeam.design.beam.problem import SUPERDIRECTIVE_DB
-from sigmabeam.design.beam.regions import point_area
 from sigmabeam.design.beam.symmetry import fir_expansion
-from sigmabeam.design.decibels import amplitude, amplitude_db
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.measurement import Measurement
+from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
+from sigmabeam.design.numerics.regions import point_area
 from sigmabeam.design.solver import Cones
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.signal import SignalSpec

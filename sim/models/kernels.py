@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.compiled import compiled
+from sigmabeam.design.numerics.compiled import compiled
 
 
 class Cast(NamedTuple):

@@ -4,9 +4,10 @@ import pytest
 
 from sigmabeam.design.spec import override
 from sigmabeam.design.storage import save_design
-from sigmabeam.exporting import write_verilog
-from sigmabeam.pipeline import optimise, quantise
-from sigmabeam.verification import verify
+from sigmabeam.steps.design.optimise import optimise
+from sigmabeam.steps.design.quantise import quantise
+from sigmabeam.steps.verify import verify
+from sigmabeam.steps.verilog import write_verilog
 from support.loops import small
 
 

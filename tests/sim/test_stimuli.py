@@ -3,7 +3,7 @@ import pytest
 
 from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.sim import stimuli
-from sigmabeam.sim.spectra import split_tone
+from sigmabeam.sim.measure.spectra import split_tone
 
 
 @pytest.mark.parametrize("real", [True, False])

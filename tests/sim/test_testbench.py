@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from sigmabeam.exporting import write_verilog
+from sigmabeam.steps.verilog import write_verilog
 from support.verilog import save_plan, steerable_transmitter
 
 

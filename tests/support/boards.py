@@ -9,8 +9,8 @@ from amaranth.back.verilog import _convert_rtlil_text
 
 from sigmabeam.boards.build import lay_out, prepare
 from sigmabeam.boards.catalogue import builtin_board
-from sigmabeam.boards.flow import cell_models, synthesise
 from sigmabeam.boards.parts import ICE40_UP5K
+from sigmabeam.boards.toolchain.flow import cell_models, synthesise
 from sigmabeam.design.plan import (
     BeamformerPlan,
     BeamTaps,

@@ -4,7 +4,7 @@ from amaranth.back import rtlil
 from amaranth.hdl import Assert, Module, Signal, Value
 from amaranth.lib import wiring
 
-from sigmabeam.boards.toolchain import run_tool
+from sigmabeam.boards.toolchain.tools import run_tool
 
 
 def holds(m, core, folder, clocks=None):

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.beam.bounds.base import Bound
 from sigmabeam.design.beam.far_field import Pattern
-from sigmabeam.design.beam.peaks import local_maxima
-from sigmabeam.design.beam.pieces import in_pieces
+from sigmabeam.design.numerics.chunks import chunked
+from sigmabeam.design.numerics.peaks import local_maxima
 from sigmabeam.design.solver import Cones
 
 # A filter that is all but off is judged against this share of the strongest passband.
@@ -91,4 +91,4 @@ class ImagePeak(Bound):
             taps = scaled[element]
             return np.hypot(np.vecdot(basis.real, taps), np.vecdot(basis.imag, taps))
 
-        return in_pieces(piece, scaled.shape[1], element, frequency_hz)
+        return chunked(piece, scaled.shape[1], element, frequency_hz)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.beam.bounds.base import Bound, indices
 from sigmabeam.design.beam.far_field import COMPONENTS, Pattern
-from sigmabeam.design.beam.peaks import local_maxima
+from sigmabeam.design.numerics.peaks import local_maxima
 from sigmabeam.design.solver import Cones
 
 

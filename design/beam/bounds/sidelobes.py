@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.beam.bounds.base import Bound
 from sigmabeam.design.beam.far_field import Component, Pattern
-from sigmabeam.design.beam.peaks import grid_counts, local_maxima
-from sigmabeam.design.beam.regions import Area, Patch
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.numerics.peaks import grid_counts, local_maxima
+from sigmabeam.design.numerics.regions import Area, Patch
 from sigmabeam.design.solver import Cones
 
 _PIECE = 2**20

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import WAVE_IMPEDANCE_OHM
-from sigmabeam.design.decibels import power_db
+from sigmabeam.design.numerics.decibels import power_db
 
 UNIT_GAIN_POWER_W = 2 * np.pi / WAVE_IMPEDANCE_OHM
 """The power at which |field|² is the gain."""

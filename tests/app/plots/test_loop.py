@@ -3,8 +3,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.loop_analysis import LoopAnalysis
 from sigmabeam.plots import loop
+from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
 from support.loops import DIPOLE, LINE, floating, small
 
 

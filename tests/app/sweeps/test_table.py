@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sigmabeam import InputError
-from sigmabeam.sweeps.point import Outcome
+from sigmabeam.sweeps.outcome import Outcome
 from sigmabeam.sweeps.table import tabulate
 
 

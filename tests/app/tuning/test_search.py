@@ -3,9 +3,11 @@ import pytest
 from sigmabeam.design.array import build_array
 from sigmabeam.design.spec import override
 from sigmabeam.design.spec.modulator import TUNABLE_KEYS
-from sigmabeam.loop_analysis import LoopAnalysis
-from sigmabeam.pipeline import optimise, quantise
-from sigmabeam.tuning import trials, tune
+from sigmabeam.sim.measure import trials
+from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
+from sigmabeam.steps.design.optimise import optimise
+from sigmabeam.steps.design.quantise import quantise
+from sigmabeam.tuning import tune
 from support.loops import LINE, example, floating, small
 
 PAIR = LINE | {"count": 2}

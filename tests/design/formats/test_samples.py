@@ -9,7 +9,7 @@ from sigmabeam.design.formats.layouts import read_layout
 from sigmabeam.design.formats.patterns import read_patterns
 from sigmabeam.design.formats.patterns.model import spherical_basis
 from sigmabeam.design.formats.touchstone import read_touchstone
-from sigmabeam.inspection import inspect_file
+from sigmabeam.steps.inspect import inspect_file
 from support.antenna_files import array_of
 
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from sigmabeam.boards.flow import cell_models, synthesise
 from sigmabeam.boards.parts import ECP5_85F, ICE40_UP5K
+from sigmabeam.boards.toolchain.flow import cell_models, synthesise
 from sigmabeam.design.plan import Plan, Schedule
 from sigmabeam.hdl import estimate_resources
 from sigmabeam.sim.simulators import Sources

@@ -3,8 +3,8 @@
 
 import pytest
 
-from sigmabeam.boards.flow import cell_models, synthesise
 from sigmabeam.boards.parts import ICE40_UP5K
+from sigmabeam.boards.toolchain.flow import cell_models, synthesise
 from sigmabeam.design.plan import DitherPlan
 from sigmabeam.hdl.modulator import Modulator, estimate_logic
 from sigmabeam.sim.simulators import Sources

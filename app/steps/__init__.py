@@ -1,0 +1,1 @@
+"""What each command does, as a public function: one file or folder per command."""

@@ -1,0 +1,123 @@
+"""Building a design for a board."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sigmabeam.boards.catalogue import Board, board_names, builtin_board, parse_board
+from sigmabeam.design.atomic import check_output_folder, staged_files
+from sigmabeam.design.errors import InfeasibleError, InputError
+from sigmabeam.design.limits import MAX_SPEC_BYTES
+from sigmabeam.design.plan import Plan
+from sigmabeam.design.spec import Spec
+from sigmabeam.design.spec.units import show_hertz
+from sigmabeam.design.storage import design_folder, load_design, require_plan
+from sigmabeam.design.text import read_text
+from sigmabeam.sim import beats, stimuli
+from sigmabeam.sim.samples import to_integers
+from sigmabeam.steps.connect import BoardClient, board_errors, connect
+
+__all__ = ["BoardClient", "board_names", "build", "connect"]
+
+SUMMARY = "summary.json"
+_LONGEST_TONE = 1024
+
+
+def build(
+    folder: str | Path, board: str | Path, *, seed: int = 1, pins: Sequence[str] | None = None
+) -> dict[str, Any]:
+    """Build the design in `folder` into `folder/boards/NAME/`, and return its `summary.json`.
+
+    `board` is one of `board_names()` or the path of a board file. `seed` varies the placement, and
+    `pins` stands in for `hardware.pins`. Raises `InfeasibleError` if the board has too few pins or
+    too little logic, and also, once the result is written, if timing is missed.
+    """
+    from sigmabeam.boards.build import build_board, lay_out
+
+    if not 0 <= seed < 2**31:
+        raise InputError(f"the seed must be 0 to {2**31 - 1}, not {seed}")
+    design = load_design(folder)
+    plan, hardware = require_plan(design, folder), design.spec.hardware
+    depth = hardware.waveform_depth or _default_depth(plan)
+    with board_errors(), tempfile.TemporaryDirectory(prefix="sigmabeam-") as scratch:
+        layout = lay_out(plan, _find_board(board), pins or hardware.pins, hardware.baud)
+        target = design_folder(folder) / "boards" / layout.family.board.name
+        check_output_folder(target)
+        tone = default_waveform(design.spec, plan, depth)
+        summary, files = build_board(layout, tone, depth, Path(scratch), seed=seed)
+        missed = summary["meets_timing"] is False
+        spared = missed and _holds_working_build(target, plan)
+        if not spared:
+            _publish(summary, files, target)
+    if missed:
+        outcome = "The earlier build is kept in" if spared else "The result is in"
+        raise InfeasibleError(f"{_missed_timing(summary)}\n{outcome} {target}")
+    return summary
+
+
+def default_waveform(spec: Spec, plan: Plan, depth: int) -> list[int]:
+    """Up to `depth` input beats of an in-band tone that repeats without a seam.
+
+    It is the same on every channel: at full scale, or for a modulator alone at `drive`.
+    """
+    signal, layout = spec.signal, plan.input_stream
+    tone_hz = stimuli.default_tone_hz(signal)
+    if plan.receive or not plan.beamformer:
+        cycles = (tone_hz - signal.shift_hz) / signal.rate_hz
+    else:
+        cycles = stimuli.beam_frequency(signal, tone_hz)
+    per_beat = Fraction(cycles * layout.lanes).limit_denominator(min(depth, _LONGEST_TONE))
+    times = np.arange(per_beat.denominator * layout.lanes) / layout.lanes
+    amplitude = float(spec.modulator.drive) if spec.modulator and not plan.beamformer else 1.0
+    tone = amplitude * np.exp(2j * np.pi * float(per_beat) * times)
+    return beats.pack(to_integers(plan, np.outer(tone, np.ones(layout.channels))), layout)
+
+
+def _default_depth(plan: Plan) -> int:
+    """About 32 kbit, but no shallower than a block RAM, whose rows would only go unused."""
+    width = plan.input_stream.width
+    return 1024 if width <= 32 else 512 if width <= 64 else 256
+
+
+def _find_board(board: str | Path) -> Board:
+    path = Path(board)
+    if path.suffix.lower() != ".toml":
+        return builtin_board(str(board))
+    if not path.stem.strip("."):
+        raise InputError(f"{path}: a board takes its name from its file, and this has none")
+    return parse_board(read_text(path, MAX_SPEC_BYTES), path)
+
+
+def _holds_working_build(target: Path, plan: Plan) -> bool:
+    try:
+        earlier = json.loads(read_text(target / SUMMARY))
+        return bool(earlier["meets_timing"] and earlier["fingerprint"] == plan.fingerprint())
+    except (ValueError, KeyError, TypeError):
+        return False
+
+
+def _publish(summary: dict[str, Any], files: Sequence[Path], target: Path) -> None:
+    with staged_files(target, last=SUMMARY) as staging:
+        for file in files:
+            shutil.copyfile(file, staging / file.name)
+        text = json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
+        (staging / SUMMARY).write_text(text, encoding="utf-8", newline="\n")
+
+
+def _missed_timing(summary: dict[str, Any]) -> str:
+    reached_hz = summary["fmax_hz"] * summary["samples_per_clock"]
+    nets = (line.split(maxsplit=2)[2] for line in summary["critical_path"])
+    named = next((net for net in nets if not net.startswith("$")), None)
+    return (
+        f"timing is missed on {summary['board']}: the design runs at "
+        f"{summary['fmax_hz'] / 1e6:.1f} MHz and needs {show_hertz(summary['required_hz'])}, so it "
+        f"would reach {reached_hz / 1e6:.3g} MS/s. Try a lower signal.sample_rate, a higher "
+        "modulator.first_lag, or for a near miss another seed."
+        + (f"\nThe slowest path runs through {named}" if named else "")
+    )

@@ -1,0 +1,1 @@
+"""The `design` command: optimise in floating point, quantise, and save."""

@@ -1,0 +1,197 @@
+"""What a pattern, scan, layout, S-parameter, coefficient or signal file holds."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sigmabeam.design.array.scans import PlaneWaveSpectra
+from sigmabeam.design.formats import touchstone
+from sigmabeam.design.formats.layouts import names_positions, read_layout
+from sigmabeam.design.formats.names import Paths, expand, in_port_order
+from sigmabeam.design.formats.patterns import Patterns, sets
+from sigmabeam.design.formats.scans import is_scan, read_scans
+from sigmabeam.design.formats.signals import SIGNAL_SUFFIXES, open_signal
+from sigmabeam.design.formats.table import read_table
+from sigmabeam.design.formats.taps import READ_SUFFIXES, read_taps
+from sigmabeam.design.numerics.decibels import amplitude_db
+from sigmabeam.notices import recorded_warnings
+
+__all__ = ["inspect_file"]
+
+Facts = dict[str, Any]
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_SAMPLE_COLUMN = re.compile(r"(re|real|im|imag|i|q)\d*|(tap|coef|sample|value|ch|time|beam).*")
+# Without a header, more columns than x, y, z and an error for each are not a layout.
+_LAYOUT_WIDTHS = range(2, 7)
+
+
+def inspect_file(paths: Paths) -> Facts:
+    """A description, ready for JSON, whose `kind` says what was found.
+
+    Pattern files of one format are taken as the elements of one set, in the order of their ports.
+    Files that do not belong together are described one by one under `items`.
+    """
+    files = expand(paths, sets.SUFFIXES)
+    with recorded_warnings() as warnings:
+        items = _describe(list(dict.fromkeys(files)))
+    if [item["kind"] for item in items] == ["patterns", "s-parameters"]:
+        items = [items[0] | {"s_parameters": items[1]}]
+    facts = items[0] if len(items) == 1 else {"kind": "several", "items": items}
+    return facts | {"warnings": list(warnings)}
+
+
+def _describe(files: list[Path]) -> list[Facts]:
+    patterns: dict[str, list[Path]] = {}
+    others = []
+    for path in files:
+        describe = _describer(path)
+        if describe is None and (found := sets.pattern_format(path)):
+            patterns.setdefault(found[0], []).append(path)
+        else:
+            others.append((describe or _table)(path) | {"files": [str(path)]})
+    if sets.BY_SUFFIX[".json"][0] in patterns:
+        # The metadata names these files, and adds their locations and powers.
+        patterns.pop(sets.BY_SUFFIX[".ffd"][0], None)
+    return [*(_pattern_set(name, in_port_order(own)) for name, own in patterns.items()), *others]
+
+
+def _describer(path: Path) -> Callable[[Path], Facts] | None:
+    """What describes a file that is neither a pattern nor a plain table."""
+    suffix = path.suffix.lower()
+    if touchstone.SUFFIX.fullmatch(suffix):
+        return _network
+    if suffix == ".xml":
+        return _layout
+    if suffix not in _TEXT_SUFFIXES and suffix in SIGNAL_SUFFIXES:
+        return _signal
+    if suffix not in _TEXT_SUFFIXES and suffix in READ_SUFFIXES:
+        return _taps
+    return _scan if (suffix == ".npz" or suffix not in sets.BY_SUFFIX) and is_scan(path) else None
+
+
+def _pattern_set(name: str, paths: list[Path]) -> Facts:
+    requests = [sets.read_requests(path) for path in paths]
+    if len(paths) == 1 and len(requests[0]) > 1:
+        each = {key: _patterns(sets.join_files(paths, [one])) for key, one in requests[0].items()}
+        facts = dict(each[sets.largest(requests[0])], requests=each)
+        facts["frequencies_hz"] = sorted(
+            {f for one in each.values() for f in one["frequencies_hz"]}
+        )
+        for key in ("peak_gain_dbi", "peak_directivity_dbi"):
+            if peaks := [one[key] for one in each.values() if key in one]:
+                facts[key] = max(peaks)
+    else:
+        parts = [sets.choose(path, own, None) for path, own in zip(paths, requests, strict=True)]
+        facts = _patterns(sets.join_files(paths, parts))
+    return {"kind": "patterns", "format": name, **facts, "files": [*map(str, paths)]}
+
+
+def _patterns(patterns: Patterns) -> Facts:
+    frequencies = patterns.frequencies_hz
+    facts = {
+        "elements": len(patterns),
+        "names": list(patterns.names),
+        "frequency_count": patterns.fields.shape[1],
+        "frequencies_hz": [] if frequencies is None else frequencies.tolist(),
+        "theta_deg": patterns.theta_deg[[0, -1]].tolist(),
+        "phi_deg": patterns.phi_deg[[0, -1]].tolist(),
+        "grid": list(patterns.fields.shape[2:4]),
+        "covers_sphere": patterns.covers_sphere,
+        "phase_reference": "element" if patterns.own_phase else "common",
+    }
+    if patterns.power_w is not None and patterns.power_kind == "radiated":
+        facts["stated_directivity_dbi"] = patterns.peak_dbi(patterns.power_w)
+    elif patterns.power_w is not None:
+        facts["peak_gain_dbi"] = patterns.peak_dbi(patterns.power_w)
+        facts["gain_refers_to"] = f"{patterns.power_kind} power"
+    if patterns.covers_sphere:
+        facts["peak_directivity_dbi"] = patterns.peak_dbi(patterns.radiated_w())
+    if patterns.positions_m is not None:
+        facts["positions_m"] = patterns.positions_m.tolist()
+    return facts
+
+
+def _scan(path: Path) -> Facts:
+    scans = read_scans(path)
+    spectra = PlaneWaveSpectra(scans, name=path.name)
+    lattice = spectra.lattice
+    return {
+        "kind": "near-field scan",
+        "elements": len(scans),
+        "frequencies_hz": scans.frequencies_hz.tolist(),
+        "points": len(scans.points_m),
+        "grid": (np.ptp(lattice.indices, axis=0) + 1).tolist(),
+        "steps_m": np.linalg.norm(lattice.basis_m, axis=1).round(9).tolist(),
+        "distance_m": round(float(lattice.origin_m[2]), 9),
+        "components": [name for axis, name in enumerate("xy") if scans.fields[..., axis].any()],
+        "alias_free_to_hz": float(spectra.highest_hz),
+    }
+
+
+def _network(path: Path) -> Facts:
+    network = touchstone.read_touchstone(path)
+    reflections = np.abs(np.diagonal(network.scattering, axis1=1, axis2=2))
+    return {
+        "kind": "s-parameters",
+        "ports": len(network),
+        "elements": len(network),
+        "names": list(network.port_names),
+        "frequencies_hz": network.frequencies_hz.tolist(),
+        "first_port_impedances_ohm": [[z.real, z.imag] for z in network.port_ohm[0].tolist()],
+        "worst_reflection_db": amplitude_db(reflections.max()),
+        "passive": network.passive,
+    }
+
+
+def _layout(path: Path) -> Facts:
+    layout = read_layout(path)
+    return {
+        "kind": "layout",
+        "elements": len(layout),
+        "flagged": layout.flagged,
+        "earth_centred": layout.earth_centred,
+        "extent_m": np.ptp(layout.positions_m, axis=0).round(9).tolist(),
+        "columns": list(layout.columns),
+        "positions_m": layout.positions_m.tolist(),
+    }
+
+
+def _table(path: Path) -> Facts:
+    """A plain table is a layout, unless its header or its width shows taps or samples."""
+    table = read_table(path)
+    sampled = any(_SAMPLE_COLUMN.fullmatch(name.lower()) for name in table.names)
+    shaped = table.names or len(table.numeric) in _LAYOUT_WIDTHS
+    if names_positions(table) or (shaped and not sampled and table.width > 1):
+        return _layout(path)
+    return _taps(path) | {"kind": "taps or samples"}
+
+
+def _taps(path: Path) -> Facts:
+    taps = read_taps(path)
+    facts = {
+        "kind": "taps",
+        "taps": taps.shape[-1],
+        "shape": list(taps.shape),
+        "complex": np.iscomplexobj(taps),
+        "peak": float(np.abs(taps).max()),
+    }
+    if np.iscomplexobj(taps):
+        return facts | {"values": taps.real.tolist(), "values_imag": taps.imag.tolist()}
+    whole = facts["peak"] < 2**53 and (taps == np.rint(taps)).all()
+    return facts | {"values": (taps.astype(int) if whole else taps).tolist()}
+
+
+def _signal(path: Path) -> Facts:
+    header = open_signal(path).header
+    return {
+        "kind": "taps or samples" if path.suffix.lower() == ".npy" else "signal",
+        "samples": header.shape[0],
+        "channels": header.channels,
+        "shape": list(header.shape),
+        "complex": header.is_complex,
+        "sample_rate_hz": header.sample_rate_hz,
+        "centre_hz": header.centre_hz,
+    }

@@ -1,0 +1,124 @@
+"""The user's own samples through a design: its model, or its Verilog."""
+
+import logging
+import math
+from pathlib import Path
+
+from numpy.typing import ArrayLike, NDArray
+
+from sigmabeam.design.errors import InputError
+from sigmabeam.design.formats.signals import (
+    SignalFile,
+    SignalHeader,
+    check_signal_suffix,
+    open_signal,
+    write_signal,
+)
+from sigmabeam.design.plan import Plan
+from sigmabeam.design.result import Design
+from sigmabeam.design.storage import design_folder, load_design, require_plan
+from sigmabeam.sim.manifest import read_rtl
+from sigmabeam.sim.samples import (
+    Engine,
+    block_length,
+    check_shape,
+    model_engine,
+    output_count,
+    run_blocks,
+    run_samples,
+)
+from sigmabeam.sim.simulators.driver import rtl_engine
+
+__all__ = ["simulate", "simulate_file"]
+
+log = logging.getLogger(__name__)
+
+_SINGLE_PRECISION_BITS = 25
+
+
+def simulate(
+    folder: str | Path, samples: ArrayLike, *, engine: str = "model", bank: int = 0
+) -> NDArray:
+    """The output [sample, channel] of the design in `folder`, with skew and latency taken out.
+
+    `samples` are [n] or [n, channel] in units of full scale, complex where the design's input is.
+    `engine` is "model" or "rtl", which runs the files in `folder/rtl`; `bank` picks a direction of
+    a steering table.
+    """
+    plan = require_plan(load_design(folder), folder)
+    return run_samples(plan, samples, _engine(plan, design_folder(folder), engine, bank))
+
+
+def simulate_file(
+    folder: str | Path,
+    input: str | Path,
+    output: str | Path,
+    *,
+    engine: str = "model",
+    bank: int = 0,
+) -> tuple[int, ...]:
+    """As `simulate`, from one file to another in blocks. Returns the output's shape.
+
+    Each file is `.npy`, CSV, WAV or SigMF, by its suffix.
+    """
+    design, output = load_design(folder), Path(output)
+    plan = require_plan(design, folder)
+    check_signal_suffix(output)
+    signal = _fitted(open_signal(Path(input)), plan)
+    header = _output_header(design, plan, signal.header.shape[0])
+    run = _engine(plan, design_folder(folder), engine, bank)
+    log.info("Simulating %s samples", f"{signal.header.shape[0]:,}")
+    write_signal(
+        output, header, run_blocks(plan, signal.blocks(block_length(plan)), run, str(input))
+    )
+    return header.shape
+
+
+def _engine(plan: Plan, folder: Path, name: str, bank: int) -> Engine:
+    if not 0 <= bank < plan.banks:
+        raise InputError(f"there is no bank {bank}; this design has banks 0 to {plan.banks - 1}")
+    if name == "model":
+        return model_engine(plan, bank)
+    if name != "rtl":
+        raise InputError(f"there is no engine {name!r}; choose model or rtl")
+    if not (folder / "rtl").exists():
+        from sigmabeam.steps.verilog import write_verilog
+
+        write_verilog(folder)
+    rtl = read_rtl(folder / "rtl")
+    if problem := rtl.staleness(plan):
+        raise InputError(problem)
+    return rtl_engine(plan, rtl.sources, rtl.manifest.latency, bank)
+
+
+def _fitted(signal: SignalFile, plan: Plan) -> SignalFile:
+    """The signal with I and Q joined where the design needs that, if its shape is right."""
+    layout = plan.input_stream
+    if signal.pairable and layout.parts == 2 and signal.header.channels == 2 * layout.channels:
+        signal = signal.paired()
+    check_shape(plan, signal.header.shape, str(signal.path))
+    stated = signal.header.sample_rate_hz
+    rate = plan.sample_rate_hz / (1 if plan.receive else plan.interpolation)
+    if stated and not math.isclose(stated, rate, rel_tol=1e-6, abs_tol=0.5):
+        log.warning(
+            "%s is sampled at %.9g Hz, but the design's input runs at %.9g Hz; the samples are "
+            "used as they are",
+            signal.path,
+            stated,
+            rate,
+        )
+    return signal
+
+
+def _output_header(design: Design, plan: Plan, input_samples: int) -> SignalHeader:
+    layout, signal = plan.output_stream, design.spec.signal
+    centred = plan.receive and signal.architecture == "upconverting"
+    # Levels are exact in binary only where the steps between them number a power of two.
+    binary = not plan.modulator or (plan.modulator.levels - 1).bit_count() == 1
+    return SignalHeader(
+        shape=(output_count(plan, input_samples), layout.channels),
+        is_complex=layout.parts == 2,
+        sample_rate_hz=plan.sample_rate_hz / (plan.interpolation if plan.receive else 1),
+        centre_hz=signal.centre_hz if centred else signal.shift_hz,
+        single=binary and layout.bits <= _SINGLE_PRECISION_BITS,
+    )

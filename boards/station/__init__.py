@@ -1,5 +1,0 @@
-"""A core with everything that it needs on a bench, and nothing that depends on the FPGA."""
-
-from sigmabeam.boards.station.assembly import Station
-
-__all__ = ["Station"]

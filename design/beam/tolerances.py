@@ -1,0 +1,186 @@
+"""Monte Carlo over the gain, phase and position errors and the dead elements of a real array."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmabeam.design.array import Array, unit_vectors
+from sigmabeam.design.beam.far_field import COMPONENTS, Component, Pattern
+from sigmabeam.design.errors import InputError
+from sigmabeam.design.measurement import Measurement
+from sigmabeam.design.numerics.decibels import power_db
+from sigmabeam.design.numerics.regions import sidelobe_area
+from sigmabeam.design.result import Design
+from sigmabeam.design.spec.beam import BeamSpec
+from sigmabeam.design.spec.tolerances import TolerancesSpec
+from sigmabeam.design.weights import beam_problem
+
+log = logging.getLogger(__name__)
+
+# The pattern's fastest term turns by at most this many radians between grid points.
+_GRID_TURN = 0.6
+_BLOCK_VALUES = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class MonteCarlo:
+    """One beam on each of many faulty arrays. Levels are relative to the faultless main beam.
+
+    `main_beam_db` [trial] is the power at `toward` over the band. `peak_sidelobe_db` [trial] is
+    the highest level on a fine grid over the beam's sidelobe regions, or None if it has none.
+    `error_floor_db` is the power at `toward` of the pattern's scatter about its mean, and
+    `predicted_error_floor_db` the same by Scholnik and Coleman (2007), equation (30).
+    """
+
+    main_beam_db: NDArray
+    peak_sidelobe_db: NDArray | None
+    error_floor_db: float
+    predicted_error_floor_db: float
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """Medians, and the levels that 95 % of the arrays reach or better."""
+        metrics = {
+            "main_beam_median_db": np.median(self.main_beam_db),
+            "main_beam_95_db": np.percentile(self.main_beam_db, 5),
+            "error_floor_db": self.error_floor_db,
+            "predicted_error_floor_db": self.predicted_error_floor_db,
+        }
+        if self.peak_sidelobe_db is not None:
+            metrics["peak_sidelobe_median_db"] = np.median(self.peak_sidelobe_db)
+            metrics["peak_sidelobe_95_db"] = np.percentile(self.peak_sidelobe_db, 95)
+        return {name: float(value) for name, value in metrics.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class _Faults:
+    """Complex `gains` [trial, element] and `offsets_m` [trial, element, 3]."""
+
+    gains: NDArray
+    offsets_m: NDArray
+
+    def patterns(self, terms: NDArray, wavevectors: NDArray) -> NDArray:
+        """[trial, point, component] from `terms` [point, component, element] and k·u [point, 3]."""
+        if not self.offsets_m.any():
+            return np.tensordot(self.gains, terms, (1, 2))
+        # Single precision is ample for small phases, and its sine is several times faster.
+        phases = (self.offsets_m @ wavevectors.T).astype(np.float32).transpose(2, 1, 0)
+        factors = (np.cos(phases) + 1j * np.sin(phases)) * self.gains.T.astype(np.complex64)
+        return (terms.astype(np.complex64) @ factors).transpose(2, 0, 1)
+
+
+def monte_carlo(design: Design, *, array: Array | None = None) -> dict[str, MonteCarlo]:
+    """Each beam, as built where it is quantised, under the spec's `[tolerances]`."""
+    spec, array = design.spec, array or design.array
+    if spec.tolerances is None:
+        raise InputError("tolerances: the spec needs this table for a Monte Carlo study")
+    faults, results = _draw(spec.tolerances, len(array)), {}
+    for name, beam in design.beams.items():
+        log.info("Beam %s: trying %d faulty arrays", name, spec.tolerances.trials)
+        taps = beam.final_taps
+        problem = beam_problem(name, spec.beams[name], spec.signal, array)
+        pattern, x = problem.formulation(taps.shape[1]).pattern, problem.parameters(taps)
+        results[name] = _study(pattern, x, spec.beams[name], spec.tolerances, faults)
+    return results
+
+
+def measure_tolerances(design: Design, array: Array) -> Measurement:
+    """`beams.NAME.tolerances.…`, if the spec has `[tolerances]`."""
+    results = monte_carlo(design, array=array) if design.spec.tolerances else {}
+    return Measurement(
+        metrics={
+            f"beams.{name}.tolerances.{metric}": value
+            for name, result in results.items()
+            for metric, value in result.metrics.items()
+        }
+    )
+
+
+def _draw(spec: TolerancesSpec, elements: int) -> _Faults:
+    rng, shape = np.random.default_rng(spec.seed), (spec.trials, elements)
+    nepers, radians = _log_deviations(spec)
+    gains = np.exp(nepers * rng.standard_normal(shape) + 1j * radians * rng.standard_normal(shape))
+    gains *= rng.random(shape) >= spec.dead
+    return _Faults(gains, spec.position * rng.standard_normal((*shape, 3)))
+
+
+def _log_deviations(spec: TolerancesSpec) -> tuple[float, float]:
+    return spec.gain * np.log(10) / 20, np.radians(spec.phase)
+
+
+def _variance(spec: TolerancesSpec, wavenumber: NDArray) -> NDArray:
+    """That of the factor by which an element's field is wrong: σ² in equation (30)."""
+    nepers, radians = _log_deviations(spec)
+    alive, phase_variance = 1 - spec.dead, radians**2 + (wavenumber * spec.position) ** 2
+    return alive * np.exp(2 * nepers**2) - alive**2 * np.exp(nepers**2 - phase_variance)
+
+
+def _study(
+    pattern: Pattern, x: NDArray, beam: BeamSpec, spec: TolerancesSpec, faults: _Faults
+) -> MonteCarlo:
+    frequency_hz, weights = pattern.band_nodes
+    toward = (beam.toward.azimuth, beam.toward.elevation)
+    terms, wavevectors = _terms(pattern, x, frequency_hz, *toward, "co")
+    nominal = weights @ _power(terms.sum(axis=-1))
+    values = faults.patterns(terms, wavevectors)
+    variance = _variance(spec, np.linalg.norm(wavevectors, axis=-1))
+
+    def level(power: NDArray) -> NDArray:
+        return power_db(power / nominal)
+
+    peaks = [
+        _power(faults.patterns(*_terms(pattern, x, *points))).max(axis=1)
+        for points in _sidelobe_grid(pattern, beam, max(1, _BLOCK_VALUES // faults.gains.size))
+    ]
+    return MonteCarlo(
+        main_beam_db=level(_power(values) @ weights),
+        peak_sidelobe_db=level(np.max(peaks, axis=0)) if peaks else None,
+        error_floor_db=float(level(np.mean(_power(values - values.mean(axis=0)) @ weights))),
+        predicted_error_floor_db=float(level(weights @ (variance * _power(terms).sum(axis=-1)))),
+    )
+
+
+def _terms(
+    pattern: Pattern,
+    x: NDArray,
+    frequency_hz: NDArray,
+    azimuth: NDArray | float,
+    elevation: NDArray | float,
+    component: Component,
+) -> tuple[NDArray, NDArray]:
+    """Each element's share of the pattern [point, component, element], and k·u [point, 3]."""
+    fields = pattern.fields(frequency_hz, azimuth, elevation)[:, COMPONENTS[component]]
+    wavenumber = 2 * np.pi * frequency_hz[:, None] / pattern.array.wave_speed
+    drives = pattern.drive_map.drives(x, frequency_hz)
+    return fields * drives[:, None], wavenumber * unit_vectors(azimuth, elevation)
+
+
+def _sidelobe_grid(
+    pattern: Pattern, beam: BeamSpec, block: int
+) -> Iterator[tuple[NDArray, NDArray, NDArray, Component]]:
+    """Frequencies, azimuths and elevations [point] of the regions, edges included, in blocks."""
+
+    def axis(turn: float) -> NDArray:
+        return np.linspace(0, 1, int(np.ceil(turn / _GRID_TURN)) + 1 + 4 * (turn > 0))
+
+    across_band, *per_degree = pattern.turn_rates
+    low, high = pattern.band_hz
+    for region in (region for region in beam.sidelobes if region.pattern in (None, "sum")):
+        for patch, widths in sidelobe_area(region, beam.toward, pattern.band_hz).patches:
+            up, across = (axis(w * rate) for w, rate in zip(widths, per_degree, strict=True))
+            for frequency_hz in low + (high - low) * axis(across_band):
+                *angles, exists = np.broadcast_arrays(
+                    *patch.locate(frequency_hz, up[:, None], across)
+                )
+                azimuth, elevation = (angle[exists] for angle in angles)
+                for start in range(0, len(azimuth), block):
+                    az, el = azimuth[start : start + block], elevation[start : start + block]
+                    yield np.full(len(az), frequency_hz), az, el, region.component
+
+
+def _power(values: NDArray) -> NDArray:
+    """Summed over the last axis."""
+    return (values.real**2 + values.imag**2).sum(axis=-1)

@@ -1,0 +1,1 @@
+"""Finding cheap integers near a target, in a quadratic metric."""

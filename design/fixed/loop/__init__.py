@@ -1,0 +1,1 @@
+"""Quantising a loop filter's taps."""

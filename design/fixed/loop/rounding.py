@@ -1,0 +1,64 @@
+"""Plain rounding of a loop's taps."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmabeam.design.fixed.lattice.digits import Alphabet
+from sigmabeam.design.fixed.words.modulator import LoopIntegers, plan_modulator
+from sigmabeam.design.fixed.words.sizing import input_word
+from sigmabeam.design.loop.bounds import Bounds
+from sigmabeam.design.plan import ModulatorPlan
+from sigmabeam.design.result import Loop, SparseTaps
+from sigmabeam.design.spec.fixed_point import MAX_COUNTED_TAP_BITS, FixedPointSpec
+from sigmabeam.design.spec.modulator import ModulatorSpec
+
+
+def round_modulator(
+    loop: Loop, modulator_spec: ModulatorSpec, fixed_point_spec: FixedPointSpec | None = None
+) -> ModulatorPlan:
+    """A modulator with the loop's taps rounded, and ample words but for those that are set.
+
+    This is quick, for trying a floating design in the bit-exact model.
+    """
+    spec = fixed_point_spec or FixedPointSpec()
+    bits = MAX_COUNTED_TAP_BITS if spec.loop_tap_bits == "auto" else spec.loop_tap_bits
+    power = Bounds.from_spec(modulator_spec).power
+    integers = round_loop(loop, Alphabet(bits, spec.loop_tap_digits), power)
+    return plan_modulator(integers, modulator_spec, spec, input_word(spec, 24))
+
+
+def round_loop(
+    loop: Loop, alphabet: Alphabet, power: float | None, scale: float = 1.0
+) -> LoopIntegers:
+    """Each tap × `scale` at its nearest value, or nearer zero if that keeps Σ g² within `power`.
+
+    A quantiser whose floating taps break that bound is not mended.
+    """
+    places, ideal = split_taps(loop.ideal_taps)
+    fraction = alphabet.bits - whole_bits(ideal)
+    targets, limit = ideal * scale * 2.0**fraction, (power or math.inf) * 4.0**fraction
+    values = alphabet.nearest(targets)
+    floating, rounded = (np.bincount(places[:, 0], taps**2) for taps in (targets, values))
+    for channel in np.flatnonzero((rounded > limit) & (floating <= limit * (1 + 1e-5))):
+        row = np.flatnonzero(places[:, 0] == channel)
+        while values[row] @ values[row] > limit:
+            now = values[row]
+            smaller = alphabet.next_to(now, np.where(now > 0, -1, 1))
+            harm = (smaller - targets[row]) ** 2 - (now - targets[row]) ** 2
+            saved = now**2 - smaller**2
+            best = np.argmin(np.where(saved > 0, harm / np.maximum(saved, 1), np.inf))
+            values[row[best]] = smaller[best]
+    return LoopIntegers.of(loop.skew, places, values, fraction)
+
+
+def split_taps(taps: SparseTaps) -> tuple[NDArray, NDArray]:
+    """The places [tap, (k, j, t)] and the values [tap]."""
+    table = np.array(taps, dtype=float).reshape(-1, 4)
+    return table[:, :3].astype(np.int64), table[:, 3]
+
+
+def whole_bits(values: NDArray) -> int:
+    """The bits before the point, sign included, that these taps need."""
+    return 1 + math.frexp(np.abs(values).max(initial=2.0**-8))[1]

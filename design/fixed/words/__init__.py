@@ -1,0 +1,1 @@
+"""Choosing the width and the binary point of every data word."""

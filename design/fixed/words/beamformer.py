@@ -1,0 +1,115 @@
+"""From beams' integer taps to the plan of their beamformer."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmabeam.design.fixed.beam.scaling import worst_sum
+from sigmabeam.design.fixed.words.mixer import mixer_cycles, plan_mixer
+from sigmabeam.design.fixed.words.noise_paths import NoisePaths
+from sigmabeam.design.fixed.words.prediction import cast_variance
+from sigmabeam.design.fixed.words.sizing import (
+    check_exact_width,
+    fraction_for,
+    input_word,
+    sized_word,
+    word_if_set,
+)
+from sigmabeam.design.plan import BeamformerPlan, BeamTaps, TapTable, Word
+from sigmabeam.design.spec import Spec
+from sigmabeam.design.spec.fixed_point import FixedPointSpec
+
+_USUAL_INPUT_BITS = 16
+
+
+def safe_tap_fraction(beams: Sequence[NDArray], tap_bits: int, spec: Spec) -> int:
+    """The tap scale at which no input drives the output of these integer taps past full scale."""
+    growth = math.sqrt(2) if mixer_cycles(spec.signal) else 1
+    worst = worst_sum(_largest(beams, tap_bits, spec), spec.signal)
+    return math.frexp(worst * growth)[1]
+
+
+def plan_beamformer(
+    beams: Mapping[str, NDArray],
+    tap: Word,
+    spec: Spec,
+    paths: NoisePaths,
+    allowance: float | None,
+) -> BeamformerPlan:
+    """The beamformer of integer taps [bank, element, tap], with every word sized.
+
+    Each automatic word adds at most `allowance` of noise, or with None what the input word does.
+    """
+    fixed, signal, receive = spec.fixed_point or FixedPointSpec(), spec.signal, paths.receive
+    if allowance is None:
+        source = input_word(fixed, _USUAL_INPUT_BITS)
+        allowance = paths.from_input() * float(cast_variance(source))
+    else:
+        source = automatic_input(fixed, allowance / paths.from_input())
+    cycles, mixer, sample, sample_peak = mixer_cycles(signal), None, source, 1.0
+    if cycles and not receive:
+        mixer = plan_mixer(cycles, source, 1.0, allowance / paths.from_input(), fixed)
+        growth = max(abs(c) + abs(s) for c, s in zip(mixer.cos, mixer.sin, strict=True))
+        sample = mixer.output
+        sample_peak = growth * 2.0**-mixer.fraction + sample.step
+        if fixed.overflow_of("mixer") == "wrap":
+            sample_peak = -sample.min * sample.step
+
+    largest = _largest(list(beams.values()), tap.bits, spec)
+    exact = sample.fraction + tap.fraction
+    peak = worst_sum(largest, signal) * tap.step * sample_peak
+    check_exact_width("the beamformer's sums", peak, exact, "input_bits or tap_bits")
+    top = max(np.abs(part).max() for taps in largest for part in (taps.real, taps.imag))
+    product = word_if_set(fixed, "product", top * tap.step * sample_peak, exact)
+    if product:
+        products = worst_sum([np.sign(t.real) + 1j * np.sign(t.imag) for t in largest], signal)
+        peak, exact = peak + products * product.step, min(exact, product.fraction)
+    accumulator = word_if_set(fixed, "accumulator", peak, exact)
+    if accumulator:
+        peak, exact = peak + accumulator.step, min(exact, accumulator.fraction)
+    variance = allowance / paths.from_outputs(alike=True)
+    output = sized_word(fixed, "output", peak, min(exact, fraction_for(variance)))
+    if cycles and receive:
+        mixer = plan_mixer(cycles, output, peak + output.step, variance, fixed)
+        mixed = output.fraction + mixer.fraction
+        check_exact_width(
+            "the mixer's products", 4 * -output.min * output.step, mixed, "output_bits"
+        )
+
+    return BeamformerPlan(
+        architecture=cast(Any, signal.architecture),
+        beams=tuple(_beam_taps(name, taps) for name, taps in beams.items()),
+        input=source,
+        tap=tap,
+        output=output,
+        interpolation=signal.interpolation,
+        product=product,
+        accumulator=accumulator,
+        mixer=mixer,
+        receive=receive,
+        writable=spec.hardware.writable_taps,
+    )
+
+
+def automatic_input(spec: FixedPointSpec, variance: float) -> Word:
+    """The input word, if automatic with no more rounding noise than `variance`."""
+    return input_word(spec, min(max(1 + fraction_for(variance), 8), 32))
+
+
+def _largest(beams: Sequence[NDArray], tap_bits: int, spec: Spec) -> Sequence[NDArray]:
+    """The taps that the words are sized for: any at all, if they can be written."""
+    if not spec.hardware.writable_taps:
+        return beams
+    most = 2.0 ** (tap_bits - 1)
+    return [np.full(t.shape, most * (1 + 1j) if np.iscomplexobj(t) else most) for t in beams]
+
+
+def _beam_taps(name: str, taps: NDArray) -> BeamTaps:
+    return BeamTaps(name, _table(taps.real), _table(taps.imag) if np.iscomplexobj(taps) else None)
+
+
+def _table(taps: NDArray) -> TapTable:
+    return tuple(tuple(map(tuple, bank)) for bank in taps.astype(np.int64).tolist())

@@ -1,0 +1,70 @@
+"""The mixer's table, for a band whose centre is no multiple of the beams' rate."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from sigmabeam.design.fixed.words.sizing import fraction_for, sized_word
+from sigmabeam.design.plan import MixerPlan, Word
+from sigmabeam.design.spec.fixed_point import FixedPointSpec
+from sigmabeam.design.spec.signal import SignalSpec
+
+_MOST_INDEX_BITS = 12
+_PHASE_BITS = 32
+# An 18-bit table entry, which has to hold +1, fits the multipliers of most parts.
+_MOST_TABLE_FRACTION = 16
+
+
+def mixer_cycles(signal: SignalSpec) -> Fraction:
+    """The mixer's frequency in cycles a low-rate sample, from 0 to 1. At 0 there is no mixer."""
+    if signal.architecture != "upconverting":
+        return Fraction(0)
+    cycles = (signal.centre_hz - signal.shift_hz) * signal.interpolation / signal.rate_hz
+    cycles *= -1 if signal.direction == "receive" else 1
+    periodic = Fraction(cycles).limit_denominator(1 << _MOST_INDEX_BITS)
+    if abs(periodic - cycles) <= 2.0**-_PHASE_BITS:
+        return periodic % 1
+    return Fraction(round(cycles * 2**_PHASE_BITS), 2**_PHASE_BITS) % 1
+
+
+def plan_mixer(
+    cycles: Fraction, source: Word, peak: float, variance: float, spec: FixedPointSpec
+) -> MixerPlan:
+    """The mixer of samples in `source`, whose parts reach `peak`.
+
+    The table and the result's rounding each add at most half of `variance` to either part, as far
+    as a table of 4,096 entries allows.
+    """
+    modulus, shift = cycles.denominator, 0
+    if modulus > 1 << _MOST_INDEX_BITS:
+        # Cutting the phase to p bits leaves an error of 2π·2^−p/√12 radians.
+        index_bits = fraction_for(variance / (2 * math.pi * peak) ** 2)
+        shift = modulus.bit_length() - 1 - min(max(index_bits, 2), _MOST_INDEX_BITS)
+    # Each entry stands for the middle of the phases that share it.
+    phases = (np.arange(modulus >> shift) << shift) + ((1 << shift) - 1) / 2
+    fraction = min(max(fraction_for(variance / 2 / peak**2), 2), _MOST_TABLE_FRACTION)
+    if modulus in (2, 4):
+        # The table holds only 0 and ±1.
+        fraction = 0
+    table = np.round(np.exp(2j * np.pi * phases / modulus) * 2**fraction)
+    growth = float((np.abs(table.real) + np.abs(table.imag)).max()) / 2**fraction
+    result_fraction = min(fraction_for(variance / 2), source.fraction + fraction)
+    return MixerPlan(
+        step=cycles.numerator,
+        modulus=modulus,
+        index_shift=shift,
+        cos=tuple(table.real.astype(int).tolist()),
+        sin=tuple(table.imag.astype(int).tolist()),
+        fraction=fraction,
+        output=sized_word(spec, "mixer", peak * growth, result_fraction),
+    )
+
+
+def table_error(mixer: MixerPlan) -> float:
+    """The mean square distance of the table from the unit phasor that it stands for."""
+    width = 1 << mixer.index_shift
+    middles = np.arange(len(mixer.cos)) * width + (width - 1) / 2
+    table = (np.array(mixer.cos) + 1j * np.array(mixer.sin)) / 2**mixer.fraction
+    rounding = np.mean(np.abs(table - np.exp(2j * np.pi * middles / mixer.modulus)) ** 2)
+    return float(rounding) + (2 * math.pi / mixer.modulus) ** 2 * (width**2 - 1) / 12

@@ -1,0 +1,1 @@
+"""Figures measured on samples: far field, SNDR, the noise budget and loop analysis."""

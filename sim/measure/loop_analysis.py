@@ -1,0 +1,253 @@
+"""A modulator's figures: what the linear model predicts, beside what the bit-exact model does."""
+
+import logging
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sigmabeam.design.array import Array, angles_of
+from sigmabeam.design.errors import InputError
+from sigmabeam.design.fixed import round_modulator
+from sigmabeam.design.loop.filters import Filter
+from sigmabeam.design.loop.oversampling import Oversampling, oversampling_ratios
+from sigmabeam.design.loop.spectra import aligned_ntf, burst_noise, component_ntfs, error_variance
+from sigmabeam.design.measurement import Measurement
+from sigmabeam.design.numerics.decibels import power_db
+from sigmabeam.design.plan import ModulatorPlan
+from sigmabeam.design.result import Design
+from sigmabeam.sim.measure import farfield
+from sigmabeam.sim.measure.spectra import band_phasors
+from sigmabeam.sim.measure.trials import Trial, record_length, steering_directions
+from sigmabeam.sim.stimuli import default_tone_hz
+
+__all__ = ["LoopAnalysis", "SndrCurve", "Spectra", "assess_loop"]
+
+log = logging.getLogger(__name__)
+
+SHORTFALL_DB = 3.0
+_BAND_POINTS = 96
+_SEGMENT = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """Power densities [..., frequency] in dB, on one scale. `simulated_db` includes the tone."""
+
+    frequency_hz: NDArray
+    predicted_db: NDArray
+    simulated_db: NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class SndrCurve:
+    """A tone's SNDR against its amplitude on each element, in the worst of the directions."""
+
+    amplitudes: NDArray
+    predicted_db: NDArray
+    simulated_db: NDArray
+
+    @property
+    def peak_db(self) -> float:
+        return float(self.simulated_db.max())
+
+    @property
+    def largest_stable_input(self) -> float:
+        """The last amplitude before the SNDR falls 3 dB below its peak.
+
+        A loop whose error saturates has no sharper limit: overload only adds noise.
+        """
+        peak = self.simulated_db.argmax()
+        holds = np.logical_and.accumulate(self.simulated_db[peak:] >= self.peak_db - SHORTFALL_DB)
+        return float(self.amplitudes[peak:][holds][-1])
+
+
+class LoopAnalysis:
+    """The modulator of a design, as built, or with ample words if it is not quantised.
+
+    It is driven alone, by a steered tone. `directions` [direction, 3] default to those of the
+    beams, or to boresight and ±45°; spectra use the first. Simulations are `bins` in-band
+    frequency bins long, or less for a large array.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        array: Array | None = None,
+        *,
+        directions: ArrayLike | None = None,
+        bins: int = 1024,
+    ) -> None:
+        if design.modulator is None or design.spec.modulator is None:
+            raise InputError("the design has no modulator")
+        self.design, self._loop, self._spec = design, design.modulator, design.spec.modulator
+        self.array, self.signal = array or design.array, design.spec.signal
+        if directions is None:
+            directions = steering_directions(design.spec, self.array, 0 if design.beams else 1)
+        self.directions = np.reshape(directions, (-1, 3))
+        self.drive, self.tone_hz = self._spec.number("drive"), default_tone_hz(self.signal)
+        self.filter = Filter.from_taps(len(self.array), self._loop.final_taps)
+        self.skew = np.array(self._loop.skew)
+        count = record_length(self.signal, len(self.array), bins)
+        self._trials = [
+            Trial(self.array, self.signal, direction, count, self.tone_hz)
+            for direction in self.directions
+        ]
+
+    @property
+    def oversampling(self) -> Oversampling:
+        return oversampling_ratios(self.signal, self.array)
+
+    def simulated_sndr_db(self, amplitude: float) -> NDArray:
+        """The bit-exact model's in-band far-field SNDR, [direction]."""
+        return np.array([trial.sndr_db(self.plan, amplitude) for trial in self._trials])
+
+    def predicted_sndr_db(self, amplitude: float) -> NDArray:
+        """The same if the quantiser's errors were white, and no word lost anything."""
+        return self._unit_sndr_db + power_db(amplitude**2 / self._variance(amplitude))
+
+    def sndr_curve(self, amplitudes: ArrayLike | None = None) -> SndrCurve:
+        """The default amplitudes run from −40 dB to full scale."""
+        if amplitudes is None:
+            amplitudes = np.append([0.01, 0.02, 0.05], np.arange(2, 21) / 20)
+        amplitudes = np.sort(np.ravel(amplitudes))
+        predicted = [self.predicted_sndr_db(amplitude).min() for amplitude in amplitudes]
+        simulated = [self.simulated_sndr_db(amplitude).min() for amplitude in amplitudes]
+        return SndrCurve(amplitudes, np.array(predicted), np.array(simulated))
+
+    def component_ntfs(self, cycles_per_m: ArrayLike, frequency_hz: ArrayLike) -> NDArray:
+        """Each error's NTF, [source, spatial frequency along x, frequency].
+
+        The composite NTF is the mean of their squared magnitudes. A plane wave toward u has the
+        spatial frequency f·u_x/c.
+        """
+        cycles = self.signal.cycles(np.ravel(frequency_hz))
+        ntfs = component_ntfs(self.filter, self.skew, cycles, self._harmonics(cycles_per_m)[None])
+        return ntfs.transpose(0, 2, 1)
+
+    def quantiser_spectra(self, cycles_per_m: ArrayLike | None = None) -> Spectra:
+        """The output's spectrum, averaged over channels or at each spatial frequency along x.
+
+        White noise of unit power is at 0 dB.
+        """
+        sign = 1 if self.signal.centre_hz > self.signal.shift_hz else -1
+        harmonics = None if cycles_per_m is None else self._harmonics(cycles_per_m)
+        pieces, simulated = np.split(self._output, self._segments), np.zeros(())
+        for piece in pieces:
+            cycles, phasors = band_phasors(piece, min(0, sign / 2), max(0, sign / 2))
+            power = np.abs(phasors if harmonics is None else phasors @ harmonics.T) ** 2
+            simulated = simulated + (power.sum(axis=1) if harmonics is None else power.T)
+        if harmonics is None:
+            ntfs = aligned_ntf(self.filter, self.skew, cycles)
+        else:
+            ntfs = component_ntfs(self.filter, self.skew, cycles, harmonics[None])
+            ntfs = ntfs.transpose(0, 2, 1)
+        predicted = self._variance(self.drive) * np.sum(np.abs(ntfs) ** 2, axis=0)
+        simulated = simulated * len(pieces[0]) / (4 * len(pieces))
+        frequency_hz = cycles * self.signal.rate_hz + self.signal.shift_hz
+        return Spectra(frequency_hz, *power_db(np.array([predicted, simulated]) / len(self.array)))
+
+    def far_field_spectra(self) -> Spectra:
+        """What each frequency bin radiates in the first direction, relative to the tone."""
+        direction, output = self.directions[0], self._output
+        frequency_hz, simulated = farfield.spectrum(
+            self.array, self.signal, output, direction, segments=self._segments
+        )
+        predicted = self._radiated(frequency_hz, direction) * self._variance(self.drive)
+        predicted *= 4 * self._segments / len(output)
+        tone = self.drive**2 * self._tone_power(self._trials[0])
+        return Spectra(frequency_hz, *power_db(np.array([predicted, simulated]) / tone))
+
+    def burst_noise_gain_db(self, lengths: ArrayLike) -> NDArray:
+        """The predicted in-band noise [length] of bursts so many samples long.
+
+        It is for the first direction, relative to no shaping: Scholnik (2006), equation (2.54).
+        """
+        lengths = np.ravel(lengths).astype(int)
+        if np.any(lengths < 1):
+            raise InputError("a burst is at least one sample long")
+        fields = self.array.fields(self._band_hz, self.directions[0])
+        noise = burst_noise(
+            self.filter, self.skew, self.signal.cycles(self._band_hz), fields, lengths
+        )
+        return power_db(noise.sum(axis=1) / np.sum(np.abs(fields) ** 2))
+
+    @cached_property
+    def plan(self) -> ModulatorPlan:
+        """The integers that are simulated."""
+        built = self.design.plan and self.design.plan.modulator
+        return built or round_modulator(self._loop, self._spec)
+
+    @cached_property
+    def _output(self) -> NDArray:
+        return self._trials[0].run(self.plan, self.drive)
+
+    @property
+    def _segments(self) -> int:
+        """A power of two that smooths a spectrum, but leaves 32 bins or more in the band."""
+        length = max(_SEGMENT, 2 ** int(np.ceil(np.log2(64 * self.oversampling.temporal))))
+        return max(1, len(self._output) // length)
+
+    @cached_property
+    def _band_hz(self) -> NDArray:
+        low, high = self.signal.band
+        points = _BAND_POINTS + int(4 * self.filter.last_lag * (high - low) / self.signal.rate_hz)
+        return low + (high - low) * (np.arange(points) + 0.5) / points
+
+    @cached_property
+    def _unit_sndr_db(self) -> NDArray:
+        """For a tone of amplitude 1 and errors of variance 1, [direction]."""
+        share = 2 * (self.signal.band[1] - self.signal.band[0]) / self.signal.rate_hz
+        noise = [share * self._radiated(self._band_hz, u).mean() for u in self.directions]
+        tones = [self._tone_power(trial) / 2 for trial in self._trials]
+        return power_db(np.array(tones)) - power_db(np.array(noise))
+
+    def _tone_power(self, trial: Trial) -> float:
+        field = farfield.pattern(
+            self.array, self.signal, trial.waveform, self.tone_hz, trial.direction
+        )
+        return float(np.sum(np.abs(field) ** 2))
+
+    def _radiated(self, frequency_hz: NDArray, direction: NDArray) -> NDArray:
+        fields = self.array.fields(frequency_hz, direction)
+        ntfs = component_ntfs(self.filter, self.skew, self.signal.cycles(frequency_hz), fields)
+        return np.sum(np.abs(ntfs) ** 2, axis=(0, 2))
+
+    def _variance(self, amplitude: float) -> float:
+        dither = self.plan.dither
+        peak = 2.0 ** (dither.bits - 1 - dither.fraction) if dither else 0.0
+        return error_variance(self.filter, self._spec.levels, amplitude**2 / 2, peak)
+
+    def _harmonics(self, cycles_per_m: ArrayLike) -> NDArray:
+        return np.exp(2j * np.pi * np.outer(np.ravel(cycles_per_m), self.array.positions_m[:, 0]))
+
+
+def assess_loop(design: Design, array: Array | None = None) -> Measurement:
+    """The oversampling ratios, and the SNDR of a tone at `drive` in the worst direction.
+
+    Warns if the simulation falls over 3 dB short of the prediction in any direction.
+    """
+    analysis = LoopAnalysis(design, array)
+    simulated = analysis.simulated_sndr_db(analysis.drive)
+    predicted = analysis.predicted_sndr_db(analysis.drive)
+    shortfall = predicted - simulated
+    if shortfall.max() > SHORTFALL_DB:
+        worst = shortfall.argmax()
+        log.warning(
+            "The modulator's simulated SNDR, %.1f dB for a tone of %g at azimuth %.0f° and "
+            "elevation %.0f°, falls %.1f dB short of the linear prediction. The loop may be "
+            'overloaded (try "auto" for modulator.power_bound and modulator.drive), its words may '
+            "be short, or its channels may be making equal errors (try modulator.dither)",
+            simulated[worst],
+            analysis.drive,
+            *np.round(angles_of(analysis.directions[worst])) + 0.0,
+            shortfall[worst],
+        )
+    ratios = asdict(analysis.oversampling)
+    metrics = {
+        "sndr_db": simulated.min(),
+        "predicted_sndr_db": predicted.min(),
+        **{f"{name}_oversampling": ratio for name, ratio in ratios.items() if ratio is not None},
+    }
+    return Measurement(metrics={f"modulator.{k}": round(float(v), 6) for k, v in metrics.items()})

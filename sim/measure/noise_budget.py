@@ -1,0 +1,267 @@
+"""The noise that each word adds: predicted, and confirmed with the bit-exact models.
+
+The beamformer is linear, so a word's noise is the change in the output when that word alone stops
+being exact. A loop is chaotic, so two runs cannot be compared; its words' errors are instead
+recovered from the codes and the stored errors of one run.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmabeam.design.fixed.beam.scaling import worst_sum
+from sigmabeam.design.fixed.words.modulator import exact_loop_words
+from sigmabeam.design.fixed.words.noise_paths import NoisePaths
+from sigmabeam.design.fixed.words.prediction import (
+    filter_input,
+    predict_beamformer,
+    predict_modulator,
+)
+from sigmabeam.design.fixed.words.sizing import bits_for
+from sigmabeam.design.numerics.decibels import power_db
+from sigmabeam.design.plan import BeamformerPlan, ModulatorPlan, Plan, Word
+from sigmabeam.design.plan.word import MAX_BITS
+from sigmabeam.design.result import WordNoise
+from sigmabeam.sim import run_model, stimuli
+from sigmabeam.sim.measure.spectra import band_phasors
+from sigmabeam.sim.measure.trials import can_resolve, record_length
+from sigmabeam.sim.models import ModulatorModel
+from sigmabeam.sim.samples import input_count, output_count, to_integers
+
+__all__ = ["noise_budget"]
+
+_BINS = 512
+_FEWEST_BINS = 8
+_NOTHING = 1e-26
+_LOOP_SETTLING = 64
+# Just short of full scale, so that no sample is clipped.
+_AMPLITUDE = 0.99
+_NOISE = 0.05
+# The stand-in for floating point has this many more bits than the input, or more.
+_SPARE_BITS = 5
+_MOST_PRODUCTS = 2e9
+
+
+def noise_budget(plan: Plan, paths: NoisePaths, drive: float = 1.0) -> tuple[WordNoise, ...]:
+    """A line for each word, from input to output. A modulator alone is driven at `drive`."""
+    # A record that is too short to resolve the band leaves the lines with their predictions only.
+    resolved = can_resolve(paths.signal, len(paths.array))
+    count = record_length(paths.signal, len(paths.array), _BINS) if resolved else _BINS
+    lines: list[WordNoise] = []
+    if plan.beamformer:
+        lines, samples = _beamformer_lines(replace(plan, modulator=None), paths, count)
+    if plan.modulator:
+        if not plan.beamformer:
+            exact = drive * _stimulus(plan, paths, count)
+            word = plan.modulator.input
+            samples = to_integers(plan, exact)[..., 0] * word.step
+            predicted = paths.from_outputs(word.step**2 / 12, alike=True)
+            lines = [_line("input", word, predicted, _band_power(samples - exact, paths))]
+        lines += _modulator_lines(plan.modulator, paths, samples)
+    return tuple(lines)
+
+
+def _beamformer_lines(plan: Plan, paths: NoisePaths, count: int) -> tuple[list[WordNoise], NDArray]:
+    """The lines, and the beamformer's output [sample, channel] in the trial."""
+    built = plan.beamformer
+    assert built
+    taps = [np.add(b.real, 1j * np.array(b.imag or 0)) for b in built.beams]
+    most = 2.0 ** (built.tap.bits - 1) * (1 + 1j)
+    worst = worst_sum([np.full(t.shape, most) if built.writable else t for t in taps], paths.signal)
+    exact = _exact_words(built, worst)
+    simulated, samples = _simulate_beamformer(plan, paths, count, worst)
+    predicted = predict_beamformer(built, paths)
+    words = {
+        "input": built.input,
+        "product": built.product or exact["product"],
+        "accumulator": built.accumulator or exact["accumulator"],
+        "output": built.output,
+    }
+    if built.mixer:
+        words["mixer"] = built.mixer.output
+    names = [name for name in _signal_order(built) if name in words]
+    return [_line(n, words[n], predicted.get(n), simulated.get(n)) for n in names], samples
+
+
+def _signal_order(plan: BeamformerPlan) -> list[str]:
+    names = ["input", "product", "accumulator", "output"]
+    names.insert(len(names) if plan.receive else 1, "mixer")
+    return names
+
+
+def _exact_words(plan: BeamformerPlan, worst: float) -> dict[str, Word]:
+    """The widths of the products and of the sums where they are kept exact."""
+    sample = filter_input(plan)
+    fraction = sample.fraction + plan.tap.fraction
+    kept = min(fraction, plan.product.fraction) if plan.product else fraction
+    peak = worst * plan.tap.step * -sample.min * sample.step
+    return {
+        "product": Word(min(sample.bits + plan.tap.bits, MAX_BITS), fraction),
+        "accumulator": Word(min(bits_for(peak, kept), MAX_BITS), kept),
+    }
+
+
+def _simulate_beamformer(
+    plan: Plan, paths: NoisePaths, count: int, worst: float
+) -> tuple[dict[str, float | None], NDArray]:
+    """Each word's noise, found by making the words as built one by one, and the last output."""
+    built = plan.beamformer
+    assert built
+    length = max(beam.length for beam in built.beams)
+    tones = _stimulus(plan, paths, count + length)
+    settled = slice(output_count(plan, length) if plan.receive else length, None)
+
+    def run(beamformer: BeamformerPlan, samples: NDArray) -> NDArray:
+        return run_model(replace(plan, beamformer=beamformer), samples)
+
+    room = MAX_BITS - 2 - int(worst + 1).bit_length()
+    wide_bits = min(room, 40, MAX_BITS - built.tap.fraction)
+    products = count * built.elements * length * len(built.beams) / built.interpolation
+    if wide_bits < filter_input(built).bits + _SPARE_BITS or products > _MOST_PRODUCTS:
+        return {}, run(built, tones)[settled]
+    whole = Word(MAX_BITS, wide_bits - 2 + built.tap.fraction)
+    exact = replace(built, product=None, accumulator=None, output=whole)
+    floating = replace(exact, input=Word(wide_bits, wide_bits - 2), mixer=None)
+
+    def ideal(samples: NDArray) -> NDArray:
+        if plan.receive:
+            return _mixed(built, run(floating, samples))
+        return run(floating, _mixed(built, samples))
+
+    integers = to_integers(plan, tones)
+    rounded = (integers @ np.array([1, 1j][: integers.shape[-1]])) * built.input.step
+    # The input's line is that of the first beam, so the others are rounded all along.
+    unrounded = tones if plan.receive else np.column_stack([tones[:, 0], rounded[:, 1:]])
+    outputs = {"": ideal(unrounded), "input": ideal(rounded)}
+    staged = replace(exact, mixer=None)
+    for name in _signal_order(built)[1:]:
+        if getattr(built, name):
+            staged = replace(staged, **{name: getattr(built, name)})
+            output = run(staged, rounded)
+            outputs[name] = _mixed(built, output) if plan.receive and name != "mixer" else output
+    before = list(outputs.values())
+    noise = {
+        name: _band_power((outputs[name] - earlier)[settled], paths)
+        for name, earlier in zip(list(outputs)[1:], before, strict=False)
+    }
+    return noise, before[-1][settled]
+
+
+def _stimulus(plan: Plan, paths: NoisePaths, count: int) -> NDArray:
+    """The input for `count` element-rate samples: a steered tone, or a tone on each beam.
+
+    It has a little white noise, as real signals do. Without that, rounding errors would gather in
+    a tone's harmonics, and those of elements that receive alike would add in phase.
+    """
+    signal, tone_hz = paths.signal, stimuli.default_tone_hz(paths.signal)
+    if not plan.beamformer:
+        tones = stimuli.steered_tone(paths.array, signal, tone_hz, paths.direction, count)
+    elif plan.receive:
+        tones = stimuli.plane_wave(paths.array, signal, tone_hz, paths.direction, count)
+    else:
+        shares = np.arange(plan.input_stream.channels) * 0.618034 % 0.4
+        frequencies_hz, count = tone_hz + np.ptp(signal.band) * shares, input_count(plan, count)
+        tones = np.column_stack([stimuli.beam_tone(signal, hz, count) for hz in frequencies_hz])
+    # A modulator's channels all come from one signal.
+    shape = (count, tones.shape[1] if plan.beamformer else 1, 2)
+    noise = np.random.default_rng(0).uniform(-1, 1, shape) @ [1, 1j]
+    if not np.iscomplexobj(tones):
+        noise = noise.real
+    return (_AMPLITUDE - _NOISE) * tones + _NOISE * noise
+
+
+def _mixed(plan: BeamformerPlan, samples: NDArray) -> NDArray:
+    """What a perfect mixer would make of low-rate samples."""
+    if plan.mixer is None:
+        return samples
+    phases = np.arange(len(samples)) * plan.mixer.step % plan.mixer.modulus
+    return samples * np.exp(2j * np.pi * phases / plan.mixer.modulus)[:, None]
+
+
+def _modulator_lines(plan: ModulatorPlan, paths: NoisePaths, samples: NDArray) -> list[WordNoise]:
+    """`samples` [sample, channel] are whole steps of the modulator's input word."""
+    integers = np.round(samples / plan.input.step).astype(np.int64)
+    words, predicted, simulated = exact_loop_words(plan), predict_modulator(plan, paths), {}
+    # An error word this fine rounds nothing, which leaves another word's errors in plain view.
+    finer = max(words["loop_accumulator"].fraction - plan.error.fraction, 0)
+    clear = replace(
+        plan,
+        product=None,
+        accumulator=None,
+        error=Word(min(plan.error.bits + finer, MAX_BITS), plan.error.fraction + finer),
+        error_limit=plan.error_limit << finer,
+    )
+    for name, alone in (
+        ("loop_product", replace(clear, product=plan.product)),
+        ("loop_accumulator", replace(clear, accumulator=plan.accumulator)),
+    ):
+        if word := alone.product or alone.accumulator:
+            words[name] = word
+            simulated[name] = _loop_power(plan, _loop_errors(alone, integers)[1], paths)
+    added, casts = _loop_errors(replace(plan, product=None, accumulator=None), integers)
+    if predicted["error"]:
+        simulated["error"] = _loop_power(plan, _feedback(plan, casts), paths)
+    simulated["quantiser"] = _loop_power(plan, added, paths)
+    words |= {"error": plan.error, "quantiser": Word(plan.code_bits, 0)}
+    return [_line(n, word, predicted.get(n), simulated.get(n)) for n, word in words.items()]
+
+
+def _loop_errors(plan: ModulatorPlan, integers: NDArray) -> tuple[NDArray, NDArray]:
+    """What the loop adds to its input, and what its casts lose, as [loop step, channel].
+
+    Both are in half steps. Where the error saturates, the loss is overload and is left out.
+    """
+    flushed = np.pad(integers, ((0, plan.delay), (0, 0)))
+    codes, stored = (values.astype(float) for values in ModulatorModel(plan).trace(flushed))
+    steps, channels = np.arange(len(integers))[:, None], np.arange(plan.channels)
+    skew, stored = np.array(plan.skew), stored[: len(integers)]
+    levels = 2 * codes[steps + plan.delay - skew, channels] - (plan.levels - 1)
+    # A step before the start reads the zeros at the end.
+    added = levels - (plan.levels - 1) * plan.input.step * flushed[steps - skew, channels]
+    errors = stored * plan.error.step
+    casts = added + _feedback(plan, errors) - errors
+    return added, np.where((-plan.error_limit < stored) & (stored < plan.error_limit - 1), casts, 0)
+
+
+def _feedback(plan: ModulatorPlan, errors: NDArray) -> NDArray:
+    """Σ g[k, j, t] · errors[n − t, j], as [n, k]."""
+    sources = np.ascontiguousarray(errors.T)
+    total = np.zeros(sources.shape)
+    for channel, source, lag, value in plan.taps:
+        total[channel, lag:] += value * sources[source, : max(len(errors) - lag, 0)]
+    return total.T * 2.0**-plan.tap_fraction
+
+
+def _loop_power(plan: ModulatorPlan, half_steps: NDArray, paths: NoisePaths) -> float | None:
+    """The noise of a signal [loop step, channel], once the channels are aligned again."""
+    steps = np.arange(_LOOP_SETTLING, len(half_steps) - plan.delay)[:, None] + plan.skew
+    return _band_power(half_steps[steps, np.arange(plan.channels)] / (plan.levels - 1), paths)
+
+
+def _band_power(errors: NDArray, paths: NoisePaths) -> float | None:
+    """The in-band power of `errors` [sample, output], relative to a full-scale tone's."""
+    signal = paths.signal
+    if paths.receive:
+        low, high = (stimuli.beam_frequency(signal, edge) for edge in signal.band)
+    else:
+        low, high = np.array(signal.filter_band_hz) / signal.rate_hz
+    if len(errors) * (high - low) < _FEWEST_BINS:
+        return None
+    cycles, phasors = band_phasors(errors, low, high)
+    if paths.receive:
+        field = phasors[:, 0]
+    else:
+        inside = np.clip(cycles * signal.rate_hz, *signal.filter_band_hz)
+        field = np.sum(paths.weights(inside) * phasors, axis=1)
+    return float(
+        np.vdot(field, field).real / (1 if np.iscomplexobj(errors) else 2) / paths.tone_power
+    )
+
+
+def _line(name: str, word: Word, predicted: float | None, simulated: float | None) -> WordNoise:
+    levels = (
+        round(float(power_db(power)), 3) if power and power > _NOTHING else None
+        for power in (predicted, simulated)
+    )
+    return WordNoise(name, word.bits, word.fraction, word.rounding, word.overflow, *levels)

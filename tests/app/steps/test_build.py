@@ -1,0 +1,236 @@
+import json
+import os
+import threading
+import tty
+from contextlib import closing, suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import sigmabeam.boards.build as board_build
+from sigmabeam.boards.catalogue import builtin_board
+from sigmabeam.boards.errors import ToolchainError
+from sigmabeam.boards.families import Family
+from sigmabeam.boards.parts import Cells
+from sigmabeam.boards.toolchain.flow import Routed
+from sigmabeam.design.errors import InfeasibleError, InputError, ToolError
+from sigmabeam.design.plan import Plan, Schedule
+from sigmabeam.design.spec import load_spec, override, parse_spec
+from sigmabeam.design.storage import load_design, save_design
+from sigmabeam.sim import beats, run_model
+from sigmabeam.steps.build import build, connect, default_waveform
+from sigmabeam.steps.design.command import make_design
+from support.boards import BAUD, SimulatedBoard, beamformer, modulator_plan
+
+SMALL = {
+    "array": {"layout": "line", "count": 2, "spacing": "12 m"},
+    "signal": {"band": ["5.8 MHz", "6.2 MHz"], "sample_rate": "24 MHz"},
+    "modulator": {"support": "independent", "first_lag": 2, "taps": 2, "power_bound": 1.0},
+    "fixed_point": {"input_bits": 8},
+}
+
+
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    return make_design(parse_spec(SMALL), tmp_path_factory.mktemp("small"))
+
+
+@pytest.fixture
+def folder(small, tmp_path):
+    save_design(small, tmp_path / "mon réseau [1]")
+    return tmp_path / "mon réseau [1]"
+
+
+@pytest.fixture
+def tools(monkeypatch):
+    """Stands in for Yosys and nextpnr, whose results the test then sets."""
+
+    class Tools:
+        cells, fmax_hz, failure = Cells(100, 100, 0, 2), 50e6, None
+
+    def route(folder, part, cells, target_hz, seed, options):
+        if Tools.failure:
+            raise Tools.failure
+        (folder / "top.bin").write_text(f"seed {seed}")
+        return Routed(Tools.fmax_hz, cells, ("1.00 ns core.sum",))
+
+    def synthesise(sources, folder, part, dsps):
+        (folder / "top.il").write_text(sources["top.il"])
+        return Tools.cells
+
+    prepared = {"top.il": "", "top.pcf": ""}
+    monkeypatch.setattr(board_build, "prepare", lambda *arguments: prepared)
+    monkeypatch.setattr(board_build, "synthesise", synthesise)
+    monkeypatch.setattr(board_build, "place_and_route", route)
+    monkeypatch.setattr(Family, "router_options", lambda *arguments: [])
+    monkeypatch.setattr(Family, "pack", lambda *arguments: None)
+    return Tools
+
+
+def files(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.toolchain
+def test_a_small_bitstream(folder, small):
+    summary = build(folder, "icebreaker")
+    result = folder / "boards" / "icebreaker"
+    assert json.loads((result / "summary.json").read_text()) == summary
+    assert summary["fingerprint"] == small.plan.fingerprint()
+    assert summary["fmax_hz"] >= summary["required_hz"] == 24e6
+    assert summary["samples_per_clock"] == 1
+    assert 100 < summary["luts"] < 1500
+    assert summary["brams"] >= 2
+    bitstream = (result / summary["bitstream"]).read_bytes()
+    assert b"\x7e\xaa\x99\x7e" in bitstream[:64]
+    assert len(bitstream) > 100_000
+    assert not any(os.fsencode(folder) in content for content in files(result).values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "board"),
+    [
+        ("transmitter", "ulx3s-85f"),
+        ("ultrasound", "icebreaker"),
+        ("shortwave", "orangecrab"),
+        ("shortwave", "tang-nano-9k"),
+    ],
+)
+def test_the_examples_meet_timing_at_their_exact_rate(example, board, examples, tmp_path):
+    design = make_design(load_spec(examples / f"{example}.toml"), tmp_path)
+    summary = build(tmp_path, board)
+    assert summary["meets_timing"]
+    assert summary["sample_rate_hz"] == pytest.approx(design.plan.sample_rate_hz, rel=1e-9)
+    assert (tmp_path / "boards" / board / summary["bitstream"]).stat().st_size > 50_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("board", "lanes"),
+    [("ulx3s-85f", 4), ("orangecrab", 4), ("tang-nano-9k", 4), ("tang-nano-9k", 8), ("arty-a7", 8)],
+)
+def test_geared_outputs_build(board, lanes, tmp_path):
+    settings = {"hardware.lanes": lanes, "modulator.first_lag": 8, "signal.sample_rate": 240e6}
+    make_design(override(parse_spec(SMALL), settings | {"signal.band": [58e6, 62e6]}), tmp_path)
+    summary = build(tmp_path, board)
+    assert summary["required_hz"] == 240e6 / lanes
+    assert (tmp_path / "boards" / board / (summary["bitstream"] or summary["project"])).exists()
+
+
+def test_missed_timing_is_recorded_and_raised(folder, tools):
+    tools.fmax_hz = 20e6
+    with pytest.raises(InfeasibleError, match=r"runs at 20\.0 MHz and needs 24 MHz"):
+        build(folder, "icebreaker")
+    summary = json.loads((folder / "boards/icebreaker/summary.json").read_text())
+    assert summary["meets_timing"] is False
+
+
+@pytest.mark.parametrize(
+    ("fault", "value", "error"),
+    [
+        ("fmax_hz", 20e6, InfeasibleError),
+        ("cells", Cells(6000, 100, 0, 2), InfeasibleError),
+        ("failure", ToolchainError("nextpnr failed"), ToolError),
+        ("failure", KeyboardInterrupt(), KeyboardInterrupt),
+    ],
+)
+def test_a_failed_build_leaves_the_earlier_one_whole(fault, value, error, folder, tools):
+    build(folder, "icebreaker")
+    (folder / "boards/icebreaker/notes.txt").write_text("mine")
+    before = files(folder)
+    setattr(tools, fault, value)
+    with pytest.raises(error):
+        build(folder, "icebreaker", seed=2)
+    assert files(folder) == before
+
+
+def test_too_little_logic_is_reported_before_routing(folder, tools):
+    tools.cells, tools.failure = Cells(6000, 100, 0, 2), AssertionError("routed")
+    with pytest.raises(InfeasibleError, match=r"too little logic: .* 6,000 LUTs .* has 5,280"):
+        build(folder, "icebreaker")
+    assert not (folder / "boards").exists()
+
+
+@pytest.mark.parametrize(("fold", "chosen"), [(1, "logic"), (8, "dsp")])
+def test_auto_multipliers_fit_the_part(fold, chosen, tools, tmp_path):
+    plan = Plan(24e6 / fold, beamformer(writable=True, receive=True), schedule=Schedule(fold=fold))
+    wide = replace(plan.beamformer.beams[0], name="second")
+    plan = replace(plan, beamformer=replace(plan.beamformer, beams=(*plan.beamformer.beams, wide)))
+    layout = board_build.lay_out(plan, builtin_board("icebreaker"), None, 115_200)
+    summary, _ = board_build.build_board(layout, [0], 16, tmp_path)
+    assert summary["multipliers"] == chosen
+    assert summary["fingerprint"] == plan.fingerprint()
+
+
+def test_a_rate_that_is_off_is_warned_of_and_recorded(folder, small, tools, caplog):
+    save_design(replace(small, plan=replace(small.plan, sample_rate_hz=40e6)), folder)
+    assert build(folder, "icebreaker")["sample_rate_hz"] == 39.75e6
+    assert "gives 39.75 MS/s, not 40 MS/s" in caplog.text
+
+
+def test_a_waveform_too_deep_is_refused_at_once(folder, small):
+    spec = override(small.spec, {"hardware.waveform_depth": 2**20})
+    save_design(replace(small, spec=spec), folder)
+    with pytest.raises(InfeasibleError, match=r"has 30; lower hardware\.waveform_depth"):
+        build(folder, "icebreaker")
+
+
+@pytest.mark.icarus
+def test_connect_talks_to_a_board_through_a_serial_device(folder, small, tmp_path, monkeypatch):
+    monkeypatch.setattr("sigmabeam.steps.connect._PATIENCE_S", 120)  # A simulation is slow.
+    save_design(replace(small, spec=override(small.spec, {"hardware.baud": BAUD})), folder)
+    bridge, device = os.openpty()
+    tty.setraw(device)
+
+    def relay():
+        with closing(SimulatedBoard(small.plan, [0], tmp_path)) as board, suppress(OSError):
+            ready.set()
+            while data := os.read(bridge, 4096):
+                board.write(data)
+                os.write(bridge, board.read(len(data)))
+
+    ready, thread = threading.Event(), threading.Thread(target=relay, daemon=True)
+    thread.start()
+    assert ready.wait(120)
+    samples = np.random.default_rng(1).uniform(-0.5, 0.5, (12, 2))
+    with connect(folder, os.ttyname(device)) as board:
+        board.play(samples)
+        assert np.array_equal(board.capture(12), run_model(small.plan, samples))
+    os.close(device)
+    thread.join(10)
+    os.close(bridge)
+
+
+def test_bad_requests(folder, small):
+    with pytest.raises(InputError, match="no board is called 'ice'"):
+        build(folder, "ice")
+    with pytest.raises(InputError, match=r"absent\.toml"):
+        build(folder, folder / "absent.toml")
+    with pytest.raises(InfeasibleError, match="too few pins"):
+        build(folder, "icebreaker", pins=["4"])
+    with pytest.raises(ToolError, match="no-such-port"):
+        connect(folder, folder / "no-such-port")
+    save_design(replace(load_design(folder), plan=None), folder)
+    with pytest.raises(InputError, match="not quantised"):
+        build(folder, "icebreaker")
+
+
+@pytest.mark.parametrize("lanes", [1, 4])
+def test_the_default_waveform_is_one_seamless_tone_in_the_band(lanes, small):
+    plan = modulator_plan(lanes=lanes)
+    samples = beats.unpack(default_waveform(small.spec, plan, 256), plan.input_stream)[:, 0, 0]
+    spectrum = np.abs(np.fft.rfft(samples * plan.modulator.input.step)) * 2 / len(samples)
+    assert len(samples) <= 256 * lanes
+    assert 5.8e6 < spectrum.argmax() / len(samples) * 24e6 < 6.2e6
+    assert spectrum.max() == pytest.approx(small.spec.modulator.drive, rel=0.02)
+    assert np.sort(spectrum)[-2] < 0.02
+
+
+@pytest.mark.parametrize(
+    ("pins", "cause"), [(["4", 4], "listed twice"), (["4; exec rm"], r"hardware\.pins")]
+)
+def test_pins_in_a_spec_are_plain_names(pins, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_spec(SMALL | {"hardware": {"pins": pins}})

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+
+from sigmabeam.design.fixed import round_modulator, signed_digits
+from sigmabeam.design.plan import Word
+from sigmabeam.design.result import Loop
+from sigmabeam.design.spec.fixed_point import FixedPointSpec
+from sigmabeam.design.spec.modulator import ModulatorSpec
+from sigmabeam.steps.design.optimise import optimise
+from support.quantised import LOOP, floating, quantised, spec_of
+
+
+@pytest.fixture(scope="module")
+def cache():
+    return {}
+
+
+def columns(design):
+    channel, _, _, value = np.array(design.plan.modulator.taps).T
+    return channel, value
+
+
+def powers(plan):
+    channel, _, _, value = np.array(plan.taps).T
+    return np.bincount(channel, value**2) * 4.0**-plan.tap_fraction
+
+
+def test_the_default_saves_adders_for_little_sndr(cache):
+    design = quantised(floating(LOOP), cache)
+    rounded = quantised(floating(LOOP), cache, quantiser="round", loop_tap_bits=8)
+    adders = signed_digits(columns(design)[1]).sum()
+    assert adders == design.metrics["modulator.adders"] < rounded.metrics["modulator.adders"] / 2
+    assert design.metrics["modulator.tap_loss_db"] <= 0.75
+    assert powers(design.plan.modulator).max() <= 1.5
+    assert {tap[:3] for tap in design.modulator.taps} <= {
+        t[:3] for t in design.modulator.ideal_taps
+    }
+
+
+@pytest.mark.parametrize(
+    ("key", "limit", "count"),
+    [
+        ("loop_tap_digits", 1, lambda channel, value: signed_digits(value).max()),
+        ("loop_nonzero_taps", 2, lambda channel, value: np.bincount(channel).max()),
+        ("loop_adders", 12, lambda channel, value: signed_digits(value).sum()),
+        ("loop_tap_bits", 4, lambda channel, value: 1 + np.ceil(np.log2(np.abs(value).max()))),
+    ],
+)
+def test_a_limit_binds_and_the_loop_still_shapes_noise(cache, key, limit, count):
+    assert count(*columns(quantised(floating(LOOP), cache))) > limit
+    design = quantised(floating(LOOP), cache, **{key: limit})
+    assert count(*columns(design)) <= limit
+    assert powers(design.plan.modulator).max() <= 1.5 and not design.unmet
+    assert design.metrics["modulator.noise_gain_db"] < -11
+
+
+def test_with_no_beam_the_plain_keys_are_the_loops(caplog):
+    design = quantised(floating(LOOP), quantiser="round", tap_bits=5, product_bits=9)
+    assert design.metrics["modulator.tap_bits"] == 5
+    assert "fixed_point.product_bits is ignored: the spec has no beam" in caplog.text
+
+
+def test_a_larger_budget_buys_less_noise(cache):
+    designs = [quantised(floating(LOOP), cache, loop_adders=adders) for adders in (12, 40)]
+    lean, rich = (design.metrics["modulator.noise_gain_db"] for design in designs)
+    assert rich < lean - 1
+
+
+@pytest.mark.parametrize("quantiser", ["optimise", "round"])
+def test_a_peak_bound_holds_on_the_integers(quantiser):
+    keys = {"array.count": 1, "modulator": {"taps": 10, "peak_ntf_gain": 1.5}}
+    design = quantised(optimise(spec_of(LOOP, keys)), quantiser=quantiser)
+    response = np.zeros(4096)
+    response[0] = 1
+    for _, _, lag, gain in design.modulator.taps:
+        response[lag] -= gain
+    assert np.abs(np.fft.rfft(response)).max() <= 1.5
+    assert design.metrics["modulator.tap_loss_db"] <= 0.75
+
+
+def test_a_given_filter_is_kept_exactly():
+    taps = ((0, 0, 2, -1.75), (0, 0, 4, -1.0))
+    keys = {"array.count": 1, "modulator": {"filter": [*map(list, taps)], "levels": 8}}
+    assert quantised(optimise(spec_of(LOOP, keys))).modulator.taps == taps
+
+
+def test_rounding_gives_way_to_the_power_bound():
+    loop = Loop((0,), ((0, 0, 1, 0.7), (0, 0, 2, -0.7), (0, 0, 3, 0.14)))
+    plan = round_modulator(loop, ModulatorSpec(power_bound=1.0), FixedPointSpec(loop_tap_bits=4))
+    assert 0.9 < powers(plan).max() <= 1.0
+
+
+def test_the_error_word_spans_the_saturation():
+    loop, spec = Loop((0,), ((0, 0, 1, 1.0),)), FixedPointSpec(error_bits=7, rounding="truncate")
+    plan = round_modulator(loop, ModulatorSpec(saturation=2.5), spec)
+    assert (plan.error, plan.error_limit) == (Word(7, 4, "truncate"), 40)
+
+
+def test_dither_has_its_peak_and_a_seed_for_each_channel():
+    plans = [
+        round_modulator(Loop((0, 0, 0), ()), ModulatorSpec(dither=0.25, seed=seed)).dither
+        for seed in (1, 1, 2)
+    ]
+    assert plans[0] == plans[1] and len({*plans[0].seeds, *plans[2].seeds}) == 6
+    assert 2.0 ** (plans[0].bits - 1 - plans[0].fraction) == 0.25
+
+
+def test_dither_that_is_no_power_of_two_is_reported(caplog):
+    quantised(floating(LOOP), quantiser="round", loop_tap_bits=8, **{"modulator.dither": 0.3})
+    assert "dither is built as 0.25" in caplog.text
