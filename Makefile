@@ -1,15 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+LINKS := build/links
 # Two test processes each with threaded BLAS would fight for the cores.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
 
-.PHONY: run install test test-toolchain test-slow lint docs lock clean
+.PHONY: run install links test test-toolchain test-slow lint docs lock clean
 
 run: $(INSTALLED)
 	$(BIN)/sigmabeam run examples/transmitter.toml -o out/transmitter
 
-install: $(INSTALLED)
+install: $(INSTALLED) links
+
+# pyright, mypy and import-linter do not follow setuptools' folder mapping. They get links that lay
+# the folders out as the package is imported.
+links:
+	rm -rf $(LINKS) && mkdir -p $(LINKS)/sigmabeam
+	ln -s $(foreach path,$(wildcard app/*) design hdl sim boards examples,"../../../$(path)") $(LINKS)/sigmabeam/
 
 $(INSTALLED): requirements.lock pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -26,14 +33,11 @@ test-toolchain: $(INSTALLED)
 test-slow: $(INSTALLED)
 	$(PYTEST) -m slow
 
-# mypy and import-linter do not follow setuptools' folder mapping, so they get a tree of links.
-lint: $(INSTALLED)
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typecheck && mkdir -p build/typecheck/sigmabeam
-	ln -s "$(CURDIR)"/app/* $(foreach d,design hdl sim boards examples,"$(CURDIR)/$(d)") build/typecheck/sigmabeam/
-	MYPYPATH=build/typecheck $(BIN)/mypy -p sigmabeam
-	PYTHONPATH=build/typecheck $(BIN)/lint-imports --no-cache
+	MYPYPATH=$(LINKS) $(BIN)/mypy -p sigmabeam
+	PYTHONPATH=$(LINKS) $(BIN)/lint-imports --no-cache
 
 docs: $(INSTALLED)
 	$(BIN)/python docs/generate_reference.py

@@ -20,7 +20,8 @@ class _Recorder(logging.Handler):
 @contextmanager
 def recorded_warnings() -> Iterator[list[str]]:
     """Yield a list that receives each distinct warning that this thread logs in the block."""
-    logger, recorder = logging.getLogger("sigmabeam"), _Recorder()
+    logger = logging.getLogger("sigmabeam")
+    recorder = _Recorder()
     logger.addHandler(recorder)
     try:
         yield recorder.messages

@@ -4,8 +4,8 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from types import TracebackType
-from typing import Any, Self, TypeVar
+from contextlib import AbstractContextManager, closing
+from typing import Any, TypeVar
 
 from sigmabeam.design.errors import InputError, SigmabeamError, ToolError
 
@@ -13,9 +13,11 @@ Result = TypeVar("Result")
 
 DASK_HINT = 'run `pip install ".[dask]"` in your clone of sigmabeam'
 
+# A scheduler that is up answers at once; a mistyped address should not hang the command.
 _CONNECT_SECONDS = 10
+# Longer than the pauses between batches of tasks, so that workers keep their caches.
 _IDLE_SECONDS = 30
-# One process a core already fills the machine; threaded BLAS on top of that would thrash.
+# One process per core already fills the machine; threaded BLAS on top of that would thrash.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -47,14 +49,6 @@ class Workers:
 
     def close(self) -> None:
         """Stop whatever is still running."""
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        self.close()
 
 
 class LocalWorkers(Workers):
@@ -137,12 +131,14 @@ class DaskWorkers(Workers):
         self._client.close()
 
 
-def open_workers(jobs: int | None = None, scheduler: str | None = None) -> Workers:
-    """The cluster at `scheduler`, or else `jobs` local processes: by default, one a core."""
+def open_workers(
+    jobs: int | None = None, scheduler: str | None = None
+) -> AbstractContextManager[Workers]:
+    """The cluster at `scheduler`, or else `jobs` local processes: by default, one per core."""
     if scheduler is not None:
-        return DaskWorkers(scheduler)
+        return closing(DaskWorkers(scheduler))
     if jobs is None:
         jobs = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     elif jobs < 1:
         raise InputError(f"jobs must be 1 or more, not {jobs}")
-    return LocalWorkers(jobs) if jobs and jobs > 1 else Workers()
+    return closing(LocalWorkers(jobs) if jobs and jobs > 1 else Workers())

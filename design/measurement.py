@@ -16,11 +16,12 @@ class Requirement:
     value: float | int
     unit: str = "dB"
     sense: Literal["at most", "at least"] = "at most"
+    # Peaks are found by numerical search, and bounds are refined only to about this many dB.
     tolerance: float = 0.05
 
     @property
     def margin(self) -> float:
-        """How far the value is on the right side of the limit."""
+        """How far the value is inside the limit; negative if it is outside."""
         return self.limit - self.value if self.sense == "at most" else self.value - self.limit
 
     @property
@@ -32,8 +33,8 @@ class Requirement:
         return f"{value:.2f} dB" if self.unit == "dB" else f"{value:.4g} {self.unit}".rstrip()
 
     def __str__(self) -> str:
-        value, limit = self.show(self.value), self.show(self.limit)
-        return f"{self.key} is {value}, and must be {self.sense} {limit}"
+        limit = self.show(self.limit)
+        return f"{self.key} is {self.show(self.value)}, and must be {self.sense} {limit}"
 
 
 @dataclass(frozen=True)

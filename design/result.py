@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import Array, build_array
+from sigmabeam.design.array import Array, build_array, unit_vectors
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.spec import Spec
@@ -23,7 +23,7 @@ class Beam:
     the input filtered by them, both in units of full scale. `steering` holds the further banks,
     which share the step and the gain.
 
-    Analogue weights are one tap an element behind `delays_s` [element]; `settings` lists, under
+    Analogue weights are one tap per element behind `delays_s` [element]; `settings` lists, under
     names that end in their unit, what each attenuator, phase shifter and delay line is set to.
     """
 
@@ -43,7 +43,11 @@ class Beam:
 
 @dataclass(frozen=True)
 class Loop:
-    """A modulator's loop filter: the optimum, and once quantised the values built."""
+    """A modulator's loop filter.
+
+    `skew` is each channel's delay in samples. `ideal_taps` are the optimum, and `taps` the values
+    built, which are None until the design is quantised.
+    """
 
     skew: tuple[int, ...]
     ideal_taps: SparseTaps
@@ -76,9 +80,17 @@ class WordNoise:
 class Design:
     """Everything that was worked out from a spec.
 
-    `ideal` is measured on the floating taps, and `built` on the integers of `plan`. Until the
-    design is quantised, `built` and `plan` are None. `tuned` gives the value chosen for each key
-    that was `"auto"`, and `spec` has those values in place.
+    Attributes:
+        spec: The spec, with the values of `tuned` in place.
+        positions_m: The elements' positions, [element, 3].
+        beams: Each beam's taps, by name.
+        modulator: The loop filter, if the spec has a modulator.
+        ideal: The requirements and metrics of the floating taps.
+        built: The same, measured on the integers; None until the design is quantised.
+        plan: Every integer and word format of the hardware; None until it is quantised.
+        noise_budget: The noise that each word of the plan adds.
+        tuned: The value chosen for each dotted key of the modulator that was `"auto"`.
+        warnings: The warnings that were logged while the design was made.
     """
 
     spec: Spec
@@ -91,11 +103,21 @@ class Design:
     noise_budget: tuple[WordNoise, ...] = ()
     tuned: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    # A field, not a cached property, so that copies made by `dataclasses.replace` share it.
+    _arrays: dict[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
 
     @property
     def array(self) -> Array:
-        """The array of the spec. This reads any pattern files again, so keep the result."""
-        return build_array(self.spec.array)
+        """The array of the spec. Its files are read once, at first use."""
+        key = self.spec.array.model_dump_json()
+        if key not in self._arrays:
+            self._arrays[key] = build_array(self.spec.array)
+        return self._arrays[key]
+
+    def beam_direction(self, name: str) -> NDArray:
+        """The unit vector [3] along which bank 0 of the beam `name` points."""
+        toward = self.spec.beams[name].toward
+        return unit_vectors(toward.azimuth, toward.elevation)
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -109,6 +131,7 @@ class Design:
 
     @property
     def meets_spec(self) -> bool:
+        """True if `unmet` is empty."""
         return not self.unmet
 
     def __repr__(self) -> str:

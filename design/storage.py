@@ -34,7 +34,7 @@ _TYPED_KEYS: dict[str, Any] = {
 
 
 def save_design(design: Design, folder: str | Path) -> Path:
-    """Write `design.json` into `folder`, atomically, and return its path."""
+    """Write `design` as `design.json` in `folder`, atomically, and return the file's path."""
     path = Path(folder) / FILE_NAME
     document = {
         "format": FORMAT,
@@ -54,7 +54,7 @@ def save_design(design: Design, folder: str | Path) -> Path:
 
 
 def load_design(path: str | Path) -> Design:
-    """Read a `design.json`, given its path or its folder."""
+    """Read a design from `path`, which is a `design.json` or its folder."""
     path = Path(path) if Path(path).is_file() else design_folder(path) / FILE_NAME
     if not path.exists():
         raise InputError(f"{path}: no design here; `sigmabeam design SPEC -o DIR` makes one")
@@ -125,7 +125,7 @@ def _conflict(design: Design) -> str | None:
         return "beams: these are not the beams of the spec"
     if design.plan is None:
         return None
-    beamformer, modulator = design.plan.beamformer, design.plan.modulator
+    beamformer = design.plan.beamformer
     for planned in beamformer.beams if beamformer else ():
         beam = design.beams.get(planned.name)
         integers = np.add(planned.real[0], 1j * np.array(planned.imag[0]) if planned.imag else 0)
@@ -136,7 +136,7 @@ def _conflict(design: Design) -> str | None:
             and np.allclose(beam.taps, integers * (beam.tap_step or 0), rtol=1e-9, atol=0)
         ):
             return f"beams.{planned.name}.taps differ from the plan's integers"
-    if modulator:
+    if modulator := design.plan.modulator:
         step = 2.0**-modulator.tap_fraction
         values = {(k, j, t, value * step) for k, j, t, value in modulator.taps if value}
         loop = design.modulator
@@ -166,8 +166,8 @@ def _beam_to_json(beam: Beam) -> dict[str, Any]:
 
 def _beam_from_json(document: dict[str, Any]) -> Beam:
     def taps(key: str) -> NDArray:
-        real, imag = _matrix(document[key]), document.get(f"{key}_imag")
-        return real if imag is None else real + 1j * _matrix(imag)
+        imag = document.get(f"{key}_imag")
+        return _matrix(document[key]) + (0 if imag is None else 1j * _matrix(imag))
 
     return Beam(
         ideal_taps=taps("ideal_taps"),

@@ -16,10 +16,12 @@ log = logging.getLogger(__name__)
 Engine = Callable[[Iterable[NDArray]], Iterable[NDArray]]
 """Turns a stream of integer blocks [sample, channel, part] into the whole output stream."""
 
+# 1 MB of integers: small enough for the processor's cache, and large beside a Python call.
 _BLOCK_VALUES = 2**17
 
 
 def input_word(plan: Plan) -> Word:
+    """The word of the plan's input stream."""
     first = plan.beamformer or plan.modulator
     assert first
     return first.input
@@ -66,7 +68,7 @@ def to_integers(plan: Plan, samples: ArrayLike) -> NDArray:
     Full scale is one step past the largest integer, and gives that integer even if the word wraps.
     """
     word = input_word(plan)
-    limit = -word.min * word.step
+    limit = word.peak
     parts = _parts(plan, np.asarray(samples))
     if word.overflow == "wrap":
         parts = np.where(np.abs(parts) > limit, (parts + limit) % (2 * limit) - limit, parts)
@@ -99,12 +101,12 @@ def run_blocks(
     def integers() -> Iterator[NDArray]:
         nonlocal taken
         word = input_word(plan)
-        limit = -word.min * word.step
-        clipped, peak = 0, 0.0
+        clipped = 0
+        peak = 0.0
         for block in blocks:
             _check_values(plan, block, taken, name)
             sizes = np.abs(_parts(plan, block))
-            clipped += int(np.count_nonzero(sizes > limit * (1 + 1e-6)))
+            clipped += int(np.count_nonzero(sizes > word.peak * (1 + 1e-6)))
             peak = max(peak, sizes.max(initial=0))
             taken += len(block)
             yield to_integers(plan, block)
@@ -114,7 +116,7 @@ def run_blocks(
                 "units of full scale",
                 name,
                 clipped,
-                limit,
+                word.peak,
                 "wrapped" if word.overflow == "wrap" else "clipped",
                 peak,
             )
@@ -135,10 +137,12 @@ def run_samples(plan: Plan, samples: ArrayLike, engine: Engine) -> NDArray:
     except ValueError:
         raise InputError("the input's rows differ in length") from None
     check_shape(plan, samples.shape)
-    length, layout = block_length(plan), plan.output_stream
+    length = block_length(plan)
+    layout = plan.output_stream
     blocks = (samples[start : start + length] for start in range(0, len(samples), length))
     shape = (output_count(plan, len(samples)), layout.channels)
-    output, position = np.empty(shape, complex if layout.parts == 2 else float), 0
+    output = np.empty(shape, complex if layout.parts == 2 else float)
+    position = 0
     for block in run_blocks(plan, blocks, engine):
         output[position : position + len(block)] = block
         position += len(block)

@@ -6,15 +6,6 @@ from numpy.typing import ArrayLike, NDArray
 from sigmabeam.design.array import Array
 from sigmabeam.design.spec.signal import SignalSpec
 
-__all__ = [
-    "band_noise",
-    "beam_frequency",
-    "beam_tone",
-    "default_tone_hz",
-    "plane_wave",
-    "steered_tone",
-]
-
 
 def default_tone_hz(signal: SignalSpec) -> float:
     """A tone just below the band's centre, where it is no simple fraction of the sample rate."""
@@ -22,13 +13,17 @@ def default_tone_hz(signal: SignalSpec) -> float:
 
 
 def beam_frequency(signal: SignalSpec, frequency_hz: float) -> float:
-    """The cycles a sample that a radiated frequency has in a beam's low-rate stream."""
+    """The cycles per sample that a radiated frequency has in a beam's low-rate stream."""
     origin = signal.centre_hz if signal.architecture == "upconverting" else signal.shift_hz
     return (frequency_hz - origin) * signal.interpolation / signal.rate_hz
 
 
 def beam_tone(signal: SignalSpec, tone_hz: float, count: int, amplitude: float = 1.0) -> NDArray:
-    """The low-rate input [count] that makes a transmit beam radiate `tone_hz`."""
+    """The low-rate input [`count`] that makes a transmit beam radiate a tone at `tone_hz`.
+
+    `signal` is the spec's `[signal]` table, and `amplitude` the tone's peak. The samples are
+    complex unless the architecture is passband.
+    """
     tone = amplitude * np.exp(2j * np.pi * beam_frequency(signal, tone_hz) * np.arange(count))
     return tone.real if signal.architecture == "passband" else tone
 
@@ -41,7 +36,11 @@ def steered_tone(
     count: int,
     amplitude: float = 1.0,
 ) -> NDArray:
-    """A tone [count, element] of one amplitude, phased to add up toward `direction` [3]."""
+    """A tone [`count`, element] on the elements of `array`, phased to add up toward `direction`.
+
+    `signal` is the spec's `[signal]` table, `tone_hz` the radiated frequency, `direction` a unit
+    vector [3], and `amplitude` the peak on every element.
+    """
     phases = np.angle(_responses(array, tone_hz, direction))
     return _element_tone(signal, tone_hz, count, amplitude * np.exp(-1j * phases))
 
@@ -54,7 +53,11 @@ def plane_wave(
     count: int,
     amplitude: float = 1.0,
 ) -> NDArray:
-    """What the elements [count, element] receive from `direction` [3]: `amplitude` at most."""
+    """What the elements of `array` receive, [`count`, element], of a wave from `direction`.
+
+    `signal` is the spec's `[signal]` table, `tone_hz` the wave's frequency, `direction` a unit
+    vector [3], and `amplitude` the peak on the element that receives most.
+    """
     responses = _responses(array, tone_hz, direction)
     scale = amplitude / (np.abs(responses).max() or 1.0)
     return _element_tone(signal, tone_hz, count, scale * responses)
@@ -68,8 +71,13 @@ def band_noise(
     real: bool = True,
     seed: int | np.random.Generator = 0,
 ) -> NDArray:
-    """Gaussian noise of `shape`, flat over `band` in cycles a sample. It repeats without a seam."""
-    rng, count = np.random.default_rng(seed), shape[0]
+    """Gaussian noise of `shape`, flat over `band` in cycles per sample. It repeats with no seam.
+
+    Each column is independent and has the level `rms`. It is `real`, or else complex. `seed` is a
+    number or a numpy generator.
+    """
+    rng = np.random.default_rng(seed)
+    count = shape[0]
     low = round(band[0] * count)
     bins = np.arange(low, max(round(band[1] * count), low + 1)) % count
     spectrum = np.zeros(shape, complex)

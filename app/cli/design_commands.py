@@ -1,10 +1,12 @@
 """The commands that start from a spec, and the report."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+import sigmabeam
+from sigmabeam.cli.console import say, show_table
 from sigmabeam.cli.hardware_commands import show_verification
 from sigmabeam.cli.options import (
     Folder,
@@ -18,9 +20,7 @@ from sigmabeam.cli.options import (
     read_spec,
 )
 from sigmabeam.design.errors import InputError, SigmabeamError
-
-if TYPE_CHECKING:
-    from sigmabeam.design.result import Design
+from sigmabeam.design.tables import metric_cells, requirement_cells
 
 
 def run(
@@ -33,10 +33,7 @@ def run(
 ) -> None:
     """Design, quantise, write Verilog, verify it and write the report."""
     parsed = read_spec(spec, settings)
-    from sigmabeam.cli.console import say
-    from sigmabeam.steps import run as step
-
-    result = step.run(parsed, output, simulator=simulator, jobs=jobs, scheduler=scheduler)
+    result = sigmabeam.run(parsed, output, simulator=simulator, jobs=jobs, scheduler=scheduler)
     _show_design(result.design)
     say(f"Wrote {result.report}")
     if result.verification:
@@ -54,10 +51,7 @@ def design(
 ) -> None:
     """Write DIR/design.json, quantised if the spec has [fixed_point]."""
     parsed = read_spec(spec, settings)
-    from sigmabeam.cli.console import say
-    from sigmabeam.steps.design.command import make_design
-
-    result = make_design(parsed, output, jobs=jobs, scheduler=scheduler)
+    result = sigmabeam.make_design(parsed, output, jobs=jobs, scheduler=scheduler)
     _show_design(result)
     say(f"Wrote {output / 'design.json'}")
     _require_spec_met(result)
@@ -82,8 +76,6 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Design each combination of some values into DIR/results.csv."""
-    from sigmabeam.cli.console import say, show_table
-    from sigmabeam.steps.sweep import runner
     from sigmabeam.sweeps.grid import parse_values
 
     values = {}
@@ -91,7 +83,7 @@ def sweep(
         if key in values:
             raise InputError(f"--vary names {key} twice")
         values[key] = parse_values(text)
-    result = runner.sweep(
+    result = sigmabeam.sweep(
         read_spec(spec, settings),
         values,
         output,
@@ -112,22 +104,16 @@ def sweep(
 
 def report(folder: Folder) -> None:
     """Write DIR/report.html, one self-contained file."""
-    from sigmabeam.cli.console import say
-    from sigmabeam.steps.report import write_report
-
-    say(f"Wrote {write_report(folder)}")
+    say(f"Wrote {sigmabeam.write_report(folder)}")
 
 
-def _show_design(design: "Design") -> None:
-    from sigmabeam.cli.console import say, show_table
-    from sigmabeam.design.tables import metric_cells, requirement_cells
-
+def _show_design(design: "sigmabeam.Design") -> None:
     show_table(requirement_cells(design.ideal, design.built))
     show_table(metric_cells(design.ideal, design.built))
     for key, value in design.tuned.items():
         say(f"Tuned {key} = {value}")
 
 
-def _require_spec_met(design: "Design") -> None:
+def _require_spec_met(design: "sigmabeam.Design") -> None:
     if design.unmet:
         raise SigmabeamError("the spec is not met: " + "; ".join(map(str, design.unmet)))

@@ -8,10 +8,10 @@ from typing import Annotated, NoReturn
 
 import typer
 
+import sigmabeam
 from sigmabeam.cli import design_commands, hardware_commands, utility_commands
-from sigmabeam.design.errors import SigmabeamError
-
-_BAD_INPUT = 2
+from sigmabeam.cli.console import showing_progress
+from sigmabeam.design.errors import InputError, SigmabeamError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -42,8 +42,6 @@ for _command in (
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        import sigmabeam
-
         print(f"sigmabeam {sigmabeam.__version__}")
         raise typer.Exit
 
@@ -56,8 +54,6 @@ def _sigmabeam(
     ] = False,
 ) -> None:
     """FPGA co-design of antenna and transducer arrays: from one spec file to verified Verilog."""
-    from sigmabeam.cli.console import showing_progress
-
     context.with_resource(showing_progress())
 
 
@@ -71,9 +67,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail(str(error), error.exit_status)
     except OSError as error:
         where = f"{error.filename2 or error.filename}: " if error.filename else ""
-        _fail(f"{where}{(error.strerror or str(error)).lower()}", _BAD_INPUT)
+        _fail(f"{where}{(error.strerror or str(error)).lower()}", InputError.exit_status)
     except MemoryError:
-        _fail("this machine has too little memory for a design of this size", _BAD_INPUT)
+        _fail(
+            "this machine has too little memory for a design of this size", InputError.exit_status
+        )
     except Exception as error:
         _fail(
             f"an internal fault, {type(error).__name__}: {error}\n"

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+import sigmabeam
+from sigmabeam.cli.console import say, show_table
 from sigmabeam.cli.options import Folder, Simulator
 from sigmabeam.design.errors import SigmabeamError
 
@@ -14,10 +16,7 @@ if TYPE_CHECKING:
 
 def verilog(folder: Folder) -> None:
     """Write DIR/rtl/*.v, a port sheet, test vectors and a testbench."""
-    from sigmabeam.cli.console import say
-    from sigmabeam.steps.verilog import write_verilog
-
-    files = write_verilog(folder)
+    files = sigmabeam.write_verilog(folder)
     for parent in dict.fromkeys(file.parent for file in files):
         say(f"Wrote {sum(file.parent == parent for file in files)} files in {parent}")
 
@@ -29,9 +28,7 @@ def verify(
     waves: Annotated[bool, Option("--waves", help="Record a waveform.")] = False,
 ) -> None:
     """Check the Verilog in DIR/rtl against the model, bit for bit."""
-    from sigmabeam.steps import verify as step
-
-    show_verification(step.verify(folder, simulator=simulator, seed=seed, waves=waves))
+    show_verification(sigmabeam.verify(folder, simulator=simulator, seed=seed, waves=waves))
 
 
 def simulate(
@@ -42,10 +39,7 @@ def simulate(
     bank: Annotated[int, Option(help="The direction of the steering table to use.")] = 0,
 ) -> None:
     """Put your own samples through the design."""
-    from sigmabeam.cli.console import say
-    from sigmabeam.steps.simulate import simulate_file
-
-    samples, channels = simulate_file(folder, input, output, engine=engine, bank=bank)
+    samples, channels = sigmabeam.simulate_file(folder, input, output, engine=engine, bank=bank)
     say(f"Wrote {output}: {samples} samples × {channels} channels")
 
 
@@ -61,11 +55,9 @@ def build(
     seed: Annotated[int, Option(help="Seeds the placement.")] = 1,
 ) -> None:
     """Make a bitstream and summary.json in DIR/boards/NAME."""
-    from sigmabeam.cli.console import say, show_table
     from sigmabeam.report.summary import build_cells
-    from sigmabeam.steps import build as step
 
-    summary = step.build(folder, board, seed=seed)
+    summary = sigmabeam.build(folder, board, seed=seed)
     show_table(build_cells([summary]))
     made = summary["bitstream"] or summary["project"]
     say(f"Wrote {folder / 'boards' / summary['board'] / made}")
@@ -75,7 +67,6 @@ def build(
 
 def show_verification(result: "Verification") -> None:
     """Print the outcome, and raise if it is a failure."""
-    from sigmabeam.cli.console import say, show_table
     from sigmabeam.report.summary import verification_cells
 
     simulator = f"{result.simulator} {result.version}"

@@ -1,14 +1,12 @@
 """The arguments and options that several commands take."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+import sigmabeam
 from sigmabeam.design.errors import InputError
-
-if TYPE_CHECKING:
-    from sigmabeam.design.spec import Spec
 
 SpecFile = Annotated[Path, Argument(metavar="SPEC", help="A spec file.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that holds a design.json.")]
@@ -18,7 +16,7 @@ Settings = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Override a dotted key of the spec. Repeatable."),
 ]
 Jobs = Annotated[
-    int | None, Option("--jobs", "-j", min=1, help="Local processes. The default is one a core.")
+    int | None, Option("--jobs", "-j", min=1, help="Local processes. The default is one per core.")
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler, not local processes.")
@@ -40,7 +38,7 @@ def assignments(flag: str, items: list[str] | None) -> list[tuple[str, str]]:
     return pairs
 
 
-def read_spec(path: Path, settings: list[str] | None) -> "Spec":
+def read_spec(path: Path, settings: list[str] | None) -> "sigmabeam.Spec":
     from sigmabeam.design.spec.reader import load_spec, parse_value
 
     return load_spec(path, {key: parse_value(text) for key, text in assignments("--set", settings)})

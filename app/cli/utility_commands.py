@@ -1,15 +1,19 @@
 """The commands that look things up or convert them."""
 
 import json
+import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import sigmabeam
+from sigmabeam.cli.console import say, show_table
 from sigmabeam.cli.options import Folder
 from sigmabeam.design.errors import ToolError
 
+# A longer list is shown by its ends, to fit on one line.
 _MOST_LISTED = 8
 
 
@@ -22,13 +26,8 @@ def init(
     only_list: Annotated[bool, Option("--list", help="Only list the examples.")] = False,
 ) -> None:
     """Write a commented spec to start from, and list the examples."""
-    import shlex
-
-    from sigmabeam.cli.console import say, show_table
-    from sigmabeam.steps import init as step
-
-    path = None if only_list else step.init(example, output)
-    show_table([("Example", "What it is"), *step.list_examples().items()])
+    path = None if only_list else sigmabeam.init(example, output)
+    show_table([("Example", "What it is"), *sigmabeam.list_examples().items()])
     if path:
         say(f"Wrote {path}. Next: sigmabeam run {shlex.quote(str(path))} -o out")
 
@@ -44,11 +43,7 @@ def export(
     loop: Annotated[bool, Option("--loop", help="The loop filter, not a beam.")] = False,
 ) -> None:
     """Write the taps or weights in another program's format."""
-    from sigmabeam.cli.console import say
-    from sigmabeam.design.storage import load_design
-    from sigmabeam.steps.export import export_taps
-
-    export_taps(load_design(folder), output, beam=beam, bank=bank, loop=loop)
+    sigmabeam.export_taps(sigmabeam.load_design(folder), output, beam=beam, bank=bank, loop=loop)
     say(f"Wrote {output}")
 
 
@@ -57,26 +52,18 @@ def inspect(
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Say what a pattern, layout, S-parameter or tap file holds."""
-    from sigmabeam.cli.console import say
-    from sigmabeam.steps.inspect import inspect_file
-
-    facts = inspect_file(files)
+    facts = sigmabeam.inspect_file(files)
     say(json.dumps(facts) if as_json else "\n".join(_lines(facts)))
 
 
 def schema() -> None:
     """Print the JSON Schema of a spec, for editors."""
-    from sigmabeam.design.spec import spec_schema
-
-    print(json.dumps(spec_schema(), indent=2))
+    print(json.dumps(sigmabeam.spec_schema(), indent=2))
 
 
 def doctor() -> None:
     """Say which simulators and toolchains work, and what to install."""
-    from sigmabeam.cli.console import show_table
-    from sigmabeam.steps.doctor import check_tools
-
-    tools = check_tools()
+    tools = sigmabeam.check_tools()
     rows = [(t.name, t.purpose, t.version or "missing", t.remedy or "") for t in tools]
     show_table([("Tool", "For", "Version", "Remedy"), *rows])
     for tool in tools:

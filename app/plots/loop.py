@@ -12,28 +12,23 @@ from sigmabeam.design.array import angles_of, unit_vectors
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.loop.noise import noise_gain
 from sigmabeam.design.loop.places import find_places
-from sigmabeam.design.numerics.decibels import power_db
+from sigmabeam.design.numerics.decibels import amplitude_db, power_db
 from sigmabeam.design.result import Design
 from sigmabeam.plots.style import axes, finish, frequency_axis, shade_band
 from sigmabeam.sim.measure.loop_analysis import LoopAnalysis, Spectra
 
-__all__ = [
-    "plot_burst_noise",
-    "plot_far_field_spectrum",
-    "plot_noise_gain",
-    "plot_ntf",
-    "plot_quantiser_spectrum",
-    "plot_sndr",
-    "plot_space_time_spectrum",
-]
-
+# The NTF map is computed in blocks of this many values, to bound its memory.
 _MAP_VALUES = 2**22
+# How far below the in-band noise an axis reaches; deeper nulls would squash the rest.
 _DEPTH_DB = 15
 
 
 def plot_noise_gain(design: Design | LoopAnalysis, *, ax: Axes | None = None) -> Axes:
-    """The predicted in-band noise gain along azimuth, through the first steering direction."""
-    analysis, ax = _analysis(design), axes(ax)
+    """The predicted in-band noise gain along azimuth, through the first steering direction.
+
+    `design` is a design or its `LoopAnalysis`. Draws on `ax`, or on new axes, and returns them.
+    """
+    analysis, ax = _prepare(design, ax)
     spec = analysis.design.spec.modulator
     assert spec
     gain = noise_gain(spec, analysis.signal, analysis.array, analysis.skew, analysis.filter.index)
@@ -53,14 +48,16 @@ def plot_noise_gain(design: Design | LoopAnalysis, *, ax: Axes | None = None) ->
 def plot_ntf(
     design: Design | LoopAnalysis, *, source: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The composite NTF over spatial and temporal frequency, or that of one channel's error.
+    """The composite NTF over spatial and temporal frequency, or that of the error of `source`.
 
     The outline is what radiates in band. An array with no length along x gets a plain curve.
+    `design` is a design or its `LoopAnalysis`. Draws on `ax`, or on new axes, and returns them.
     """
-    analysis, ax = _analysis(design), axes(ax)
+    analysis, ax = _prepare(design, ax)
     if source is not None and not 0 <= source < len(analysis.array):
         raise InputError(f"source: the channels are 0 to {len(analysis.array) - 1}, not {source}")
-    signal, spatial = analysis.signal, _spatial_frequencies(analysis)
+    signal = analysis.signal
+    spatial = _spatial_frequencies(analysis)
     sign = 1 if signal.centre_hz > signal.shift_hz else -1
     points = 257 if len(spatial) > 1 else 2049
     frequency_hz = np.sort(signal.shift_hz + sign * np.linspace(0, signal.rate_hz / 2, points))
@@ -78,8 +75,11 @@ def plot_ntf(
 def plot_space_time_spectrum(
     design: Design | LoopAnalysis, *, predicted: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """The quantisers' simulated or predicted output over spatial and temporal frequency."""
-    analysis, ax = _analysis(design), axes(ax)
+    """The quantisers' output, simulated or `predicted`, over spatial and temporal frequency.
+
+    `design` is a design or its `LoopAnalysis`. Draws on `ax`, or on new axes, and returns them.
+    """
+    analysis, ax = _prepare(design, ax)
     spatial = _spatial_frequencies(analysis)
     spectra = analysis.quantiser_spectra(spatial)
     values = spectra.predicted_db if predicted else spectra.simulated_db
@@ -90,36 +90,49 @@ def plot_space_time_spectrum(
 
 
 def plot_quantiser_spectrum(design: Design | LoopAnalysis, *, ax: Axes | None = None) -> Axes:
-    """One channel's output spectrum, averaged over channels, predicted and simulated."""
-    analysis, ax = _analysis(design), axes(ax)
+    """One channel's output spectrum, averaged over channels, predicted and simulated.
+
+    `design` is a design or its `LoopAnalysis`. Draws on `ax`, or on new axes, and returns them.
+    """
+    analysis, ax = _prepare(design, ax)
     ax.set(title="Spectrum at the quantisers", ylabel="Power density (dB)")
     return _draw_spectra(ax, analysis, analysis.quantiser_spectra())
 
 
 def plot_far_field_spectrum(design: Design | LoopAnalysis, *, ax: Axes | None = None) -> Axes:
-    """The spectrum radiated in the steering direction, predicted and simulated."""
-    analysis, ax = _analysis(design), axes(ax)
+    """The spectrum radiated in the steering direction, predicted and simulated.
+
+    `design` is a design or its `LoopAnalysis`. Draws on `ax`, or on new axes, and returns them.
+    """
+    analysis, ax = _prepare(design, ax)
     azimuth = float(angles_of(analysis.directions[0])[0])
-    ax.set(title=f"Far-field spectrum at azimuth {azimuth:.0f}°", ylabel="Power in a bin (dBc)")
+    ax.set(title=f"Far-field spectrum at azimuth {azimuth:.0f}°", ylabel="Power per bin (dBc)")
     return _draw_spectra(ax, analysis, analysis.far_field_spectra())
 
 
 def plot_sndr(design: Design | LoopAnalysis, *, ax: Axes | None = None) -> Axes:
-    """SNDR against a tone's amplitude, with the peak and the largest stable input."""
-    analysis, ax = _analysis(design), axes(ax)
+    """SNDR against a tone's amplitude, with the peak and the largest stable input.
+
+    `design` is a design or its `LoopAnalysis`. Draws on `ax`, or on new axes, and returns them.
+    """
+    analysis, ax = _prepare(design, ax)
     curve = analysis.sndr_curve()
-    level_db, stable = 20 * np.log10(curve.amplitudes), curve.largest_stable_input
+    level_db = power_db(curve.amplitudes**2)
+    stable = curve.largest_stable_input
     ax.plot(level_db, curve.simulated_db, ".-", label=f"simulated, peak {curve.peak_db:.1f} dB")
     ax.plot(level_db, curve.predicted_db, "--", label="predicted")
-    ax.axvline(20 * np.log10(stable), color="grey", label=f"largest stable input, {stable:g}")
+    ax.axvline(amplitude_db(stable), color="grey", label=f"largest stable input, {stable:g}")
     ax.set(xlabel="Tone on each element (dBFS)", ylabel="SNDR (dB)")
     ax.set_title("Far-field SNDR in the worst steering direction")
     return finish(ax)
 
 
 def plot_burst_noise(design: Design | LoopAnalysis, *, ax: Axes | None = None) -> Axes:
-    """The in-band noise floor of a burst against its length."""
-    analysis, ax = _analysis(design), axes(ax)
+    """The in-band noise floor of a burst against its length.
+
+    `design` is a design or its `LoopAnalysis`. Draws on `ax`, or on new axes, and returns them.
+    """
+    analysis, ax = _prepare(design, ax)
     lengths = 2 ** np.arange(4, 41)
     gain_db = analysis.burst_noise_gain_db(lengths)
     shown = max(6, np.count_nonzero(gain_db > gain_db[-1] + 0.02) + 1)
@@ -130,12 +143,12 @@ def plot_burst_noise(design: Design | LoopAnalysis, *, ax: Axes | None = None) -
     return finish(ax)
 
 
-def _analysis(design: Design | LoopAnalysis) -> LoopAnalysis:
-    return design if isinstance(design, LoopAnalysis) else LoopAnalysis(design)
+def _prepare(design: Design | LoopAnalysis, ax: Axes | None) -> tuple[LoopAnalysis, Axes]:
+    return design if isinstance(design, LoopAnalysis) else LoopAnalysis(design), axes(ax)
 
 
 def _spatial_frequencies(analysis: LoopAnalysis) -> NDArray:
-    """One period along x in cycles a metre, or only 0 for an array with no length that way."""
+    """One period along x in cycles per metre, or only 0 for an array with no length that way."""
     positions_m = analysis.array.positions_m
     places = find_places(positions_m).steps[:, 0].max()
     if places < 0.5:

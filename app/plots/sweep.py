@@ -7,19 +7,23 @@ from matplotlib.figure import Figure
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.plots.style import FIGURE_SIZE, axes, finish, plain
-from sigmabeam.sweeps.table import Row, SweepResult, label
+from sigmabeam.sweeps.table import SweepResult, SweepRow, label
 
+# matplotlib's colours repeat after ten, and a longer legend would hide the curves.
 _MOST_LEGEND_ENTRIES = 10
 
 
 def plot_pareto(result: SweepResult, *, ax: Axes | None = None) -> Axes:
-    """Quality against cost for every point, with the front that meets the spec."""
+    """Quality against cost for every point of `result`, with the front that meets the spec.
+
+    Draws on `ax`, or on new axes, and returns them.
+    """
     quality, cost = result.quality, result.cost
     if quality is None or cost is None:
         raise InputError("this sweep has no quality and cost to plot")
     ax = axes(ax)
 
-    def coordinates(rows: list[Row]) -> tuple[list[float], list[float]]:
+    def coordinates(rows: list[SweepRow]) -> tuple[list[float], list[float]]:
         return [row.number(cost) for row in rows], [row.number(quality) for row in rows]
 
     for status, name, style in (("ok", "meets the spec", "C0."), ("unmet", "misses it", "C3x")):
@@ -33,13 +37,16 @@ def plot_pareto(result: SweepResult, *, ax: Axes | None = None) -> Axes:
 def plot_sweep(
     result: SweepResult, key: str, metric: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """A metric, by default the quality, against one key. Each line holds the other keys fixed."""
+    """A `metric` of `result`, by default its quality, against the varied `key`.
+
+    Each line holds the other keys fixed. Draws on `ax`, or on new axes, and returns them.
+    """
     metric = metric or result.quality
     if key not in result.keys or metric is None:
         raise InputError(f'this sweep has no metric to plot against "{key}"')
     ax = axes(ax)
     numeric = not any(math.isnan(row.number(key)) for row in result.rows)
-    lines: dict[str, list[Row]] = {}
+    lines: dict[str, list[SweepRow]] = {}
     for row in result.rows:
         others = (f"{k.rpartition('.')[2]} = {label(v)}" for k, v in row.values.items() if k != key)
         lines.setdefault(", ".join(others), []).append(row)

@@ -9,7 +9,7 @@ from sigmabeam.hdl import Beamformer, Modulator, build_core
 
 
 @dataclass(frozen=True)
-class Block:
+class DiagramBlock:
     title: str
     facts: tuple[str, ...]
     is_port: bool = False
@@ -17,11 +17,12 @@ class Block:
 
 @dataclass(frozen=True)
 class Diagram:
-    blocks: tuple[Block, ...]
+    blocks: tuple[DiagramBlock, ...]
     caption: str
 
 
 def block_diagram(plan: Plan) -> Diagram:
+    """The ports and cores from input to output, with a caption on clock and latency."""
     rates = (plan.sample_rate_hz / plan.interpolation, plan.sample_rate_hz)
     rate_in, rate_out = reversed(rates) if plan.receive else rates
     blocks = [_port("Input", plan.input_stream, rate_in)]
@@ -39,17 +40,17 @@ def block_diagram(plan: Plan) -> Diagram:
     return Diagram(tuple(blocks), caption)
 
 
-def _port(title: str, stream: StreamLayout, rate_hz: float) -> Block:
+def _port(title: str, stream: StreamLayout, rate_hz: float) -> DiagramBlock:
     kind = "complex" if stream.parts == 2 else "real" if stream.signed else "codes"
     facts = (
         f"{stream.channels} × {stream.bits}-bit {kind}",
         show_hertz(rate_hz),
-        f"samples a beat: {stream.lanes}",
+        f"samples per beat: {stream.lanes}",
     )
-    return Block(title, facts, is_port=True)
+    return DiagramBlock(title, facts, is_port=True)
 
 
-def _beamformer(plan: BeamformerPlan, latency: int) -> Block:
+def _beamformer(plan: BeamformerPlan, latency: int) -> DiagramBlock:
     taps = " + ".join(str(beam.length) for beam in plan.beams)
     facts = [
         f"{plan.architecture}, {plan.elements} elements",
@@ -61,14 +62,14 @@ def _beamformer(plan: BeamformerPlan, latency: int) -> Block:
         facts.append("with a mixer")
     if plan.banks > 1:
         facts.append(f"{plan.banks} banks")
-    return Block("Beamformer", (*facts, f"latency {latency} clocks"))
+    return DiagramBlock("Beamformer", (*facts, f"latency {latency} clocks"))
 
 
-def _modulator(plan: ModulatorPlan, latency: int) -> Block:
+def _modulator(plan: ModulatorPlan, latency: int) -> DiagramBlock:
     facts = (
         f"{plan.channels} channels, {plan.levels} levels",
         f"{len(plan.taps)} taps, {plan.error.bits}-bit errors",
         f"skew delay {plan.delay} samples",
         f"latency {latency} clocks",
     )
-    return Block("Modulator", facts)
+    return DiagramBlock("Modulator", facts)

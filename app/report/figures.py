@@ -18,6 +18,7 @@ from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
 
 log = logging.getLogger(__name__)
 
+# About 700 pixels across: sharp in the report's columns, and a small file.
 _DOTS_PER_INCH = 110
 
 Plot = tuple[str, Callable[..., object]]
@@ -40,13 +41,14 @@ class Gallery:
 
 
 def galleries(design: Design) -> list[Gallery]:
+    """A section of plots for each beam, and one for the modulator."""
     try:
-        array = design.array
+        _ = design.array
     except InputError as error:
         return [Gallery("Plots", notes=(f"The array's files are needed for plots: {error}",))]
     found = [_draw(f"Beam {name}", _beam_plots(design, name)) for name in design.beams]
     if design.modulator:
-        found.append(_draw("Modulator", _loop_plots(LoopAnalysis(design, array))))
+        found.append(_draw("Modulator", _loop_plots(LoopAnalysis(design))))
     return found
 
 
@@ -84,7 +86,8 @@ def _draw(title: str, wanted: Iterable[Plot]) -> Gallery:
     log.info("Plotting: %s", title)
     pictures, notes = [], []
     for caption, plot in wanted:
-        figure, png = Figure(FIGURE_SIZE, layout="constrained"), io.BytesIO()
+        figure = Figure(FIGURE_SIZE, layout="constrained")
+        png = io.BytesIO()
         try:
             plot(ax=figure.subplots())
         except InputError as error:

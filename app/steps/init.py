@@ -26,9 +26,10 @@ def list_examples() -> dict[str, str]:
 
 
 def init(example: str = "transmitter", path: str | Path | None = None) -> Path:
-    """Write an example's spec to `path`, with any data files beside it. Overwrites nothing.
+    """Write the spec named `example`, with any data files beside it, and return its path.
 
-    `path` is a file or an existing folder, and by default the current folder.
+    `path` is a file or an existing folder, and by default the current folder. Nothing is
+    overwritten.
     """
     example = example.removesuffix(".toml")
     if example not in (names := list_examples()):

@@ -26,8 +26,12 @@ _PACKAGES = ("numpy", "scipy", "cvxpy", "clarabel", "numba", "amaranth", "amaran
 
 
 def write_report(folder: str | Path) -> Path:
-    """Write `report.html` for the design in `folder`, with any regression and builds there."""
-    design, folder = load_design(folder), design_folder(folder)
+    """Write `report.html` for the design in `folder`, and return its path.
+
+    It includes any regression and builds in that folder.
+    """
+    design = load_design(folder)
+    folder = design_folder(folder)
     log.info("Writing the report")
     verification = load_verification(folder)
     current = design.plan and verification and verification.is_current(design.plan, folder)
@@ -66,7 +70,8 @@ def _template() -> jinja2.Template:
 def _builds(design: Design, folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
     """The summaries of this design's builds, and the names of the boards built for another."""
     fingerprint = design.plan and design.plan.fingerprint()
-    current, stale = [], []
+    current = []
+    stale = []
     for path in sorted(folder.glob("boards/*/summary.json")):
         try:
             build = json.loads(path.read_bytes())

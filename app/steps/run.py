@@ -2,22 +2,25 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec import Spec
+from sigmabeam.sim.bench.result import Verification
 from sigmabeam.steps.design.command import design_into
-
-if TYPE_CHECKING:
-    from sigmabeam.sim.bench.result import Verification
+from sigmabeam.steps.report import write_report
+from sigmabeam.steps.verify.regression import check_simulator_name, verify
+from sigmabeam.steps.verilog import write_verilog
 
 
 @dataclass(frozen=True)
 class RunResult:
-    """What `run` made. Analogue weights have no Verilog, and so no `verification`."""
+    """The `design` that `run` made, its `verification`, and the path of its `report`.
+
+    Analogue weights have no Verilog, so their `verification` is None.
+    """
 
     design: Design
-    verification: "Verification | None"
+    verification: Verification | None
     report: Path
 
     @property
@@ -34,13 +37,19 @@ def run(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> RunResult:
-    """Design, quantise, write the Verilog, verify it and write the report, all into `folder`."""
-    from sigmabeam.steps.report import write_report
-    from sigmabeam.steps.verify.regression import check_simulator_name, verify
-    from sigmabeam.steps.verilog import write_verilog
+    """Design, quantise, write the Verilog, verify it and write the report, all into `folder`.
 
+    Args:
+        spec: What `load_spec` or `parse_spec` returned.
+        folder: Where the results go; it is made if need be.
+        simulator: `"verilator"`, `"icarus"` or `"amaranth"`; by default the first that works.
+        jobs: The number of local processes that design a steering table; by default one per core.
+        scheduler: The address of a Dask scheduler to use instead.
+
+    A missed requirement or a failed test is no exception: read the result's `passed`.
+    """
     check_simulator_name(simulator)
-    design = design_into(spec, Path(folder), True, jobs, scheduler)
+    design = design_into(spec, Path(folder), quantised=True, jobs=jobs, scheduler=scheduler)
     verification = None
     if design.plan:
         write_verilog(folder)

@@ -29,10 +29,9 @@ from sigmabeam.sim.samples import (
 )
 from sigmabeam.sim.simulators.driver import rtl_engine
 
-__all__ = ["simulate", "simulate_file"]
-
 log = logging.getLogger(__name__)
 
+# A 32-bit float holds a signed word this wide exactly.
 _SINGLE_PRECISION_BITS = 25
 
 
@@ -41,9 +40,11 @@ def simulate(
 ) -> NDArray:
     """The output [sample, channel] of the design in `folder`, with skew and latency taken out.
 
-    `samples` are [n] or [n, channel] in units of full scale, complex where the design's input is.
-    `engine` is "model" or "rtl", which runs the files in `folder/rtl`; `bank` picks a direction of
-    a steering table.
+    Args:
+        folder: A folder that holds a quantised `design.json`.
+        samples: [n] or [n, channel] in units of full scale; complex where the design's input is.
+        engine: `"model"`, or `"rtl"` to run the Verilog in `folder/rtl` under Verilator.
+        bank: The direction of the steering table to use.
     """
     plan = require_plan(load_design(folder), folder)
     return run_samples(plan, samples, _engine(plan, design_folder(folder), engine, bank))
@@ -57,11 +58,13 @@ def simulate_file(
     engine: str = "model",
     bank: int = 0,
 ) -> tuple[int, ...]:
-    """As `simulate`, from one file to another in blocks. Returns the output's shape.
+    """As `simulate`, from the file `input` to the file `output`. Returns the output's shape.
 
-    Each file is `.npy`, CSV, WAV or SigMF, by its suffix.
+    Each file is `.npy`, CSV, WAV or SigMF, by its suffix, and is handled in blocks. `folder`,
+    `engine` and `bank` are those of `simulate`.
     """
-    design, output = load_design(folder), Path(output)
+    design = load_design(folder)
+    output = Path(output)
     plan = require_plan(design, folder)
     check_signal_suffix(output)
     signal = _fitted(open_signal(Path(input)), plan)
@@ -92,7 +95,7 @@ def _engine(plan: Plan, folder: Path, name: str, bank: int) -> Engine:
 
 
 def _fitted(signal: SignalFile, plan: Plan) -> SignalFile:
-    """The signal with I and Q joined where the design needs that, if its shape is right."""
+    """The signal with I and Q joined where the design needs that, and checked against the plan."""
     layout = plan.input_stream
     if signal.pairable and layout.parts == 2 and signal.header.channels == 2 * layout.channels:
         signal = signal.paired()
@@ -111,7 +114,8 @@ def _fitted(signal: SignalFile, plan: Plan) -> SignalFile:
 
 
 def _output_header(design: Design, plan: Plan, input_samples: int) -> SignalHeader:
-    layout, signal = plan.output_stream, design.spec.signal
+    layout = plan.output_stream
+    signal = design.spec.signal
     centred = plan.receive and signal.architecture == "upconverting"
     # Levels are exact in binary only where the steps between them number a power of two.
     binary = not plan.modulator or (plan.modulator.levels - 1).bit_count() == 1

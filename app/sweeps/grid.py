@@ -15,7 +15,7 @@ from sigmabeam import __version__
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.formats.names import matching
 from sigmabeam.design.limits import MAX_SWEEP_POINTS
-from sigmabeam.design.loop.bounds import Bounds
+from sigmabeam.design.loop.bounds import StabilityBounds
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.fixed_point import ROUNDED_LOOP_KEYS, FixedPointSpec
 from sigmabeam.design.spec.reader import parse_value
@@ -44,7 +44,8 @@ def parse_values(text: str) -> list[Any]:
 
 def _split(text: str) -> list[str]:
     """Split at the commas that are outside quotes, lists and tables."""
-    items, depth = [""], 0
+    items = [""]
+    depth = 0
     for token in re.findall(r"""\"[^"]*"|'[^']*'|.""", text):
         depth += (token in ("[", "{")) - (token in ("]", "}"))
         if token == "," and depth == 0:
@@ -88,7 +89,7 @@ def floating_key(spec: Spec) -> str:
         for key in _BUILT_ONLY_MODULATOR_KEYS:
             data["modulator"].pop(key, None)
         # Where no bound is stated, the levels set one.
-        data["modulator"]["power_bound"] = Bounds.from_spec(spec.modulator).power
+        data["modulator"]["power_bound"] = StabilityBounds.from_spec(spec.modulator).power
     return _digest(data)
 
 

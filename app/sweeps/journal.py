@@ -1,4 +1,4 @@
-"""The finished points of a sweep, a file each, so that an interrupted sweep loses none."""
+"""The finished points of a sweep, one file each, so that an interrupted sweep loses none."""
 
 import json
 from dataclasses import asdict
@@ -7,9 +7,9 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from sigmabeam.design.atomic import write_text
-from sigmabeam.sweeps.outcome import Outcome
+from sigmabeam.sweeps.outcome import PointOutcome
 
-_OUTCOME = TypeAdapter(Outcome)
+_OUTCOME = TypeAdapter(PointOutcome)
 
 
 class Journal:
@@ -17,9 +17,9 @@ class Journal:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._outcomes: dict[str, Outcome] = {}
+        self._outcomes: dict[str, PointOutcome] = {}
 
-    def get(self, key: str) -> Outcome | None:
+    def get(self, key: str) -> PointOutcome | None:
         if key not in self._outcomes:
             try:
                 stored = json.loads((self._folder / f"{key}.json").read_bytes())
@@ -28,10 +28,10 @@ class Journal:
                 return None
         return self._outcomes[key]
 
-    def __getitem__(self, key: str) -> Outcome:
+    def __getitem__(self, key: str) -> PointOutcome:
         return self._outcomes[key]
 
-    def add(self, key: str, outcome: Outcome) -> None:
+    def add(self, key: str, outcome: PointOutcome) -> None:
         self._outcomes[key] = outcome
         # An error may be the machine's fault, so the next run tries that point again.
         if outcome.status != "error":

@@ -7,8 +7,11 @@ Status = Literal["ok", "unmet", "infeasible", "invalid", "error"]
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """`unmet` is a design that misses a requirement; the later statuses have no design."""
+class PointOutcome:
+    """A point's `status`, the `reason` unless that is `ok`, and its design's figures and warnings.
+
+    `unmet` is a design that misses a requirement. `infeasible`, `invalid` and `error` have none.
+    """
 
     status: Status
     reason: str = ""

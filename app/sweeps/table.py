@@ -5,6 +5,7 @@ import io
 import json
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
@@ -12,7 +13,7 @@ from typing import Any
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.tables import Cells, table_html
-from sigmabeam.sweeps.outcome import Outcome, Status
+from sigmabeam.sweeps.outcome import PointOutcome, Status
 
 # The first pattern that matches a column gives the default.
 _QUALITIES = ("beams.*.sndr_db", "modulator.sndr_db", "beams.*.gain_db", "*noise_gain_db", "*_db")
@@ -24,7 +25,7 @@ _QUANTITY = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)? ?[A-Za-z°/]*")
 
 
 @dataclass(frozen=True)
-class Row:
+class SweepRow:
     """One point: the values of the varied keys, and how the design came out."""
 
     values: dict[str, Any]
@@ -35,7 +36,7 @@ class Row:
     pareto: bool = False
 
     def number(self, column: str) -> float:
-        """The value in a column of either kind, or NaN where it is missing or not a number."""
+        """The value of a varied key or a metric, or NaN where it is missing or not a number."""
         value = (self.values | self.metrics).get(column)
         return float(value) if isinstance(value, int | float) else math.nan
 
@@ -44,7 +45,7 @@ class Row:
 class SweepResult:
     """A row for each point. `quality` and `cost` are the columns of the Pareto front, if any."""
 
-    rows: tuple[Row, ...]
+    rows: tuple[SweepRow, ...]
     quality: str | None
     cost: str | None
 
@@ -54,7 +55,7 @@ class SweepResult:
         return list(self.rows[0].values)
 
     @property
-    def front(self) -> list[Row]:
+    def front(self) -> list[SweepRow]:
         """The points that meet the spec and that no other beats on both counts, cheapest first."""
         front = (row for row in self.rows if row.pareto)
         return sorted(front, key=lambda row: row.number(self.cost or ""))
@@ -83,6 +84,7 @@ class SweepResult:
         ]
 
     def to_csv(self) -> str:
+        """The text of `results.csv`."""
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in self.cells())
         return text.getvalue()
@@ -103,17 +105,21 @@ def _inert(cell: str) -> str:
 
 
 def tabulate(
-    points: list[dict[str, Any]], outcomes: list[Outcome], quality: str | None, cost: str | None
+    points: list[dict[str, Any]],
+    outcomes: list[PointOutcome],
+    quality: str | None,
+    cost: str | None,
 ) -> SweepResult:
     """Join points and outcomes into rows, and mark the Pareto front."""
     rows = [
-        Row(point, outcome.status, outcome.reason, outcome.metrics, outcome.warnings)
+        SweepRow(point, outcome.status, outcome.reason, outcome.metrics, outcome.warnings)
         for point, outcome in zip(points, outcomes, strict=True)
     ]
     if not (metrics := _metric_names(rows)):
         return SweepResult(tuple(rows), None, None)
     columns = [*metrics, *points[0]]
-    quality, cost = _column(quality, _QUALITIES, columns), _column(cost, _COSTS, columns)
+    quality = _column(quality, _QUALITIES, columns)
+    cost = _column(cost, _COSTS, columns)
     cost = cost or next((key for key in points[0] if not math.isnan(rows[0].number(key))), None)
     if quality and cost:
         for index in _front(rows, quality, cost):
@@ -121,7 +127,7 @@ def tabulate(
     return SweepResult(tuple(rows), quality, cost)
 
 
-def _metric_names(rows: list[Row] | tuple[Row, ...]) -> list[str]:
+def _metric_names(rows: Sequence[SweepRow]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row.metrics))
 
 
@@ -142,14 +148,15 @@ def _lower_is_better(quality: str) -> bool:
     return not figure.endswith("sndr_db") and bool(_LOWER_IS_BETTER.search(figure))
 
 
-def _front(rows: list[Row], quality: str, cost: str) -> list[int]:
+def _front(rows: list[SweepRow], quality: str, cost: str) -> list[int]:
     sign = 1 if _lower_is_better(quality) else -1
     candidates = [
         (row.number(cost), sign * row.number(quality), index)
         for index, row in enumerate(rows)
         if row.status == "ok" and not math.isnan(row.number(cost) + row.number(quality))
     ]
-    front, best = [], math.inf
+    front = []
+    best = math.inf
     for _, badness, index in sorted(candidates):
         if badness < best:
             front.append(index)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sigmabeam.design.array import Array
-from sigmabeam.design.fixed import round_modulator
-from sigmabeam.design.loop import LoopProblem, Solution
+from sigmabeam.design.fixed.loop.rounding import round_modulator
+from sigmabeam.design.loop import LoopProblem, LoopSolution
 from sigmabeam.design.loop.support import ORDERED, SKEWED, edge_to_centre
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.plan import ModulatorPlan
@@ -20,15 +20,19 @@ log = logging.getLogger(__name__)
 
 Settings = dict[str, Any]
 
+# Steps of 0.025 are under 0.5 dB around the usual drive of 0.5.
 _DRIVES = tuple(step / 40 for step in range(1, 41))
 # SNDR can have several peaks, and in deep overload no slope to climb, so these are tried first.
 _FIRST_BOUNDS = (0.25, 0.5, 2.0)
 _FIRST_DRIVES = (0.7, 0.3, 0.85, 0.15)
+# Below 1 the error is clipped even with no overload, and above 8 it is all but never clipped.
 _SATURATIONS = (0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 8.0)
-# The least dither costs nothing, and still parts channels that would otherwise move in step.
+# The least dither costs nothing, and still decorrelates channels that would otherwise move in step.
 _DITHERS = (0.0, 1 / 64, 0.125, 0.25, 0.5, 1.0)
+# Each skew and each pass over the keys costs designs and simulations, so both are capped.
 _MOST_SKEWS = 10
 _MOST_PASSES = 3
+# A candidate need be designed no more closely than its SNDR can be measured.
 _TOLERANCE_DB = 0.03
 # Less than this is within the scatter of the measurement.
 _WORTHWHILE_DB = 0.05
@@ -36,8 +40,8 @@ _WORTHWHILE_DB = 0.05
 _NOISE_ALLOWANCE_DB = 10 * np.log10(CREST_FACTOR**2 / 2)
 
 
-class Outcome(NamedTuple):
-    """Some settings, and the worst SNDR in dB that they give."""
+class Candidate(NamedTuple):
+    """Values for some of the keys, and as their `score` the worst SNDR in dB that they give."""
 
     score: float
     settings: Settings
@@ -50,44 +54,47 @@ def search(spec: Spec, array: Array) -> tuple[dict[str, Any], Measurement]:
     # With no beam and no stated drive, nothing fixes the input's size: seek the peak SNDR.
     if not spec.beams and "drive" not in spec.modulator.model_fields_set:
         keys.add("drive")
-    bench = _Bench(spec, array, "drive" in keys)
+    evaluator = _Evaluator(spec, array, "drive" in keys)
     start = _first_settings(spec.modulator, array)
-    best = bench.at_best_drive({key: start[key] for key in keys}, _FIRST_DRIVES)
+    best = evaluator.at_best_drive({key: start[key] for key in keys}, _FIRST_DRIVES)
     if "power_bound" in keys:
         for share in _FIRST_BOUNDS:
             bound = {"power_bound": share * start["power_bound"]}
-            best = _better(best, bench.at_best_drive(best.settings | bound, _FIRST_DRIVES))
+            best = _better(best, evaluator.at_best_drive(best.settings | bound, _FIRST_DRIVES))
     settled: set[str] = set()
     for key in [key for key in start if key in keys - {"drive"}] * _MOST_PASSES:
         if key not in settled:
             log.info("Tuning modulator.%s; the worst SNDR so far is %.1f dB", key, best.score)
-            before, best = best, _improve(key, best, bench)
+            before = best
+            best = _improve(key, best, evaluator)
             settled = {key} | (settled if best is before else set())
     score, settings = best
     choices = {
         f"modulator.{key}": list(value) if isinstance(value, tuple) else value
         for key, value in sorted(settings.items())
     }
-    return choices, bench.report(settings, score)
+    return choices, evaluator.report(settings, score)
 
 
-class _Bench:
+class _Evaluator:
     """Designs and simulates candidate settings, and remembers what it has worked out."""
 
     def __init__(self, spec: Spec, array: Array, drive_is_free: bool) -> None:
         assert spec.modulator
-        self.spec, self.modulator, self.array = spec, spec.modulator, array
+        self.spec = spec
+        self.modulator = spec.modulator
+        self.array = array
         self._drive_is_free = drive_is_free
         self._trials = trial_set(spec, array, held_out=False)
-        self._solutions: dict[tuple, Solution] = {}
-        self._latest: Solution | None = None
+        self._solutions: dict[tuple, LoopSolution] = {}
+        self._latest: LoopSolution | None = None
 
-    def at_best_drive(self, settings: Settings, also: Sequence[float] = ()) -> Outcome:
-        """If the drive is free, it climbs from the best of that in `settings` and `also`."""
+    def at_best_drive(self, settings: Settings, also: Sequence[float] = ()) -> Candidate:
+        """Score `settings`. A free drive is tuned, starting from the best of theirs and `also`."""
         plan = self._plan(settings)
 
-        def attempt(new: Settings, floor: float) -> Outcome:
-            return Outcome(self._worst(plan, new.get("drive", self.modulator.drive), floor), new)
+        def attempt(new: Settings, floor: float) -> Candidate:
+            return Candidate(self._worst(plan, new.get("drive", self.modulator.drive), floor), new)
 
         best = attempt(settings, -np.inf)
         if not self._drive_is_free:
@@ -97,7 +104,9 @@ class _Bench:
         return _climb("drive", _DRIVES, 2, best, attempt)
 
     def report(self, settings: Settings, score: float) -> Measurement:
-        plan, drive = self._plan(settings), settings.get("drive", self.modulator.drive)
+        """The SNDR of `settings` on stimuli that the search did not see, beside its `score`."""
+        plan = self._plan(settings)
+        drive = settings.get("drive", self.modulator.drive)
         worst = {"tuned_on": score}
         for trial in trial_set(self.spec, self.array, held_out=True):
             kind = "held_out_noise" if trial.tone_hz is None else "held_out_tone"
@@ -111,7 +120,7 @@ class _Bench:
         if key not in self._solutions:
             problem = LoopProblem(modulator, self.spec.signal, self.array)
             self._latest = problem.optimise(start=self._latest, tolerance_db=_TOLERANCE_DB)
-            self._solutions[key] = Solution(self._latest.loop, self._latest.objective_db)
+            self._solutions[key] = LoopSolution(self._latest.loop, self._latest.objective_db)
         return round_modulator(self._solutions[key].loop, modulator, self.spec.fixed_point)
 
     def _worst(self, plan: ModulatorPlan, drive: float, floor: float = -np.inf) -> float:
@@ -141,25 +150,26 @@ def _first_settings(modulator: ModulatorSpec, array: Array) -> Settings:
     }
 
 
-def _improve(key: str, best: Outcome, bench: _Bench) -> Outcome:
+def _improve(key: str, best: Candidate, evaluator: _Evaluator) -> Candidate:
     """The best outcome along one key, or `best` itself."""
 
-    def attempt(settings: Settings, _floor: float = -np.inf) -> Outcome:
-        return bench.at_best_drive(settings)
+    def attempt(settings: Settings, _floor: float = -np.inf) -> Candidate:
+        return evaluator.at_best_drive(settings)
 
     if key == "power_bound":
-        unit = bench.modulator.levels - 1
+        unit = evaluator.modulator.levels - 1
+        # Sixth-octave steps, from 1/16 to 256 times the default bound.
         ladder = [float(f"{unit * 2 ** (step / 6):.3g}") for step in range(-24, 49)]
         return _climb(key, ladder, 2, best, attempt)
     if key == "saturation":
         return _climb(key, _SATURATIONS, 2, best, attempt)
-    for value in _options(key, best.settings[key], bench.modulator, bench.array):
+    for value in _options(key, best.settings[key], evaluator.modulator, evaluator.array):
         if value != best.settings[key]:
             best = _better(best, attempt(best.settings | {key: value}))
     return best
 
 
-def _better(best: Outcome, other: Outcome) -> Outcome:
+def _better(best: Candidate, other: Candidate) -> Candidate:
     return other if other.score > best.score + _WORTHWHILE_DB else best
 
 
@@ -184,9 +194,9 @@ def _climb(
     key: str,
     ladder: Sequence[float],
     stride: int,
-    best: Outcome,
-    attempt: Callable[[Settings, float], Outcome],
-) -> Outcome:
+    best: Candidate,
+    attempt: Callable[[Settings, float], Candidate],
+) -> Candidate:
     """Walk `key` along `ladder` while the score rises, halving the stride when it does not."""
     rung = ladder.index(min(ladder, key=lambda value: abs(value - best.settings[key])))
     tried = {rung}
@@ -196,7 +206,8 @@ def _climb(
                 tried.add(other)
                 outcome = attempt(best.settings | {key: ladder[other]}, best.score)
                 if _better(best, outcome) is outcome:
-                    best, rung = outcome, other
+                    best = outcome
+                    rung = other
                     break
         else:
             stride //= 2

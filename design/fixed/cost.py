@@ -4,6 +4,8 @@ An adder is one signed digit of one real product, before any sharing, so the cou
 on how a core is laid out.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sigmabeam.design.fixed.lattice.digits import signed_bits, signed_digits
@@ -29,7 +31,8 @@ def measure_cost(plan: Plan, spec: FixedPointSpec) -> Measurement:
 
 
 def _beamformer_cost(plan: BeamformerPlan, spec: FixedPointSpec) -> Measurement:
-    """Of several banks, the dearest counts."""
+    """With several banks, the costliest one counts."""
+    # With complex elements, each part of a tap has a product in both parts of the result.
     uses = 2 if plan.complex_elements else 1
     metrics: dict[str, float] = {}
     for beam in plan.beams:
@@ -40,7 +43,7 @@ def _beamformer_cost(plan: BeamformerPlan, spec: FixedPointSpec) -> Measurement:
             "tap_digits": digits.max(),
             "nonzero_taps": digits.any(0).sum(-1).max(),
             "adders": uses * digits.sum((0, 2, 3)).max(),
-            # A polyphase filter computes one product in every `interpolation` a sample.
+            # A polyphase filter computes only one in `interpolation` of its products per sample.
             "multipliers": -(-uses * products // plan.interpolation),
         }
         metrics |= {f"beams.{beam.name}.{name}": int(value) for name, value in costs.items()}
@@ -69,9 +72,7 @@ def _loop_cost(plan: ModulatorPlan, spec: FixedPointSpec) -> Measurement:
     return Measurement(limits, {f"modulator.{name}": count for name, count in costs.items()})
 
 
-def _limits(
-    spec: FixedPointSpec, counts: dict[str, float] | dict[str, int]
-) -> tuple[Requirement, ...]:
+def _limits(spec: FixedPointSpec, counts: Mapping[str, float]) -> tuple[Requirement, ...]:
     return tuple(
         Requirement(f"fixed_point.{key}", limit, count, unit="", tolerance=0)
         for key, count in counts.items()

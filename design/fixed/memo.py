@@ -1,4 +1,4 @@
-"""Stages of work that calls with the same inputs can share."""
+"""Memoising the quantisers' intermediate results, so that the points of a sweep share them."""
 
 import hashlib
 from collections.abc import Callable, Hashable
@@ -19,18 +19,18 @@ class Memo:
     inputs: tuple[Hashable, ...] = ()
 
     def given(self, *inputs: Any) -> "Memo":
-        """The stages that depend on these inputs too: spec tables, arrays or hashable values."""
-        return Memo(self.cache, (*self.inputs, *map(_name, inputs)))
+        """A memo for work that also depends on `inputs`: spec tables, arrays or hashables."""
+        return Memo(self.cache, (*self.inputs, *map(_key, inputs)))
 
-    def run(self, stage: Hashable, work: Callable[[], Result]) -> Result:
-        """What `work` gives, which may depend only on `stage` and on the inputs given."""
-        key = ("quantiser", self.inputs, stage)
+    def run(self, name: Hashable, work: Callable[[], Result]) -> Result:
+        """What `work` gives, which may depend only on `name` and on the inputs given."""
+        key = ("quantiser", self.inputs, name)
         if key not in self.cache:
             self.cache[key] = work()
         return self.cache[key]
 
 
-def _name(value: Any) -> Hashable:
+def _key(value: Any) -> Hashable:
     if isinstance(value, BaseModel):
         return value.model_dump_json()
     if isinstance(value, np.ndarray):

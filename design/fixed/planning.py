@@ -11,28 +11,32 @@ from sigmabeam.design.fixed.words.beamformer import (
     plan_beamformer,
     safe_tap_fraction,
 )
-from sigmabeam.design.fixed.words.modulator import LoopIntegers, dither_peak, plan_modulator
-from sigmabeam.design.fixed.words.noise_paths import NoisePaths
-from sigmabeam.design.fixed.words.prediction import predict_modulator
+from sigmabeam.design.fixed.words.modulator import plan_modulator
+from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
 from sigmabeam.design.fixed.words.sizing import fraction_for
+from sigmabeam.design.loop.linear_model import error_variance
 from sigmabeam.design.plan import Plan, PlanError, Rounding, Word
+from sigmabeam.design.result import Loop
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
-from sigmabeam.design.spec.modulator import ModulatorSpec
 from sigmabeam.design.spec.signal import SignalSpec
 
 log = logging.getLogger(__name__)
 
-# How far below the quantisers' noise an automatic word keeps its own. The error word is on the
-# loop's critical path, so it is let come closer, though never adding more than the taps may.
-_WORD_SHARE = 10 ** (-22 / 10)
-_ERROR_SHARE = 10 ** (-14 / 10)
-_ERROR_SHARE_A_DB = 0.11
+# The noise that an automatic word may add, relative to the quantisers' own. At −22 dB each word
+# costs 0.03 dB of SNDR, so all of them together cost about 0.1 dB.
+_WORD_NOISE = 10 ** (-22 / 10)
+# The error word is on the loop's critical path, where a bit is dear, so it may cost up to 0.17 dB.
+_MOST_ERROR_NOISE = 10 ** (-14 / 10)
+# Adding noise of a small share x costs 4.34·x dB, so this lets the error word cost at most half of
+# what `loop_loss` allows the taps.
+_ERROR_NOISE_PER_DB_OF_LOSS = 0.11
+# Products with 18-bit taps, and their sums, then stay well inside the models' 62 bits.
 _MOST_ERROR_FRACTION = 24
 
 
 def tap_word(beams: BeamIntegers, spec: Spec) -> Word:
-    """With a modulator the drive has fixed the taps' scale; without, nothing may overflow."""
+    """The taps' word. A modulator's drive sets its scale; otherwise the worst case must fit ±1."""
     if beams.fraction is not None:
         return Word(beams.bits, beams.fraction)
     return Word(beams.bits, safe_tap_fraction(list(beams.taps.values()), beams.bits, spec))
@@ -40,35 +44,38 @@ def tap_word(beams: BeamIntegers, spec: Spec) -> Word:
 
 def make_plan(
     spec: Spec,
-    paths: NoisePaths,
+    transfer: NoiseTransfer,
     beams: BeamIntegers | None,
-    loop: LoopIntegers | None,
+    loop: Loop | None,
     loop_loss_db: float,
 ) -> Plan:
-    """The plan of these integers, with every word sized."""
-    fixed, hardware = spec.fixed_point or FixedPointSpec(), spec.hardware
-    allowance = error_allowance = (
-        None if fixed.word_noise is None else 10 ** (fixed.word_noise / 10)
-    )
+    """The plan of these quantised beams and this quantised loop, with every word sized."""
+    fixed = spec.fixed_point or FixedPointSpec()
+    allowance = None if fixed.word_noise is None else 10 ** (fixed.word_noise / 10)
+    error_allowance = allowance
     if loop and spec.modulator and allowance is None:
         ample = plan_modulator(loop, spec.modulator, FixedPointSpec())
-        noise = max(predict_modulator(ample, paths)["quantiser"], 1e-30)
-        share = float(np.clip(_ERROR_SHARE_A_DB * loop_loss_db, _WORD_SHARE, _ERROR_SHARE))
-        allowance, error_allowance = _WORD_SHARE * noise, share * noise
+        noise = transfer.through_loop(ample) * error_variance(ample)
+        share = max(_ERROR_NOISE_PER_DB_OF_LOSS * loop_loss_db, _WORD_NOISE)
+        allowance = _WORD_NOISE * noise
+        error_allowance = min(share, _MOST_ERROR_NOISE) * noise
     beamformer = modulator = None
     if beams:
-        beamformer = plan_beamformer(beams.taps, tap_word(beams, spec), spec, paths, allowance)
+        beamformer = plan_beamformer(beams.taps, tap_word(beams, spec), spec, transfer, allowance)
     if loop:
         assert spec.modulator and allowance and error_allowance
         if beamformer:
             source = beamformer.output
         else:
-            source = automatic_input(fixed, allowance / paths.from_outputs(alike=True))
-        variance = error_allowance * (spec.modulator.levels - 1) ** 2 / paths.from_outputs()
+            source = automatic_input(fixed, allowance / transfer.from_outputs(alike=True))
+        variance = error_allowance * (spec.modulator.levels - 1) ** 2 / transfer.from_outputs()
         fraction = min(fraction_for(variance), _MOST_ERROR_FRACTION)
         rounding = _error_rounding(spec.signal)
         modulator = plan_modulator(loop, spec.modulator, fixed, source, fraction, rounding)
-        _warn_of_dither(spec.modulator)
+        dither = modulator.dither
+        if dither and abs(dither.peak - spec.modulator.number("dither")) > 0.01 * dither.peak:
+            log.warning("modulator.dither is built as %g, the nearest power of two", dither.peak)
+    hardware = spec.hardware
     try:
         return Plan(spec.signal.rate_hz, beamformer, modulator, hardware.schedule, hardware.prefix)
     except PlanError as error:
@@ -79,9 +86,3 @@ def _error_rounding(signal: SignalSpec) -> Rounding:
     """Truncation takes no logic, and its offset is harmless where 0 Hz is well out of band."""
     low, high = sorted(np.abs(signal.filter_band_hz))
     return "truncate" if low > 0.05 * high else "nearest"
-
-
-def _warn_of_dither(modulator: ModulatorSpec) -> None:
-    built = dither_peak(modulator)
-    if abs(built - modulator.number("dither")) > 0.01 * built:
-        log.warning("modulator.dither is built as %g, the nearest power of two", built)

@@ -9,6 +9,8 @@ from sigmabeam.design.spec.modulator import ModulatorSpec
 from sigmabeam.design.spec.signal import SignalSpec
 
 _PULSE_SAMPLES = {"impulse": 0.0, "hold": 1.0, "return-to-zero": 0.5}
+# The quadrature needs 1.6 nodes per turn of the longest delay across the band, and the solver's
+# work grows with the nodes.
 _MAX_TURNS = 4_096
 
 
@@ -43,7 +45,7 @@ def analogue_power_gain(spec: ModulatorSpec, signal: SignalSpec, frequency_hz: N
 def band_quadrature(
     spec: ModulatorSpec, signal: SignalSpec, span_samples: float, knots_hz: NDArray
 ) -> tuple[NDArray, NDArray]:
-    """Nodes in Hz and weights, |H_A|² included, for echoes up to `span_samples` apart.
+    """Nodes in Hz and weights, |H_A|² included, for delays of up to `span_samples`.
 
     `knots_hz` are the frequencies at which tabulated element patterns have kinks.
     """
@@ -57,6 +59,7 @@ def band_quadrature(
                 "modulator: coupled channels are too many samples apart for a band this wide; "
                 "check the array's size, and lower modulator.skew or modulator.reach"
             )
+        # A kink slows the convergence, so each earns a few more nodes.
         x, w = gauss_nodes(2 * np.pi * turns, least=8 + min(8 * kinks, 56))
         nodes.append(low + x * (high - low))
         weights.append(w * (high - low))

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.loop.filters import Filter
+from sigmabeam.design.loop.filters import LoopFilter
 from sigmabeam.design.spec.modulator import ModulatorSpec
 
+# Grid points per lag and half period. A parabola through three of them then locates each peak.
 _OVERSAMPLING = 32
 
 
 @dataclass(frozen=True)
-class PeakBound:
+class PeakGainBound:
     """Σ_j |`centre` · δ_kj − G_kj(f)|² ≤ `limit` for every channel k and frequency f.
 
     Centre 0 is the peak gain of Scholnik (2006), equation (4.28), and centre 1 the peak NTF gain.
@@ -23,16 +24,20 @@ class PeakBound:
 
 
 @dataclass(frozen=True)
-class Bounds:
-    """`power` bounds Σ g² into each quantiser: Scholnik (2006), equation (4.27)."""
+class StabilityBounds:
+    """`power` bounds Σ g² into each quantiser: Scholnik (2006), equation (4.27).
+
+    `peaks` bound the gain at every frequency.
+    """
 
     power: float | None = None
-    peaks: tuple[PeakBound, ...] = ()
+    peaks: tuple[PeakGainBound, ...] = ()
 
     @classmethod
-    def from_spec(cls, spec: ModulatorSpec) -> "Bounds":
+    def from_spec(cls, spec: ModulatorSpec) -> "StabilityBounds":
+        """The spec's bounds. A designed filter that has none gets `levels` − 1 on its power."""
         gains = ((0.0, spec.peak_gain), (1.0, spec.peak_ntf_gain))
-        peaks = tuple(PeakBound(centre, gain**2) for centre, gain in gains if gain is not None)
+        peaks = tuple(PeakGainBound(centre, gain**2) for centre, gain in gains if gain is not None)
         if spec.power_bound is None and not peaks and spec.filter is None:
             return cls(spec.levels - 1.0)
         return cls(None if spec.power_bound is None else float(spec.power_bound), peaks)
@@ -43,7 +48,7 @@ class Bounds:
         limits = [bound.limit - bound.centre**2 for bound in self.peaks]
         return min(limits if self.power is None else [*limits, self.power])
 
-    def enforce(self, loop: Filter) -> Filter:
+    def enforce(self, loop: LoopFilter) -> LoopFilter:
         """The filter with each quantiser's taps shrunk as far as it takes to keep every bound."""
         scale = np.ones(loop.channels)
         if self.power is not None:
@@ -52,14 +57,15 @@ class Bounds:
             channel, _, value = gain_peaks(loop, bound.centre)
             # The gain is convex in the scale, and is centre² at scale 0.
             floor = bound.centre**2
-            room = (bound.limit - floor) / (np.maximum(value, bound.limit) - floor)
-            np.minimum.at(scale, channel, room)
+            shrink = (bound.limit - floor) / (np.maximum(value, bound.limit) - floor)
+            np.minimum.at(scale, channel, shrink)
         return replace(loop, gains=loop.gains * scale[loop.index[:, 0]])
 
 
-def gain_peaks(loop: Filter, centre: float) -> tuple[NDArray, NDArray, NDArray]:
-    """The local maxima of Σ_j |`centre` · δ_kj − G_kj|²: channel, cycles a sample and value."""
+def gain_peaks(loop: LoopFilter, centre: float) -> tuple[NDArray, NDArray, NDArray]:
+    """The local maxima of Σ_j |`centre` · δ_kj − G_kj|²: channel, cycles per sample and value."""
     length = loop.last_lag + 1
+    # The summed squared gain is a cosine series, whose coefficients are an autocorrelation.
     spectra = np.zeros((loop.channels, length + 1))
     power = np.abs(np.fft.rfft(loop.impulse_responses(centre), 2 * length)) ** 2
     np.add.at(spectra, loop.paths[:, 0], power)
@@ -78,6 +84,6 @@ def gain_peaks(loop: Filter, centre: float) -> tuple[NDArray, NDArray, NDArray]:
     return channel, cycles, np.maximum(middle, np.sum(cosines[channel] * np.cos(turns), axis=1))
 
 
-def peak_gain(loop: Filter, centre: float) -> float:
+def peak_gain(loop: LoopFilter, centre: float) -> float:
     """The largest √Σ_j |`centre` · δ_kj − G_kj(f)|² over channels and frequencies."""
     return float(np.sqrt(max(gain_peaks(loop, centre)[2].max(), 0)))

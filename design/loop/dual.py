@@ -1,4 +1,8 @@
-"""A primal-dual Newton method on the dual of a `Program`."""
+"""A primal-dual Newton method on the dual of a `LoopProgram`.
+
+The multipliers of the noise terms are called weights, and sum to 1. Those of the stability bounds
+are called prices.
+"""
 
 from collections.abc import Callable
 
@@ -6,24 +10,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import SolverError
-from sigmabeam.design.loop.program import Point, Program
+from sigmabeam.design.loop.program import DualPoint, LoopProgram
 
+# Both only end a search that rounding has stalled; a healthy one takes a few tens of full steps.
 _MAX_STEPS = 150
 _MAX_HALVINGS = 12
+# The usual fraction-to-the-boundary rule of interior-point methods, which keeps iterates positive.
 _TO_BOUNDARY = 0.99
+# Steps in a row that may fail to close the gap by a tenth.
 _PATIENCE = 10
 
 
-def dual_value(program: Program, point: Point, loosened: float = 0.0) -> float:
+def dual_value(program: LoopProgram, point: DualPoint, loosened: float = 0.0) -> float:
     """A lower bound on the optimum of the program, with its limits raised by a share `loosened`."""
     weights, prices = np.split(point.multipliers, [program.terms])
     lagrangian = point.multipliers @ point.values - (1 + loosened) * prices.sum()
-    return float((lagrangian - point.slip) / weights.sum())
+    return float((lagrangian - point.residual) / weights.sum())
 
 
-def first_point(program: Program) -> Point:
+def first_point(program: LoopProgram) -> DualPoint:
     """Equal weights, and the lowest of a falling series of equal prices that keeps the bounds."""
-    terms, best = program.terms, None
+    terms = program.terms
+    best = None
     multipliers = np.full(program.size, 1 / terms)
     for price in 10.0 ** np.arange(0, -18, -1.5):
         multipliers = np.append(multipliers[:terms], np.full(program.size - terms, price))
@@ -39,38 +47,48 @@ def first_point(program: Program) -> Point:
     return best
 
 
-def maximise(program: Program, point: Point, tolerance: float, excess: float) -> Point:
+def maximise(program: LoopProgram, point: DualPoint, tolerance: float, excess: float) -> DualPoint:
     """Climb until the relative gap is below `tolerance`, and no bound is passed by `excess`.
 
     Each step is judged by the dual with a logarithmic barrier. Where rounding stops the climb, the
     last point is returned: it still gives a valid bound.
     """
-    terms, size = program.terms, program.size
-    slack, length, least_gap, idle = None, 1.0, np.inf, 0
+    terms = program.terms
+    size = program.size
+    slack = None
+    length = 1.0
+    least_gap = np.inf
+    idle = 0
     for _ in range(_MAX_STEPS):
-        multipliers, values = point.multipliers, point.values
-        worst = values[:terms].max()
-        room = np.append(worst - values[:terms], 1 - values[terms:])
-        gap = multipliers @ np.abs(room)
-        least_gap, idle = (gap, 0) if gap < 0.9 * least_gap else (least_gap, idle + 1)
-        if (gap <= tolerance * worst and -room.min() <= excess) or idle == _PATIENCE:
+        multipliers = point.multipliers
+        worst = point.values[:terms].max()
+        margins = np.append(worst - point.values[:terms], 1 - point.values[terms:])
+        gap = multipliers @ np.abs(margins)
+        idle += 1
+        if gap < 0.9 * least_gap:
+            least_gap = gap
+            idle = 0
+        if (gap <= tolerance * worst and -margins.min() <= excess) or idle == _PATIENCE:
             break
         if slack is None:
-            slack = np.maximum(room, 0) + gap / size / multipliers
+            slack = np.maximum(margins, 0) + gap / size / multipliers
         newton = _newton_system(program, point, slack)
         if newton is None:
             break
+        # Mehrotra's predictor: the further a step with no barrier can go, the faster the barrier
+        # falls. The floors keep it in proportion to the gap that is left, and to the one wanted.
         mean = multipliers @ slack / size
         step, change = newton(0.0)
         reach = min(_longest(multipliers, step), _longest(slack, change))
         shrink = max((1 - reach) ** 2, (1 - length) ** 2, 0.03)
         barrier = max(shrink * mean, 0.01 * gap / size, 0.1 * tolerance * worst / size)
         step, change = newton(barrier)
-        better, length = _search(program, point, step, barrier)
+        better, length = _line_search(program, point, step, barrier)
         if better is None:
             break
         # Slacks do not enter the merit, so each may take its own step.
-        point, slack = better, np.maximum(slack + change, slack / 20)
+        point = better
+        slack = np.maximum(slack + change, slack / 20)
         slack = np.maximum(slack, 1e-3 * barrier / point.multipliers)
     return point
 
@@ -80,14 +98,15 @@ def _longest(values: NDArray, step: NDArray) -> float:
     return 1 / max(1.0, np.max(-step / values) / _TO_BOUNDARY)
 
 
-def _search(
-    program: Program, point: Point, step: NDArray, barrier: float
-) -> tuple[Point | None, float]:
-    def merit(at: Point) -> float:
+def _line_search(
+    program: LoopProgram, point: DualPoint, step: NDArray, barrier: float
+) -> tuple[DualPoint | None, float]:
+    def merit(at: DualPoint) -> float:
         return dual_value(program, at) + barrier * np.log(at.multipliers).sum()
 
-    length, start = _longest(point.multipliers, step), merit(point)
-    noise = 1e-13 * point.multipliers @ point.values + point.slip
+    length = _longest(point.multipliers, step)
+    start = merit(point)
+    noise = 1e-13 * point.multipliers @ point.values + point.residual
     for _ in range(_MAX_HALVINGS):
         trial = program.minimise(point.multipliers + length * step)
         if trial is not None and merit(trial) > start - noise:
@@ -97,11 +116,12 @@ def _search(
 
 
 def _newton_system(
-    program: Program, point: Point, slack: NDArray
+    program: LoopProgram, point: DualPoint, slack: NDArray
 ) -> Callable[[float], tuple[NDArray, NDArray]] | None:
     """Maps a barrier weight to the steps of the multipliers and of their slacks."""
-    terms, multipliers = program.terms, point.multipliers
-    solve = point.curvature.solver(slack / multipliers)
+    terms = program.terms
+    multipliers = point.multipliers
+    solve = point.hessian.solver(slack / multipliers)
     if solve is None:
         return None
     is_term = (np.arange(program.size) < terms).astype(float)

@@ -1,4 +1,8 @@
-"""The optimum over all directions and frequencies, by adding those that matter to a `Program`."""
+"""The exchange method: the optimum over all directions and frequencies.
+
+Each round solves a `LoopProgram` on finitely many of them, finds where the result is really worst,
+adds those places and drops the ones that no longer matter.
+"""
 
 import logging
 import time
@@ -7,56 +11,67 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.loop.bounds import Bounds, gain_peaks
+from sigmabeam.design.loop.bounds import StabilityBounds, gain_peaks
 from sigmabeam.design.loop.dual import dual_value, first_point, maximise
-from sigmabeam.design.loop.filters import Filter
-from sigmabeam.design.loop.noise import Noise
+from sigmabeam.design.loop.filters import LoopFilter
+from sigmabeam.design.loop.noise import NoiseMeasure
 from sigmabeam.design.loop.program import (
-    FLOOR,
+    NOISE_FLOOR,
     PEAK_ROW,
-    Point,
-    Program,
+    DualPoint,
+    LoopProgram,
     peak_rows,
     split_by_source,
 )
+from sigmabeam.design.numerics.decibels import power_db
 
 log = logging.getLogger(__name__)
 
+# These two end a search that rounding has stalled: rounds in all, and idle rounds in a row.
 _MAX_ROUNDS = 40
 _PATIENCE = 5
+# The fewest and most directions to start with. More make each step dearer, and save rounds.
 _FIRST_DIRECTIONS = (48, 300)
+# The first program lacks directions that matter, so solving it closely would be wasted.
 _FIRST_TOLERANCE = 0.03
+# A design that ends sooner than this needs no progress lines.
 _QUIET_SECONDS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class ExchangeResult:
     """A filter that keeps every bound, its `value`, and a `lower_bound` on any such filter's.
 
-    The rest is the last program solved, and its `multipliers`.
+    `program` is the one that gave the filter, with its `directions` and its `multipliers`.
     """
 
-    filter: Filter
+    filter: LoopFilter
     value: float
     lower_bound: float
-    program: Program
+    program: LoopProgram
     directions: NDArray
     multipliers: NDArray
 
 
 def minimise_noise(
-    noise: Noise, index: NDArray, bounds: Bounds, tolerance: float, start: Optimum | None = None
-) -> Optimum:
+    noise: NoiseMeasure,
+    index: NDArray,
+    bounds: StabilityBounds,
+    tolerance: float,
+    start: ExchangeResult | None = None,
+) -> ExchangeResult:
     """The best filter with taps at `index` [tap, 3], to a relative gap of `tolerance`.
 
-    `start` is the optimum of a problem with the same channels and sky.
+    `start` is the optimum of a problem with the same channels and sector.
     """
     # Aiming just inside the bounds ends inside them; shrinking deep-nulling taps later costs more.
     margin = tolerance / 40
     program, directions, multipliers = _first_program(noise, index, bounds, margin, start)
     exact = noise.averaged and not bounds.peaks
     aim = tolerance / 3 if exact else max(_FIRST_TOLERANCE, tolerance / 3)
-    best, lower_bound, progress = None, 0.0, _Progress()
+    best = None
+    lower_bound = 0.0
+    progress = _StallDetector()
     for _ in range(_MAX_ROUNDS):
         point = None if multipliers is None else program.minimise(multipliers)
         excess = margin / 2 if aim < tolerance else aim / 20
@@ -64,11 +79,13 @@ def minimise_noise(
         bound = dual_value(program, point, loosened=margin / (1 - margin))
         lower_bound = max(lower_bound, bound)
 
-        unbounded = Filter(noise.channels, index, point.gains)
+        unbounded = LoopFilter(noise.channels, index, point.gains)
         loop = bounds.enforce(unbounded)
         found, values = _worst_directions(noise, loop, bound)
         if best is None or values.max() < best.value:
-            best = Optimum(loop, float(values.max()), 0.0, program, directions, point.multipliers)
+            best = ExchangeResult(
+                loop, float(values.max()), 0.0, program, directions, point.multipliers
+            )
         gap = 1 - lower_bound / best.value
         shrunk = np.max(np.abs(unbounded.gains - loop.gains), initial=0)
         if gap <= tolerance or progress.has_stalled(gap, shrunk):
@@ -85,62 +102,80 @@ def minimise_noise(
         fields = program.fields if noise.averaged else noise.terms(directions)
         program = replace(program, fields=fields, peaks=peaks)
     assert best
-    value = max(best.value - FLOOR * best.filter.powers.mean(), 0)
-    lower_bound = np.clip(lower_bound - FLOOR * bounds.most_power, 0, value)
+    value = max(best.value - NOISE_FLOOR * best.filter.powers.mean(), 0)
+    lower_bound = np.clip(lower_bound - NOISE_FLOOR * bounds.most_power, 0, value)
     return replace(best, value=float(value), lower_bound=float(lower_bound))
 
 
-class _Progress:
+class _StallDetector:
     """Tells when the rounds have stopped helping, and reports on a search that takes long."""
 
     def __init__(self) -> None:
-        self._gap, self._shrunk, self._idle, self._began = np.inf, np.inf, 0, time.monotonic()
+        self._gap = self._shrunk = np.inf
+        self._idle = 0
+        self._began = time.monotonic()
 
     def has_stalled(self, gap: float, shrunk: float) -> bool:
         """`shrunk` is how far a tap moved to keep the bounds, which can hide a closing gap."""
         helped = gap < 0.98 * self._gap or 0 < shrunk < 0.7 * self._shrunk
         self._idle = 0 if helped else self._idle + 1
-        self._gap, self._shrunk = min(gap, self._gap), min(shrunk or np.inf, self._shrunk)
+        self._gap = min(gap, self._gap)
+        self._shrunk = min(shrunk or np.inf, self._shrunk)
         if time.monotonic() - self._began > _QUIET_SECONDS and gap < 1:
-            log.info("Loop filter: within %.3f dB of the optimum", -10 * np.log10(1 - gap))
+            log.info("Loop filter: within %.3f dB of the optimum", -power_db(1 - gap))
         return self._idle == _PATIENCE
 
 
 def _first_program(
-    noise: Noise, index: NDArray, bounds: Bounds, margin: float, start: Optimum | None
-) -> tuple[Program, NDArray, NDArray | None]:
-    directions, multipliers = np.zeros((1, 3)), None
+    noise: NoiseMeasure,
+    index: NDArray,
+    bounds: StabilityBounds,
+    margin: float,
+    start: ExchangeResult | None,
+) -> tuple[LoopProgram, NDArray, NDArray | None]:
+    directions = np.zeros((1, 3))
+    multipliers = None
     if not noise.averaged:
-        count = np.clip(noise.sky.grid()[..., 0].size // 10, *_FIRST_DIRECTIONS)
-        directions = start.directions if start else noise.sky.sample(noise.level(), count)
+        count = np.clip(len(noise.sector.grid()) // 10, *_FIRST_DIRECTIONS)
+        directions = start.directions if start else noise.sector.sample(noise.level(), count)
     if start and not bounds.peaks and start.program.power is not None:
         weights, prices = np.split(start.multipliers, [start.program.terms])
+        # An interior-point method cannot start on the boundary, so no multiplier is left at 0.
         multipliers = np.append(0.9 * weights + 0.1 / len(weights), prices + 0.05 * prices.mean())
     # With a point for each degree of freedom, the peak rows alone keep every tap finite.
     cycles = np.linspace(0, 0.5, 2 * index[:, 2].max(initial=0) + 2)
     peaks = peak_rows(bounds, noise.channels, cycles, margin)
     power = None if bounds.power is None else bounds.power * (1 - margin)
     sources = split_by_source(index, noise.channels)
-    program = Program(sources, noise.cycles, noise.terms(directions), power, peaks)
+    program = LoopProgram(sources, noise.cycles, noise.terms(directions), power, peaks)
     return program, directions, multipliers
 
 
-def _worst_directions(noise: Noise, loop: Filter, floor: float) -> tuple[NDArray, NDArray]:
+def _worst_directions(
+    noise: NoiseMeasure, loop: LoopFilter, floor: float
+) -> tuple[NDArray, NDArray]:
     """The maxima above `floor`, and the highest, as a program's terms would count them."""
-    ridge = FLOOR * loop.powers.mean()
+    ridge = NOISE_FLOOR * loop.powers.mean()
     if noise.averaged:
         return np.zeros((0, 3)), np.array([noise.value(loop) + ridge])
-    directions, values = noise.sky.peaks(noise.level(loop), floor - ridge)
+    directions, values = noise.sector.peaks(noise.level(loop), floor - ridge)
     return directions, values + ridge
 
 
 def _exchange_directions(
-    program: Program, point: Point, directions: NDArray, found: NDArray, values: NDArray, aim: float
+    program: LoopProgram,
+    point: DualPoint,
+    directions: NDArray,
+    found: NDArray,
+    values: NDArray,
+    aim: float,
 ) -> tuple[NDArray, NDArray]:
     """Directions and their weights: the idle ones dropped, and the new maxima added."""
-    weights, levels = point.multipliers[: program.terms], point.values[: program.terms]
+    weights = point.multipliers[: program.terms]
+    levels = point.values[: program.terms]
     if not len(found):
         return directions, weights
+    # A direction stays while it is within 2 dB of the worst, or still carries some weight.
     keep = (levels > 0.6 * levels.max()) | (weights > 0.1 * weights.mean())
     found = found[values > weights @ levels]
     weights = np.append(weights[keep], np.zeros(len(found)))
@@ -149,17 +184,17 @@ def _exchange_directions(
 
 
 def _exchange_peaks(
-    program: Program, point: Point, loop: Filter, bounds: Bounds, margin: float
+    program: LoopProgram, point: DualPoint, loop: LoopFilter, bounds: StabilityBounds, margin: float
 ) -> tuple[NDArray, NDArray]:
     """The peak rows and their prices, with a row added wherever the gain passes its bound."""
-    rows, prices = [program.peaks], point.multipliers[program.first_peak :]
+    rows = [program.peaks]
+    prices = point.multipliers[program.first_peak :]
     for bound in bounds.peaks:
         channel, cycles, values = gain_peaks(loop, bound.centre)
         passed = values > bound.limit * (1 - margin / 2)
-        added = np.zeros(np.count_nonzero(passed), PEAK_ROW)
-        added["channel"], added["cycles"] = channel[passed], cycles[passed]
-        added["centre"], added["limit"] = bound.centre, bound.limit * (1 - margin)
-        rows.append(added)
+        limit = bound.limit * (1 - margin)
+        places = zip(channel[passed], cycles[passed], strict=True)
+        rows.append(np.array([(*place, bound.centre, limit) for place in places], PEAK_ROW))
     peaks = np.concatenate(rows)
     if len(peaks):
         prices = np.append(prices, np.zeros(len(peaks) - len(prices))) + 0.02 * prices.mean()

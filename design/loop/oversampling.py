@@ -13,7 +13,7 @@ from sigmabeam.design.spec.signal import SignalSpec
 
 @dataclass(frozen=True)
 class Oversampling:
-    """A period of the output's spectrum over the part of it that radiates in band.
+    """Oversampling ratios: one period of the output's spectrum, over what radiates in band.
 
     `spatial` is at the band's centre. Neither it nor `space_time` exists for an array that fills
     a volume.
@@ -27,7 +27,7 @@ class Oversampling:
 def oversampling_ratios(signal: SignalSpec, array: Array) -> Oversampling:
     """Off a lattice, the typical spacing or cell stands in for the lattice's."""
     low, high = np.array(signal.band) / array.wave_speed
-    temporal = signal.rate_hz / (2 * (signal.band[1] - signal.band[0]))
+    temporal = 1 / signal.band_share
     dimensions, cell = _cell(array.positions_m)
     if dimensions == 3:
         return Oversampling(temporal, None, None)

@@ -1,4 +1,4 @@
-"""Where elements stand relative to each other, counted in places rather than metres."""
+"""Which elements are neighbours. Distances are in places: steps from one neighbour to the next."""
 
 from dataclasses import dataclass
 
@@ -9,11 +9,12 @@ from scipy.spatial import KDTree
 
 # Coordinates closer than this share of the array's size are the same.
 _SAME = 1e-6
+# Neighbours are sought among this many nearest points: a close-packed solid has twelve.
 _CANDIDATES = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class ElementGraph:
     """The distinct locations of an array, and which of them are next to each other.
 
     `location` [element] indexes the locations. `steps` [element, 3] counts places along x, y and
@@ -28,13 +29,14 @@ class Places:
         """[element, element], true where two elements are at most `reach` places apart."""
         near = sparse.eye_array(self.adjacent.shape[0], dtype=bool, format="csr")
         for _ in range(reach):
-            before, near = near.nnz, near + near @ self.adjacent
+            before = near.nnz
+            near = near + near @ self.adjacent
             if near.nnz == before:
                 break
         return near[self.location][:, self.location]
 
 
-def find_places(positions_m: NDArray) -> Places:
+def find_places(positions_m: NDArray) -> ElementGraph:
     """On a line or a rectangular grid, a place is a column or a row, however they are spaced."""
     tolerance = _SAME * np.ptp(positions_m, axis=0).max()
     ranks = np.stack([_rank(axis, tolerance) for axis in positions_m.T], axis=-1)
@@ -46,7 +48,7 @@ def find_places(positions_m: NDArray) -> Places:
         pairs, spacing = _gabriel_graph(positions_m[first])
         steps = (positions_m - positions_m.min(axis=0)) / spacing
     edges = sparse.csr_array((np.ones(len(pairs), bool), pairs.T), shape=(len(cells),) * 2)
-    return Places(location, steps, edges + edges.T)
+    return ElementGraph(location, steps, edges + edges.T)
 
 
 def _rank(values: NDArray, tolerance: float) -> NDArray:

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.loop.bounds import Bounds, peak_gain
-from sigmabeam.design.loop.exchange import Optimum, minimise_noise
+from sigmabeam.design.loop.bounds import StabilityBounds, peak_gain
+from sigmabeam.design.loop.exchange import ExchangeResult, minimise_noise
 from sigmabeam.design.loop.factorable import design_factorable
-from sigmabeam.design.loop.filters import Filter
-from sigmabeam.design.loop.noise import Noise, noise_gain, objective_noise
+from sigmabeam.design.loop.filters import LoopFilter
+from sigmabeam.design.loop.noise import NoiseMeasure, noise_gain, objective_noise
 from sigmabeam.design.loop.support import (
     allowed_taps,
     check_computable,
@@ -30,12 +30,14 @@ from sigmabeam.design.spec.signal import SignalSpec
 
 log = logging.getLogger(__name__)
 
+# Below the 0.01 dB to which figures are printed.
 TOLERANCE_DB = 0.004
+# A gap wider than this could show in a simulated SNDR, so it is warned of.
 _LOOSE_GAP_DB = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class LoopSolution:
     """A loop and its objective. No filter with that support and those bounds beats `bound_db`.
 
     There is no bound, and no `optimum`, for a given filter or a factorable one.
@@ -44,25 +46,33 @@ class Solution:
     loop: Loop
     objective_db: float
     bound_db: float | None = None
-    optimum: Optimum | None = None
+    optimum: ExchangeResult | None = None
 
     @property
     def certificate(self) -> Measurement:
+        """The duality gap, where there is a bound."""
         if self.bound_db is None:
             return Measurement()
         return Measurement(metrics={"modulator.duality_gap_db": self.objective_db - self.bound_db})
 
 
 class LoopProblem:
-    """The loop filter that `spec` asks for, on `array`."""
+    """The design of one loop filter.
+
+    `spec` is the `[modulator]` table, with no key of the filter left `"auto"`; `signal` is the
+    `[signal]` table; and `array` has one element per channel. The attributes `skew` [channel] and
+    `bounds` are the spec's, with its defaults filled in.
+    """
 
     def __init__(self, spec: ModulatorSpec, signal: SignalSpec, array: Array) -> None:
         for key in spec.auto_keys:
             if key in FILTER_KEYS:
                 raise InputError(f'modulator.{key}: "auto" is tuned before the loop is designed')
-        self.spec, self.signal, self.array = spec, signal, array
+        self.spec = spec
+        self.signal = signal
+        self.array = array
         self.skew = resolve_skew(spec, array.positions_m)
-        self.bounds = Bounds.from_spec(spec)
+        self.bounds = StabilityBounds.from_spec(spec)
 
     @cached_property
     def support(self) -> NDArray:
@@ -74,11 +84,11 @@ class LoopProblem:
         return index
 
     @cached_property
-    def objective(self) -> Noise:
+    def objective(self) -> NoiseMeasure:
         """The measure of noise that is minimised."""
         return objective_noise(self.noise_gain(self.skew, self.support), self.spec.objective)
 
-    def noise_gain(self, skew: Sequence[int] | NDArray, index: NDArray) -> Noise:
+    def noise_gain(self, skew: Sequence[int] | NDArray, index: NDArray) -> NoiseMeasure:
         """The noise gain of filters that have this skew and their taps within `index` [tap, 3]."""
         return noise_gain(self.spec, self.signal, self.array, np.asarray(skew), index)
 
@@ -90,23 +100,26 @@ class LoopProblem:
         self,
         *,
         support: Iterable[Sequence[int]] | None = None,
-        start: Solution | None = None,
+        start: LoopSolution | None = None,
         tolerance_db: float = TOLERANCE_DB,
-    ) -> Solution:
+    ) -> LoopSolution:
         """The optimal loop with its certificate.
 
         `support` keeps only those (k, j, t), which are then all free, even in a factorable loop.
-        `start`, an earlier solution, saves time.
+        `start`, an earlier solution, saves time. The search ends at a gap of `tolerance_db`.
         """
-        objective, tolerance = self.objective, 1 - 10 ** (-tolerance_db / 10)
-        bounds, index = self.bounds, self.support
+        objective = self.objective
+        tolerance = 1 - 10 ** (-tolerance_db / 10)
+        bounds = self.bounds
+        index = self.support
         if support is not None:
             index = np.array(sorted(map(tuple, support)), dtype=int).reshape(-1, 3)
             check_computable(index, len(self.array), "support")
         if self.spec.filter is not None and support is None:
             return self._solution(self._filter(self.spec.filter))
-        if bounds == Bounds():
-            bounds = Bounds(max(self._filter(self.spec.filter or ()).powers.max(), 1e-6))
+        if bounds == StabilityBounds():
+            # A user's filter with no bound is solved again within its own power.
+            bounds = StabilityBounds(max(self._filter(self.spec.filter or ()).powers.max(), 1e-6))
         with blas_threads():
             if self.spec.support == "factorable" and support is None:
                 return self._solution(design_factorable(objective, index, bounds, tolerance))
@@ -119,10 +132,13 @@ class LoopProblem:
                 "rounding ends the search. Fewer modulator.taps may do as well",
                 value_db,
             )
-        return Solution(self._loop(optimum.filter), value_db, bound_db, optimum)
+        return LoopSolution(self._loop(optimum.filter), value_db, bound_db, optimum)
 
     def measure(self, skew: Sequence[int], taps: SparseTaps) -> Measurement:
-        """The noise gains of any filter over all directions, and its stability bounds."""
+        """The noise gains and the stability bounds of any filter.
+
+        `skew` is each channel's delay in samples, and `taps` are rows (k, j, t, g).
+        """
         loop = self._filter(taps)
         gain = self.noise_gain(skew, loop.index)
         worst = gain.value(loop)
@@ -150,13 +166,13 @@ class LoopProblem:
         }
         return Measurement(requirements, {f"modulator.{name}": v for name, v in metrics.items()})
 
-    def _filter(self, taps: Iterable[Sequence[float]]) -> Filter:
-        return Filter.from_taps(len(self.array), taps)
+    def _filter(self, taps: Iterable[Sequence[float]]) -> LoopFilter:
+        return LoopFilter.from_taps(len(self.array), taps)
 
-    def _loop(self, loop: Filter) -> Loop:
+    def _loop(self, loop: LoopFilter) -> Loop:
         return Loop(tuple(self.skew.tolist()), loop.to_taps())
 
-    def _solution(self, loop: Filter) -> Solution:
+    def _solution(self, loop: LoopFilter) -> LoopSolution:
         stored = self._loop(loop)
         noise = self.objective.value(self._filter(stored.ideal_taps))
-        return Solution(stored, float(power_db(noise)))
+        return LoopSolution(stored, float(power_db(noise)))

@@ -1,7 +1,7 @@
 """A loop design over finitely many directions and frequencies, and its Lagrangian.
 
 Every term and every bound is a sum, over source channels, of a convex quadratic in the taps from
-that source. Given their multipliers, the best taps take one small linear solve a source.
+that source. Given their multipliers, the best taps take one small linear solve per source.
 """
 
 from dataclasses import dataclass
@@ -11,22 +11,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-from sigmabeam.design.loop.bounds import Bounds
-from sigmabeam.design.loop.curvature import Curvature
+from sigmabeam.design.loop.bounds import StabilityBounds
 from sigmabeam.design.loop.filters import delays
+from sigmabeam.design.loop.hessian import DualHessian
 
-FLOOR = 1e-14
-"""Each term includes this times the mean of Σ g² a channel. Below that, −140 dB, the matrices
+NOISE_FLOOR = 1e-14
+"""Each term includes this times the mean of Σ g² per channel. Below that, −140 dB, the matrices
 would be singular in double precision."""
 
+# Iterative refinement stops once a step is this small beside the taps. A matrix that needs more
+# rounds than these is too near singular for them to help.
 _REFINEMENTS = 4
 _PRECISION = 1e-7
 
 PEAK_ROW = np.dtype([("channel", int), ("cycles", float), ("centre", float), ("limit", float)])
-"""A `PeakBound` at one channel and one frequency."""
+"""A `PeakGainBound` at one channel and one frequency."""
 
 
-def peak_rows(bounds: Bounds, channels: int, cycles: NDArray, margin: float) -> NDArray:
+def peak_rows(bounds: StabilityBounds, channels: int, cycles: NDArray, margin: float) -> NDArray:
     """A `PEAK_ROW` for each channel, peak bound and frequency, tighter by the share `margin`."""
     rows = [
         (channel, frequency, bound.centre, bound.limit * (1 - margin))
@@ -38,7 +40,7 @@ def peak_rows(bounds: Bounds, channels: int, cycles: NDArray, margin: float) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SourceTaps:
     """The taps from one channel: `index[taps]`, which feed `channels[slots]` at `lags`.
 
     `channels[own]` is the source itself.
@@ -51,40 +53,41 @@ class Source:
     lags: NDArray
 
 
-def split_by_source(index: NDArray, channels: int) -> list[Source]:
+def split_by_source(index: NDArray, channels: int) -> list[SourceTaps]:
+    """The taps at `index` [tap, (k, j, t)], grouped by their source j."""
     order = np.argsort(index[:, 1], kind="stable")
     groups = np.split(order, np.searchsorted(index[order, 1], np.arange(1, channels)))
     sources = []
     for channel, taps in enumerate(groups):
         fed, slots = np.unique(np.append(index[taps, 0], channel), return_inverse=True)
-        sources.append(Source(taps, fed, int(slots[-1]), slots[:-1], index[taps, 2]))
+        sources.append(SourceTaps(taps, fed, int(slots[-1]), slots[:-1], index[taps, 2]))
     return sources
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class DualPoint:
     """The taps that minimise the Lagrangian at `multipliers`, and what follows from them.
 
-    `values` holds each term, and then each bound as a share of its limit. `slip` is how far above
-    its minimum rounding has left the Lagrangian.
+    `values` holds each term, and then each bound as a share of its limit. `residual` is how far
+    above its minimum rounding has left the Lagrangian.
     """
 
     multipliers: NDArray
     gains: NDArray
     values: NDArray
-    curvature: Curvature
-    slip: float
+    hessian: DualHessian
+    residual: float
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class LoopProgram:
     """Minimise the largest term of `fields` [frequency, channel, term, component].
 
     The multipliers are those of the terms, of each channel's `power` bound if there is one, and of
     the `peaks` (`PEAK_ROW`, sorted by channel), in that order.
     """
 
-    sources: list[Source]
+    sources: list[SourceTaps]
     cycles: NDArray
     fields: NDArray
     power: float | None
@@ -104,7 +107,7 @@ class Program:
 
     @property
     def _ridge(self) -> float:
-        return FLOOR / len(self.sources)
+        return NOISE_FLOOR / len(self.sources)
 
     @cached_property
     def _last_lag(self) -> int:
@@ -121,43 +124,44 @@ class Program:
         return delays(self.peaks["cycles"], lags) / np.sqrt(self.peaks["limit"])[:, None]
 
     @cached_property
-    def _met(self) -> list[NDArray]:
+    def _affected(self) -> list[NDArray]:
         """For each source, the multipliers whose values depend on it."""
         starts = np.searchsorted(self.peaks["channel"], np.arange(1, len(self.sources)))
         rows = np.split(np.arange(self.first_peak, self.size), starts)
-        met = []
+        affected = []
         for source in self.sources:
             powers = [] if self.power is None else [self.terms + source.channels]
             peaks = [rows[channel] for channel in source.channels]
-            met.append(np.concatenate([np.arange(self.terms), *powers, *peaks]))
-        return met
+            affected.append(np.concatenate([np.arange(self.terms), *powers, *peaks]))
+        return affected
 
-    def minimise(self, multipliers: NDArray) -> Point | None:
+    def minimise(self, multipliers: NDArray) -> DualPoint | None:
         """The Lagrangian's minimum, or None where rounding has made a matrix singular."""
-        sizes = np.array([len(met) - self.terms for met in self._met])
-        curvature = Curvature(self.terms, self.size - self.terms, sizes)
+        sizes = np.array([len(affected) - self.terms for affected in self._affected])
+        hessian = DualHessian(self.terms, self.size - self.terms, sizes)
         gains = np.zeros(sum(len(source.taps) for source in self.sources))
-        values, slip = np.zeros(self.size), 0.0
-        for source, met in zip(self.sources, self._met, strict=True):
-            solved = self._minimise_source(source, met, multipliers[met])
+        values = np.zeros(self.size)
+        residual = 0.0
+        for source, affected in zip(self.sources, self._affected, strict=True):
+            solved = self._minimise_source(source, affected, multipliers[affected])
             if solved is None:
                 return None
             gains[source.taps], shares, slopes = solved
-            values[met] += shares
-            curvature.add(met[self.terms :] - self.terms, 2 * (slopes.T @ slopes))
-            slip += float(np.sum((slopes @ multipliers[met]) ** 2))
-        return Point(multipliers, gains, values, curvature, slip)
+            values[affected] += shares
+            hessian.add(affected[self.terms :] - self.terms, 2 * (slopes.T @ slopes))
+            residual += float(np.sum((slopes @ multipliers[affected]) ** 2))
+        return DualPoint(multipliers, gains, values, hessian, residual)
 
     def _minimise_source(
-        self, source: Source, met: NDArray, multipliers: NDArray
+        self, source: SourceTaps, affected: NDArray, multipliers: NDArray
     ) -> tuple[NDArray, NDArray, NDArray] | None:
-        """The taps, their share of each value that they meet, and L⁻¹ times half its gradient.
+        """The taps, their share of each value that they affect, and L⁻¹ times half its gradient.
 
         L is the Cholesky factor of the Lagrangian's matrix.
         """
         fields = self.fields[:, source.channels]
-        response, centre = self._peak_responses(source, met)
-        weights, powers, peaks = np.split(multipliers, [self.terms, len(met) - len(centre)])
+        response, centre = self._peak_responses(source, affected)
+        weights, powers, peaks = np.split(multipliers, [self.terms, len(affected) - len(centre)])
         matrix, vector = self._noise_form(source, fields, weights)
         if not len(vector):
             return vector, *self._shares(source, fields, response, centre, vector)
@@ -173,7 +177,8 @@ class Program:
         factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
         if failed:
             return None
-        gains, step = np.zeros(len(vector)), lapack.dpotrs(factor, vector, lower=True)[0]
+        gains = np.zeros(len(vector))
+        step = lapack.dpotrs(factor, vector, lower=True)[0]
         # Deep shaping makes the matrix nearly singular, but the gradients stay accurate.
         for _ in range(_REFINEMENTS):
             gains = gains + step
@@ -184,9 +189,14 @@ class Program:
         return gains, shares, blas.dtrsm(1.0, factor, slopes.T, side=1, lower=True, trans_a=True).T
 
     def _shares(
-        self, source: Source, fields: NDArray, response: NDArray, centre: NDArray, gains: NDArray
+        self,
+        source: SourceTaps,
+        fields: NDArray,
+        response: NDArray,
+        centre: NDArray,
+        gains: NDArray,
     ) -> tuple[NDArray, NDArray]:
-        """A source's share of each value that it meets, and half the gradient [tap, value]."""
+        """A source's share of each value that it affects, and half the gradient [tap, value]."""
         miss = response @ gains - centre
         noise, slopes = self._noise_and_slopes(source, fields, gains)
         parts = [(noise + self._ridge * (gains @ gains), slopes + self._ridge * gains[:, None])]
@@ -197,9 +207,9 @@ class Program:
         parts.append((np.abs(miss) ** 2, (response.conj().T * miss).real))
         return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
 
-    def _peak_responses(self, source: Source, met: NDArray) -> tuple[NDArray, NDArray]:
-        """B [row, tap] and c [row] of a source's share |Bg − c|² of each peak row that it meets."""
-        rows = met[met >= self.first_peak] - self.first_peak
+    def _peak_responses(self, source: SourceTaps, affected: NDArray) -> tuple[NDArray, NDArray]:
+        """B [row, tap] and c [row] of a source's share |Bg − c|² of each peak row it affects."""
+        rows = affected[affected >= self.first_peak] - self.first_peak
         peaks = self.peaks[rows]
         feeds = peaks["channel"][:, None] == source.channels[source.slots]
         is_own = peaks["channel"] == source.channels[source.own]
@@ -207,7 +217,7 @@ class Program:
         return self._peak_delays[rows][:, source.lags] * feeds, centre
 
     def _noise_form(
-        self, source: Source, fields: NDArray, weights: NDArray
+        self, source: SourceTaps, fields: NDArray, weights: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Q and b of the weighted terms' sum, gᵀQg − 2bᵀg + a constant."""
         frequencies, fed = fields.shape[:2]
@@ -220,7 +230,7 @@ class Program:
         return correlation[row[:, None] + column], correlation[row + source.own]
 
     def _noise_and_slopes(
-        self, source: Source, fields: NDArray, gains: NDArray
+        self, source: SourceTaps, fields: NDArray, gains: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Each term [term] and half its gradient [tap, term].
 

@@ -13,12 +13,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sigmabeam.design.errors import InfeasibleError, SolverError
-from sigmabeam.design.loop.bounds import Bounds
-from sigmabeam.design.loop.filters import Filter, delays
+from sigmabeam.design.loop.bounds import StabilityBounds
+from sigmabeam.design.loop.filters import LoopFilter, delays
 from sigmabeam.design.loop.problem import LoopProblem
+from sigmabeam.design.numerics.decibels import amplitude_db
 from sigmabeam.design.result import Loop
-
-__all__ = ["solve_with_cvxpy"]
 
 
 def solve_with_cvxpy(
@@ -30,15 +29,18 @@ def solve_with_cvxpy(
 ) -> tuple[Loop, float]:
     """The best loop with taps on `problem.support`, and its objective in dB on the grids.
 
-    The worst case is taken over `directions` [direction, 3] only, and peak gains are bounded at
-    `points_per_lag` frequencies for each lag. `constraints(g, index)` returns further cvxpy
-    constraints on the variable g [tap], whose (k, j, t) are `index` [tap, 3].
+    The worst case is taken over `directions` [direction, 3] only, by default up to about 1,000
+    spread over the sector. Peak gains are bounded at `points_per_lag` frequencies per lag.
+    `constraints(g, index)` returns further cvxpy constraints on the variable g [tap], whose
+    (k, j, t) are `index` [tap, 3].
     """
-    noise, index = problem.objective, problem.support
+    noise = problem.objective
+    index = problem.support
     if directions is None:
-        directions = noise.sky.sample(noise.level(), 1000)
+        directions = noise.sector.sample(noise.level(), 1000)
     fields = noise.terms(directions)
-    gains, worst = cp.Variable(len(index)), cp.Variable()
+    gains = cp.Variable(len(index))
+    worst = cp.Variable()
     cones = [
         cp.SOC(worst, _radiated(fields[:, :, term], noise.cycles, index, gains))
         for term in range(fields.shape[2])
@@ -55,8 +57,8 @@ def solve_with_cvxpy(
         raise SolverError(f"modulator: {error}") from None
     if gains.value is None:
         raise InfeasibleError("modulator: no loop filter meets the constraints that were added")
-    taps = Filter(noise.channels, index, gains.value).to_taps()
-    return Loop(tuple(problem.skew.tolist()), taps), float(20 * np.log10(worst.value))
+    taps = LoopFilter(noise.channels, index, gains.value).to_taps()
+    return Loop(tuple(problem.skew.tolist()), taps), amplitude_db(worst.value)
 
 
 def _radiated(fields: NDArray, cycles: NDArray, index: NDArray, gains: Any) -> Any:
@@ -73,7 +75,9 @@ def _radiated(fields: NDArray, cycles: NDArray, index: NDArray, gains: Any) -> A
     return cp.hstack([direct.real - matrix.real @ gains, direct.imag - matrix.imag @ gains])
 
 
-def _stability(bounds: Bounds, channel: int, cycles: NDArray, index: NDArray, gains: Any) -> list:
+def _stability(
+    bounds: StabilityBounds, channel: int, cycles: NDArray, index: NDArray, gains: Any
+) -> list:
     """Equations (4.27) and (4.28) of Scholnik (2006) for one quantiser."""
     k, j, t = index.T
     taps = np.flatnonzero(k == channel)

@@ -1,18 +1,19 @@
 """Which taps a loop may have: the computability classes of Scholnik (2006), section 4.3."""
 
-from graphlib import CycleError, TopologicalSorter
-
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.loop.places import find_places
+from sigmabeam.design.plan import PlanError
+from sigmabeam.design.plan.modulator import computation_order
 from sigmabeam.design.spec.modulator import MAX_SKEW, ModulatorSpec
 
 SKEWED = ("time-skewed", "scanning")
 ORDERED = ("scanning", "factorable")
 
-# A step of the solver factorises one matrix for each source channel.
+# A step of the solver factorises one matrix per source channel, with a row per tap. These limits
+# keep that matrix to 128 MB, a step (Σ taps³) to under a minute, and the tap tables in memory.
 _MAX_SOURCE_TAPS = 4_096
 _MAX_STEP_WORK = 1e12
 _MAX_TAPS = 4_000_000
@@ -25,11 +26,12 @@ def resolve_skew(spec: ModulatorSpec, positions_m: NDArray) -> NDArray:
     if isinstance(spec.skew, tuple):
         _check_length("skew", spec.skew, len(positions_m))
         return np.array(spec.skew)
-    # Taps that are given with no word on support or skew are meant in real time.
+    # A user's filter that states neither support nor skew has its lags in real time.
     is_plain = spec.filter is not None and "support" not in spec.model_fields_set
     default = int(spec.support == "time-skewed" and not is_plain)
     along_x = default if spec.skew is None else spec.skew
     slopes = np.array([along_x, 0, spec.skew_z])
+    # The 1e-6 rounds an exact half the same way whatever the rounding of the positions.
     skew = np.floor(find_places(positions_m).steps @ slopes + 0.5 + 1e-6).astype(int)
     if np.ptp(skew) > MAX_SKEW:
         raise InputError(
@@ -60,36 +62,17 @@ def allowed_taps(spec: ModulatorSpec, positions_m: NDArray) -> NDArray:
     index = np.column_stack([np.repeat(pairs, len(lags), axis=0), np.tile(lags, len(pairs))])
     if spec.support not in ORDERED:
         return index
-    turn = np.argsort(resolve_order(spec, positions_m))
-    early = pairs[turn[pairs[:, 1]] < turn[pairs[:, 0]]]
+    rank = np.argsort(resolve_order(spec, positions_m))
+    early = pairs[rank[pairs[:, 1]] < rank[pairs[:, 0]]]
     return np.concatenate([np.column_stack([early, np.zeros(len(early), int)]), index])
 
 
 def check_computable(index: NDArray, channels: int, key: str = "modulator.filter") -> None:
     """Raise `InputError`, blaming `key`, unless a loop can compute the taps `index` [tap, 3]."""
-    needs: dict[int, list[int]] = {}
-    seen = set()
-    for k, j, t in index.tolist():
-        tap = f"{key}: the tap into channel {k} from channel {j} at lag {t}"
-        if not (0 <= k < channels and 0 <= j < channels):
-            raise InputError(f"{tap} is outside the array, whose channels are 0 to {channels - 1}")
-        if t < 0:
-            raise InputError(
-                f"{tap} needs an error that has not been made yet; lags are counted in the "
-                "loop's own time, after modulator.skew has delayed the channels"
-            )
-        if (k, j, t) in seen:
-            raise InputError(f"{tap} is given twice")
-        seen.add((k, j, t))
-        if t == 0:
-            needs.setdefault(k, []).append(j)
     try:
-        TopologicalSorter(needs).prepare()
-    except CycleError as error:
-        cycle = " → ".join(map(str, error.args[1]))
-        raise InputError(
-            f"{key}: the loop through channels {cycle} has no delay, so it cannot be computed"
-        ) from None
+        computation_order(((k, j, t, 1) for k, j, t in index.tolist()), channels)
+    except PlanError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def check_given_filter(spec: ModulatorSpec, index: NDArray, positions_m: NDArray) -> None:
@@ -99,8 +82,8 @@ def check_given_filter(spec: ModulatorSpec, index: NDArray, positions_m: NDArray
     k, j, t = index.T
     stated = spec.model_fields_set
     if spec.support in ORDERED:
-        turn = np.argsort(resolve_order(spec, positions_m))
-        misplaced = {"order": (t == 0) & (turn[j] >= turn[k]) & ("order" in stated)}
+        rank = np.argsort(resolve_order(spec, positions_m))
+        misplaced = {"order": (t == 0) & (rank[j] >= rank[k]) & ("order" in stated)}
     else:
         misplaced = {
             "support": (t == 0) & ("support" in stated) | (k != j) & (spec.support == "independent")

@@ -1,7 +1,5 @@
 """To and from decibels. Levels are kept finite, so that they can be stored and compared."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Gauss-Legendre quadrature for band-limited functions."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 
@@ -9,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import roots_legendre
 
+# Wider spans are cut into panels, because finding the nodes of one large rule is slow.
 _PANEL_PHASE = 600.0
+_PANEL_NODES = 256
 
 
 @lru_cache(maxsize=256)
@@ -21,10 +21,11 @@ def _legendre(count: int) -> tuple[NDArray, NDArray]:
 def gauss_nodes(phase: float, least: int = 1) -> tuple[NDArray, NDArray]:
     """Nodes on 0 to 1, and weights that sum to 1, for the mean of a band-limited function.
 
-    `phase` is the most that any of its components turns from end to end, in radians. Gauss and
-    Legendre need π nodes a turn halved, and a margin that brings the error down to rounding.
+    `phase` is the most that any of its components turns from end to end, in radians. The rule
+    needs `phase`/4 nodes, and a margin that brings the error down to rounding. It has at least
+    `least` nodes.
     """
-    panels = max(1, math.ceil(phase / _PANEL_PHASE), math.ceil(least / 256))
+    panels = max(1, math.ceil(phase / _PANEL_PHASE), math.ceil(least / _PANEL_NODES))
     phase /= panels
     count = max(math.ceil(phase / 4 + 3 * phase ** (1 / 3)) + 4, math.ceil(least / panels))
     # Large rules are rounded up, so that few different ones are ever worked out.

@@ -16,10 +16,11 @@ from sigmabeam.design.spec.angles import Direction, Region
 from sigmabeam.design.spec.beam import SidelobeSpec
 
 Span = tuple[NDArray | float, NDArray | float]
+"""The lower and the upper edge, in degrees."""
 
 SPHERE = Region(azimuth=(-180, 180))
 # Enough for the shape of an element that has no size, such as a high power of a cosine.
-_NODES_A_DEGREE = 0.25
+_NODES_PER_DEGREE = 0.25
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,10 @@ class Patch:
         return left + (right - left) * across, elevation, exists
 
     def widths(self, band_hz: tuple[float, float]) -> tuple[float, float] | None:
-        """The most degrees of elevation and azimuth in a unit of each coordinate, if any."""
-        frequency_hz, up = np.linspace(*band_hz, 17)[:, None], np.linspace(0, 1, 33)
+        """The largest extent in degrees of elevation and of azimuth; None if it is empty."""
+        # The edges are smooth, so a coarse grid finds the widest part.
+        frequency_hz = np.linspace(*band_hz, 17)[:, None]
+        up = np.linspace(0, 1, 33)
         left, elevation, exists = self.locate(frequency_hz, up, np.zeros(1))
         if not exists.any():
             return None
@@ -63,26 +66,36 @@ class Area:
     box: Region
 
     def contains(self, frequency_hz: float, azimuth: NDArray, elevation: NDArray) -> NDArray:
-        inside, f = np.zeros(np.broadcast(azimuth, elevation).shape, bool), np.array(frequency_hz)
+        """True for each direction, in degrees, that lies in the region at this frequency."""
+        f = np.array(frequency_hz)
+        inside = np.zeros(np.broadcast(azimuth, elevation).shape, bool)
         for patch, _ in self.patches:
-            (bottom, top), (left, right) = patch.elevations(f), patch.azimuths(f, elevation)
+            bottom, top = patch.elevations(f)
+            left, right = patch.azimuths(f, elevation)
             inside |= (
                 (bottom <= elevation) & (elevation <= top) & (left <= azimuth) & (azimuth <= right)
             )
         return inside
 
     def quadrature(
-        self, frequency_hz: float, turn_rates: tuple[float, float]
+        self,
+        frequency_hz: float,
+        turn_rates: tuple[float, float],
+        nodes_per_degree: float = _NODES_PER_DEGREE,
     ) -> list[tuple[NDArray, NDArray, NDArray]]:
         """For each patch: azimuths and weights [elevation, azimuth], and elevations [elevation, 1].
 
-        The weights are steradians, or radians along a cut. `turn_rates` bound the integrand's, in
-        radians a degree of elevation and of azimuth.
+        The weights are steradians, or radians along a cut. `turn_rates` bound how fast the
+        integrand's phase turns, in radians per degree of elevation and of azimuth. However slowly
+        it turns, each axis has at least `nodes_per_degree`.
         """
         tall, wide = (low < high for low, high in (self.box.elevation, self.box.azimuth))
-        f, parts = np.array(frequency_hz), []
+        f = np.array(frequency_hz)
+        parts = []
         for patch, widths in self.patches:
-            (up, up_weights), (across, weights) = map(_axis_nodes, widths, turn_rates)
+            (up, up_weights), (across, weights) = map(
+                partial(_axis_nodes, nodes_per_degree), widths, turn_rates
+            )
             up, up_weights = up[:, None], up_weights[:, None]
             azimuth, elevation, exists = patch.locate(f, up, across)
             weights = up_weights * weights * exists
@@ -98,27 +111,37 @@ class Area:
         return parts
 
 
-def _axis_nodes(width: float, turn_rate: float) -> tuple[NDArray, NDArray]:
+def _axis_nodes(nodes_per_degree: float, width: float, turn_rate: float) -> tuple[NDArray, NDArray]:
     if width == 0:
         return np.zeros(1), np.ones(1)
-    return gauss_nodes(width * turn_rate, least=int(width * _NODES_A_DEGREE) + 4)
+    return gauss_nodes(width * turn_rate, least=int(width * nodes_per_degree) + 4)
 
 
 def box_area(box: Region) -> Area:
+    """The region that is one box of directions."""
     patch = Patch(lambda f: box.elevation, lambda f, elevation: box.azimuth)
     return Area(((patch, (np.ptp(box.elevation), np.ptp(box.azimuth))),), box)
 
 
 def point_area(toward: Direction) -> Area:
     """The region that is one direction."""
-    azimuth, elevation = (toward.azimuth,) * 2, (toward.elevation,) * 2
-    return box_area(Region(azimuth=azimuth, elevation=elevation))
+    return box_area(Region(azimuth=(toward.azimuth,) * 2, elevation=(toward.elevation,) * 2))
+
+
+def split_area(box: Region) -> Area:
+    """A box in patches that meet where an element's field may jump: on the plane y = 0."""
+    left, right = box.azimuth
+    spans = [
+        (max(left, low), min(right, high)) for low, high in ((-90, 90), (-180, -90), (90, 180))
+    ]
+    spans = [(low, high) for low, high in spans if low < high] or [box.azimuth]
+    parts = (box_area(Region(azimuth=span, elevation=box.elevation)) for span in spans)
+    return Area(tuple(part.patches[0] for part in parts), box)
 
 
 def radiating_area(forward_only: bool) -> Area:
-    """The sphere in pieces that meet where an element's field may jump: the plane y = 0."""
-    spans = [(-90.0, 90.0)] + ([] if forward_only else [(-180.0, -90.0), (90.0, 180.0)])
-    return Area(tuple(box_area(Region(azimuth=span)).patches[0] for span in spans), SPHERE)
+    """The front half of the sphere, or all of it."""
+    return split_area(Region() if forward_only else SPHERE)
 
 
 def sidelobe_area(spec: SidelobeSpec, toward: Direction, band_hz: tuple[float, float]) -> Area:
@@ -126,7 +149,9 @@ def sidelobe_area(spec: SidelobeSpec, toward: Direction, band_hz: tuple[float, f
     box = spec.inside or _default_box(spec, toward)
     if not (spec.outside or spec.half_widths):
         return box_area(box)
-    hole = _Hole(spec, toward)
+    # Four patches surround the hole: below it, above it, and level with it on either side.
+    # An offset of 1e-9° crosses the ends of a span that is to be empty.
+    hole = _Exclusion(spec, toward)
     (left, right), (bottom, top) = box.azimuth, box.elevation
 
     def below(f: NDArray) -> Span:
@@ -164,7 +189,7 @@ def _default_box(spec: SidelobeSpec, toward: Direction) -> Region:
 
 
 @dataclass(frozen=True)
-class _Hole:
+class _Exclusion:
     """What a region leaves out: a span of elevations, and at each of them a span of azimuths."""
 
     spec: SidelobeSpec

@@ -11,7 +11,10 @@ TapTable = tuple[tuple[tuple[int, ...], ...], ...]
 
 @dataclass(frozen=True)
 class BeamTaps:
-    """One beam's taps. `imag` is None in a passband beamformer and only there."""
+    """The taps of the beam `name`, as the tables `real` and `imag`.
+
+    `imag` is None in a passband beamformer, and only there.
+    """
 
     name: str
     real: TapTable
@@ -19,6 +22,7 @@ class BeamTaps:
 
     @property
     def length(self) -> int:
+        """Taps per element."""
         return len(self.real[0][0])
 
 
@@ -26,9 +30,9 @@ class BeamTaps:
 class MixerPlan:
     """A complex mixer at the low rate, for a carrier that is no multiple of that rate.
 
-    Low-rate sample m has the phase (m · `step`) mod `modulus`, and the tables are read at
-    phase >> `index_shift`, giving c and s in units of 2^−`fraction`. A sample a + jb becomes
-    (a·c − b·s) + j(a·s + b·c), computed exactly, and each part is cast to `output`.
+    Low-rate sample m has the phase (m · `step`) mod `modulus`, and the tables `cos` and `sin` are
+    read at phase >> `index_shift`, giving c and s in units of 2^−`fraction`. A sample a + jb
+    becomes (a·c − b·s) + j(a·s + b·c), computed exactly, and each part is cast to `output`.
     """
 
     step: int
@@ -47,15 +51,18 @@ class MixerPlan:
 
 @dataclass(frozen=True)
 class BeamformerPlan:
-    """A bank of FIR filters between beams at the low rate and elements at M times that rate.
+    """FIR filters between beams at the low rate and elements at M times that rate.
 
-    With M = `interpolation`, taps h and zeros before the first sample:
+    `beams` holds the taps h, which are `tap` words. The samples x are `input` words. `receive`
+    picks the direction, and `mixer` may be None. With M = `interpolation`, and zeros before the
+    first sample:
 
         transmit:  y_k[n] = Σ_b Σ_m h[b, k, n − mM] · x_b[m]      (the mixer acts on x)
         receive:   y_b[m] = Σ_k Σ_t h[b, k, t] · x_k[mM − t]      (the mixer acts on the cast y)
 
-    `passband` is real throughout and `baseband` complex throughout. `upconverting` has complex
-    beams and taps and real elements: on transmit it keeps the real part of y.
+    The `architecture` `passband` is real throughout and `baseband` complex throughout.
+    `upconverting` has complex beams and taps and real elements: on transmit it keeps the real part
+    of y.
 
     Each product of two real numbers is cast to `product` (None keeps it exact), so the real part
     of a complex product is cast(h_re · x_re) − cast(h_im · x_im). The products are summed exactly,
@@ -109,6 +116,7 @@ class BeamformerPlan:
 
     @property
     def banks(self) -> int:
+        """The number of directions in the steering table."""
         return len(self.beams[0].real)
 
     @property
@@ -122,6 +130,7 @@ class BeamformerPlan:
 
     @property
     def complex_elements(self) -> bool:
+        """Whether the element-rate signals are complex."""
         return self.architecture == "baseband"
 
     @property

@@ -1,5 +1,6 @@
 """The integers of a space-time delta-sigma modulator."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
@@ -8,7 +9,10 @@ from sigmabeam.design.plan.word import PlanError, Word, require
 
 
 class LoopTap(NamedTuple):
-    """g[`channel`, `source`, `lag`] = `value` · 2^−`tap_fraction`."""
+    """One tap of a built loop: g[`channel`, `source`, `lag`] = `value` · 2^−`tap_fraction`.
+
+    It feeds the error that channel `source` made `lag` loop steps ago into channel `channel`.
+    """
 
     channel: int
     source: int
@@ -18,9 +22,9 @@ class LoopTap(NamedTuple):
 
 @dataclass(frozen=True)
 class DitherPlan:
-    """Uniform dither from one xorshift32 generator a channel (Marsaglia 2003: 13, 17, 5).
+    """Uniform dither from one xorshift32 generator per channel (Marsaglia 2003: 13, 17, 5).
 
-    At loop step n = 0 a channel's state is its seed. The dither is the top `bits` bits of the
+    At loop step n = 0, channel k's state is `seeds`[k]. The dither is the top `bits` bits of the
     state, as a signed integer in units of 2^−`fraction` half steps. After every loop step:
     s ^= s << 13; s ^= s >> 17; s ^= s << 5, in 32 bits.
     """
@@ -33,13 +37,22 @@ class DitherPlan:
         require(all(0 < seed < 2**32 for seed in self.seeds), "dither seeds are 1 to 2^32 − 1")
         require(1 <= self.bits <= 32, "dither has 1 to 32 bits")
 
+    @property
+    def peak(self) -> float:
+        """The dither's largest magnitude, in half quantiser steps."""
+        return 2.0 ** (self.bits - 1 - self.fraction)
+
 
 @dataclass(frozen=True)
 class ModulatorPlan:
     """An error-feedback loop over all channels, with L = `levels` output levels.
 
-    The input d is in units of full scale. Inside the loop the unit is half a quantiser step,
-    1/(L − 1) of full scale, so that every level is an integer. With d and e zero before n = 0:
+    `skew` is each channel's delay in samples, and so gives the number of channels. `taps` are g, as
+    integers with `tap_fraction` fraction bits. `dither` may be None.
+
+    The input d is an `input` word, in units of full scale. Inside the loop the unit is half a
+    quantiser step, 1/(L − 1) of full scale, so that every level is an integer. With d and e zero
+    before n = 0:
 
         u_k[n]    = (L − 1) · d_k[n − skew_k] − Σ g[k, j, t] · e_j[n − t]
         code_k[n] = clip(floor((u_k[n] + dither_k[n] + L) / 2), 0, L − 1)
@@ -69,16 +82,9 @@ class ModulatorPlan:
         require(bool(self.skew) and min(self.skew) >= 0, "each channel needs a skew of 0 or more")
         require(self.levels >= 2, "a modulator has two or more levels")
         require(1 <= self.error_limit <= -self.error.min, "error_limit must fit the error word")
-        for tap in self.taps:
-            require(
-                0 <= tap.channel < self.channels and 0 <= tap.source < self.channels,
-                f"loop tap {tuple(tap)} names a channel outside 0 to {self.channels - 1}",
-            )
-            require(tap.lag >= 0, f"loop tap {tuple(tap)} has a negative lag")
-        require(len({tap[:3] for tap in self.taps}) == len(self.taps), "a loop tap is repeated")
         require(
             self.dither is None or len(self.dither.seeds) == self.channels,
-            "dither needs one seed a channel",
+            "dither needs one seed per channel",
         )
         self.order()
 
@@ -93,6 +99,7 @@ class ModulatorPlan:
 
     @property
     def code_bits(self) -> int:
+        """The width of one channel's output code."""
         return (self.levels - 1).bit_length()
 
     @property
@@ -102,12 +109,36 @@ class ModulatorPlan:
 
     def order(self) -> tuple[int, ...]:
         """The channels in an order in which each needs lag-0 errors only from earlier ones."""
-        needs: dict[int, list[int]] = {channel: [] for channel in range(self.channels)}
-        for tap in self.taps:
-            if tap.lag == 0 and tap.value:
-                needs[tap.channel].append(tap.source)
-        try:
-            return tuple(TopologicalSorter(needs).static_order())
-        except CycleError as error:
-            cycle = " → ".join(map(str, error.args[1]))
-            raise PlanError(f"the loop through channels {cycle} has no delay") from None
+        return computation_order(self.taps, self.channels)
+
+
+def computation_order(taps: Iterable[Sequence[float]], channels: int) -> tuple[int, ...]:
+    """An order in which a loop can compute its channels, given its `taps` as rows (k, j, t, g).
+
+    Raises `PlanError` for a tap that is misplaced or repeated, and for a cycle with no delay.
+    """
+    needs: dict[int, list[int]] = {channel: [] for channel in range(channels)}
+    seen = set()
+    for k, j, t, gain in taps:
+        if not (0 <= k < channels and 0 <= j < channels):
+            fault = f"is outside the array, whose channels are 0 to {channels - 1}"
+        elif t < 0:
+            fault = (
+                "needs an error that has not been made yet; lags are counted in the loop's own "
+                "time, after the skew has delayed the channels"
+            )
+        elif (k, j, t) in seen:
+            fault = "is given twice"
+        else:
+            seen.add((k, j, t))
+            if t == 0 and gain:
+                needs[int(k)].append(int(j))
+            continue
+        raise PlanError(f"the tap into channel {k} from channel {j} at lag {t} {fault}")
+    try:
+        return tuple(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        cycle = " → ".join(map(str, error.args[1]))
+        raise PlanError(
+            f"the loop through channels {cycle} has no delay, so it cannot be computed"
+        ) from None

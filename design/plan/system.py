@@ -15,10 +15,11 @@ from sigmabeam.design.plan.word import require
 class Schedule:
     """How the arithmetic is laid out in time and on the part. It changes no output value.
 
-    `lanes` is the number of element-rate samples a clock, and `fold` the number of clocks that one
-    such sample may take; at most one of them exceeds 1. `loop_stages` is the number of pipeline
-    stages in the modulator's loop, and None spends all the slack of the first lag. `multipliers`
-    says whether beam taps use DSP blocks or shift-and-add logic; `auto` lets a board choose.
+    `lanes` is the number of element-rate samples per clock, and `fold` the number of clocks that
+    one such sample may take; at most one of them exceeds 1. `loop_stages` is the number of
+    pipeline stages in the modulator's loop, and None uses as many as the first lag allows.
+    `multipliers` says whether beam taps use DSP blocks or shift-and-add logic; `auto` lets a board
+    choose.
     """
 
     lanes: int = 1
@@ -36,8 +37,9 @@ class Schedule:
 class StreamLayout:
     """The samples in one beat of a stream: [lane][channel][part], packed from bit 0 up.
 
-    Lane 0 is the earliest sample and part 0 the real one. AXI4-Stream's `tdata` is this, with
-    zeros on top to fill the last byte.
+    A beat has `lanes` consecutive samples of `channels` channels. Each sample has 1 or 2 `parts`
+    of `bits` bits, two's complement if `signed`. Lane 0 is the earliest sample and part 0 the real
+    one. AXI4-Stream's `tdata` is this, with zeros on top to fill the last byte.
     """
 
     lanes: int
@@ -48,18 +50,21 @@ class StreamLayout:
 
     @property
     def width(self) -> int:
+        """Bits per beat."""
         return self.lanes * self.channels * self.parts * self.bits
 
     @property
     def tdata_width(self) -> int:
+        """Bits per beat, rounded up to whole bytes."""
         return -(-self.width // 8) * 8
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A beamformer, a modulator, or the transmitter in which the first feeds the second.
+    """A `beamformer`, a `modulator`, or the transmitter in which the first feeds the second.
 
-    `prefix` starts the name of every Verilog module.
+    `sample_rate_hz` is the rate at the elements, `schedule` says how the arithmetic is laid out in
+    time, and `prefix` starts the name of every Verilog module.
     """
 
     sample_rate_hz: float
@@ -69,7 +74,8 @@ class Plan:
     prefix: str = "sigmabeam"
 
     def __post_init__(self) -> None:
-        beamformer, modulator, lanes = self.beamformer, self.modulator, self.schedule.lanes
+        beamformer, modulator = self.beamformer, self.modulator
+        lanes = self.schedule.lanes
         require(bool(beamformer or modulator), "a plan needs a beamformer or a modulator")
         require(self.sample_rate_hz > 0, "the sample rate must be positive")
         require(
@@ -100,6 +106,7 @@ class Plan:
 
     @property
     def interpolation(self) -> int:
+        """The element rate over the beam rate."""
         return self.beamformer.interpolation if self.beamformer else 1
 
     @property
@@ -122,6 +129,7 @@ class Plan:
 
     @property
     def input_stream(self) -> StreamLayout:
+        """The layout of an input beat."""
         if self.beamformer:
             return self._side(self.beamformer, self.receive, self.beamformer.input.bits)
         assert self.modulator
@@ -130,6 +138,7 @@ class Plan:
 
     @property
     def output_stream(self) -> StreamLayout:
+        """The layout of an output beat. A modulator's codes are unsigned."""
         if self.modulator:
             bits = self.modulator.code_bits
             return StreamLayout(self.schedule.lanes, self.modulator.channels, 1, bits, signed=False)

@@ -17,6 +17,7 @@ class PlanError(InputError):
 
 
 def require(condition: bool, message: str) -> None:
+    """Raise `PlanError` with `message` unless `condition` holds."""
     if not condition:
         raise PlanError(message)
 
@@ -26,8 +27,9 @@ class Word:
     """A two's-complement word of `bits` bits, whose integer i stands for i · 2^−`fraction`.
 
     To *cast* an exact value to a word is to round it to the word's step and then to apply the
-    overflow rule. `nearest` takes halves toward +∞, `truncate` takes everything toward −∞, and
-    `convergent` takes halves to the even integer. `saturate` clips; `wrap` keeps the low bits.
+    overflow rule. `rounding` is `nearest` (halves go toward +∞), `truncate` (toward −∞) or
+    `convergent` (halves go to the even integer). `overflow` is `saturate`, which clips, or `wrap`,
+    which keeps the low bits.
     """
 
     bits: int
@@ -41,12 +43,20 @@ class Word:
 
     @property
     def min(self) -> int:
+        """The most negative integer."""
         return -(1 << (self.bits - 1))
 
     @property
     def max(self) -> int:
+        """The largest integer."""
         return (1 << (self.bits - 1)) - 1
 
     @property
     def step(self) -> float:
+        """The value of the least significant bit."""
         return 2.0**-self.fraction
+
+    @property
+    def peak(self) -> float:
+        """The largest magnitude that the word holds: that of its most negative value."""
+        return -self.min * self.step

@@ -1,9 +1,9 @@
 """Directions and regions of directions in a spec."""
 
-from sigmabeam.design.spec.fields import Azimuth, AzimuthSpan, Elevation, ElevationSpan, Table
+from sigmabeam.design.spec.fields import Azimuth, AzimuthSpan, Elevation, ElevationSpan, SpecTable
 
 
-class Direction(Table):
+class Direction(SpecTable):
     """A direction. The array faces +y, which is azimuth 0 and elevation 0."""
 
     azimuth: Azimuth = 0.0
@@ -12,7 +12,7 @@ class Direction(Table):
     """Toward +z."""
 
 
-class Region(Table):
+class Region(SpecTable):
     """A box of directions, edges included."""
 
     azimuth: AzimuthSpan = (-90.0, 90.0)

@@ -17,13 +17,13 @@ from sigmabeam.design.spec.fields import (
     Count,
     File,
     Flag,
-    KeyProblem,
     Length,
     Metres,
     Number,
     Ohms,
+    SpecKeyError,
+    SpecTable,
     Speed,
-    Table,
 )
 
 _ELEMENT_KEYS = {
@@ -42,13 +42,13 @@ _LAYOUT_KEYS = {
 }
 
 
-def _refuse_foreign_keys(table: Table, choice: str, keys: dict[str, set[str]]) -> None:
+def _refuse_foreign_keys(table: SpecTable, choice: str, keys: dict[str, set[str]]) -> None:
     foreign = set().union(*keys.values()) - keys[choice]
     if given := table.model_fields_set & foreign:
-        raise KeyProblem(min(given), f'this key does not apply to "{choice}"')
+        raise SpecKeyError(min(given), f'this key does not apply to "{choice}"')
 
 
-class ElementSpec(Table):
+class ElementSpec(SpecTable):
     """One kind of element."""
 
     kind: Literal["isotropic", "cosine", "aperture", "short-dipole"] = "isotropic"
@@ -71,13 +71,13 @@ class ElementSpec(Table):
         _refuse_foreign_keys(self, self.kind, _ELEMENT_KEYS)
         needed = {"aperture": "size", "short-dipole": "length"}.get(self.kind)
         if needed and getattr(self, needed) is None:
-            raise KeyProblem(needed, f'this key is required for "{self.kind}"')
+            raise SpecKeyError(needed, f'this key is required for "{self.kind}"')
         if self.axis == (0, 0, 0):
-            raise KeyProblem("axis", "the axis has no length")
+            raise SpecKeyError("axis", "the axis has no length")
         return self
 
 
-class ArraySpec(Table):
+class ArraySpec(SpecTable):
     """Where the elements are and what they radiate."""
 
     layout: Literal["line", "grid", "triangular", "circular", "positions", "file"] = "line"
@@ -161,15 +161,15 @@ class ArraySpec(Table):
         if source != "data":
             _refuse_foreign_keys(self, source, _LAYOUT_KEYS)
         if source in ("positions", "file") and getattr(self, source) is None:
-            raise KeyProblem(source, f'this key is required for layout = "{source}"')
+            raise SpecKeyError(source, f'this key is required for layout = "{source}"')
         if source not in ("positions", "file", "data"):
             self._check_lattice()
         total = self.location_count * self.elements_per_location
         if total > MAX_ELEMENTS:
             key = "positions" if self.positions else "count"
-            raise KeyProblem(key, f"{total:,} elements are over the limit of {MAX_ELEMENTS:,}")
+            raise SpecKeyError(key, f"{total:,} elements are over the limit of {MAX_ELEMENTS:,}")
         if self.elements and source != "file" and len(self.elements) != self.location_count:
-            raise KeyProblem(
+            raise SpecKeyError(
                 "elements", f"expected one for each of {self.location_count} locations"
             )
         return self
@@ -179,28 +179,30 @@ class ArraySpec(Table):
         for rivals in (("element", "elements", "patterns", "scans"), ("s_parameters", "impedance")):
             used = [key for key in rivals if key in given]
             if len(used) > 1:
-                raise KeyProblem(used[1], f"give {used[0]} or {used[1]}, not both")
+                raise SpecKeyError(used[1], f"give {used[0]} or {used[1]}, not both")
         data = self.patterns or self.scans
         placing = given & {"facing", "up", "centre"}
         if placing and not (data or self.file):
-            raise KeyProblem(
+            raise SpecKeyError(
                 min(placing), "this key applies only to a layout, patterns or scans from files"
             )
         if self.up and self.up[1] == (self.facing or "+z")[1]:
-            raise KeyProblem("up", "must be at right angles to array.facing")
+            raise SpecKeyError("up", "must be at right angles to array.facing")
         if data and self.impedance:
-            raise KeyProblem("impedance", "patterns are driven by waves; give s_parameters instead")
+            raise SpecKeyError(
+                "impedance", "patterns are driven by waves; give s_parameters instead"
+            )
         if "power" in given and not self.patterns:
-            raise KeyProblem("power", "this key applies only to patterns")
+            raise SpecKeyError("power", "this key applies only to patterns")
 
     def _check_lattice(self) -> None:
         planar = self.layout in ("grid", "triangular")
         if self.count is None or isinstance(self.count, tuple) != planar:
             wanted = "two counts, along x and along z" if planar else "one count"
-            raise KeyProblem("count", f'layout = "{self.layout}" needs {wanted}')
+            raise SpecKeyError("count", f'layout = "{self.layout}" needs {wanted}')
         if isinstance(self.spacing, tuple) and not planar:
-            raise KeyProblem("spacing", f'layout = "{self.layout}" needs one spacing')
+            raise SpecKeyError("spacing", f'layout = "{self.layout}" needs one spacing')
         if self.spacing and self.radius:
-            raise KeyProblem("radius", "give spacing or radius, not both")
+            raise SpecKeyError("radius", "give spacing or radius, not both")
         if not (self.spacing or self.radius) and self.location_count > 1:
-            raise KeyProblem("spacing", "this key is required")
+            raise SpecKeyError("spacing", "this key is required")

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from sigmabeam.design.spec.fields import File, Flag, Integer, Number, Positive, Rate, Table
+from sigmabeam.design.spec.fields import File, Flag, Integer, Number, Positive, Rate, SpecTable
 
 
 def _signed(axis: Any) -> Any:
@@ -19,7 +19,7 @@ def _listed(value: Any) -> Any:
 
 
 def _table_of_files(value: Any) -> Any:
-    return value if isinstance(value, dict | Table) else {"files": value}
+    return value if isinstance(value, dict | SpecTable) else {"files": value}
 
 
 Axis = Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z"], BeforeValidator(_signed)]
@@ -37,7 +37,7 @@ _Rates = Annotated[
 ]
 
 
-class ScansSpec(Table):
+class ScansSpec(SpecTable):
     """Fields from files. A name, or a list of names, may stand for the whole table."""
 
     files: _Files

@@ -14,13 +14,14 @@ from sigmabeam.design.spec.fields import (
     File,
     Flag,
     Hertz,
-    KeyProblem,
     Number,
     Rate,
-    Table,
+    SpecKeyError,
+    SpecTable,
 )
 from sigmabeam.design.spec.weights import WeightsSpec
 
+# Each of these adds cones or whole designs, so the limits catch a mistyped step or list early.
 MAX_FLATNESS_DIRECTIONS = 2_000
 MAX_BANKS = 4_096
 MAX_REGIONS = 256
@@ -30,7 +31,7 @@ def _pair(value: float | tuple[float, float]) -> tuple[float, float]:
     return value if isinstance(value, tuple) else (value, value)
 
 
-class CurvePoint(Table):
+class CurvePoint(SpecTable):
     """One point of a wanted frequency response."""
 
     frequency: Hertz
@@ -41,7 +42,7 @@ class CurvePoint(Table):
     """Unwrapped, and stated about the filters' centre."""
 
 
-class ResponseSpec(Table):
+class ResponseSpec(SpecTable):
     """Holds the pattern at `toward` to 1, or to another shape."""
 
     rms_error: Decibels | None = None
@@ -59,14 +60,14 @@ class ResponseSpec(Table):
     @model_validator(mode="after")
     def _check_curve(self) -> Self:
         if self.curve and self.target != "unity":
-            raise KeyProblem("curve", "give target or curve, not both")
+            raise SpecKeyError("curve", "give target or curve, not both")
         if any(a.frequency >= b.frequency for a, b in pairwise(self.curve)):
-            raise KeyProblem("curve", "the frequencies must rise")
+            raise SpecKeyError("curve", "the frequencies must rise")
         return self
 
 
-class FlatnessSpec(Table):
-    """Holds each direction of a square grid around `toward` to a level that floats."""
+class FlatnessSpec(SpecTable):
+    """Holds each direction of a square grid around `toward` to a level that the optimiser picks."""
 
     within: Degrees | tuple[Degrees, Degrees]
     """Half the side of the grid, or its half-widths in azimuth and elevation."""
@@ -90,20 +91,20 @@ class FlatnessSpec(Table):
     @model_validator(mode="after")
     def _check_grid(self) -> Self:
         if self.step <= 0:
-            raise KeyProblem("step", "the step must be above 0")
+            raise SpecKeyError("step", "the step must be above 0")
         if not all(0 <= within <= 90 for within in _pair(self.within)):
-            raise KeyProblem("within", "expected 0 to 90 degrees")
+            raise SpecKeyError("within", "expected 0 to 90 degrees")
         count = (2 * self.steps[0] + 1) * (2 * self.steps[1] + 1)
         if count > MAX_FLATNESS_DIRECTIONS:
-            raise KeyProblem(
+            raise SpecKeyError(
                 "step", f"{count:,} directions are over the limit of {MAX_FLATNESS_DIRECTIONS:,}"
             )
         if self.rms_error is None and self.peak_error is None:
-            raise KeyProblem("rms_error", "give rms_error, peak_error or both")
+            raise SpecKeyError("rms_error", "give rms_error, peak_error or both")
         return self
 
 
-class JonesSpec(Table):
+class JonesSpec(SpecTable):
     """A polarisation as two complex amplitudes, each a number or [real, imaginary]."""
 
     horizontal: Number | tuple[Number, Number] = 0.0
@@ -122,11 +123,11 @@ class JonesSpec(Table):
     @model_validator(mode="after")
     def _check_length(self) -> Self:
         if not 1e-100 < max(map(abs, self.vector)) < 1e100:
-            raise KeyProblem("vertical", "the Jones vector needs a length; about 1 will do")
+            raise SpecKeyError("vertical", "the Jones vector needs a length; about 1 will do")
         return self
 
 
-class PolarisationSpec(Table):
+class PolarisationSpec(SpecTable):
     """The wanted (co-polar) part of the field, and bounds on the orthogonal (cross-polar) part."""
 
     kind: Literal["vertical", "horizontal", "right-circular", "left-circular"] | None = None
@@ -144,11 +145,11 @@ class PolarisationSpec(Table):
     @model_validator(mode="after")
     def _check_choice(self) -> Self:
         if self.kind and self.jones:
-            raise KeyProblem("jones", "give kind or jones, not both")
+            raise SpecKeyError("jones", "give kind or jones, not both")
         return self
 
 
-class ImagesSpec(Table):
+class ImagesSpec(SpecTable):
     """Bounds on what interpolation and taking the real part leave behind."""
 
     peak: Decibels | None = None
@@ -157,7 +158,7 @@ class ImagesSpec(Table):
     """The same over the band's negative frequencies, which the real part folds onto the signal."""
 
 
-class SidelobeSpec(Table):
+class SidelobeSpec(SpecTable):
     """Bounds over a region of directions, relative to the main beam's 1.
 
     The region is `inside`, less `outside` or less what lies within `beyond` of the beam.
@@ -195,19 +196,19 @@ class SidelobeSpec(Table):
     @model_validator(mode="after")
     def _check_region(self) -> Self:
         if self.outside and self.beyond is not None:
-            raise KeyProblem("beyond", "give outside or beyond, not both")
+            raise SpecKeyError("beyond", "give outside or beyond, not both")
         if not (self.inside or self.outside or self.half_widths):
-            raise KeyProblem("inside", "a region needs inside, outside or beyond")
+            raise SpecKeyError("inside", "a region needs inside, outside or beyond")
         if not all(0 < width < 180 for width in self.half_widths or ()):
-            raise KeyProblem("beyond", "expected an angle above 0 and below 180 degrees")
+            raise SpecKeyError("beyond", "expected an angle above 0 and below 180 degrees")
         if self.scale_from and not (self.outside or self.half_widths):
-            raise KeyProblem("scale_from", "this scales outside or beyond, and neither is given")
+            raise SpecKeyError("scale_from", "this scales outside or beyond, and neither is given")
         if self.scale_from and self.rms is not None:
-            raise KeyProblem("rms", "this needs a region that is the same at every frequency")
+            raise SpecKeyError("rms", "this needs a region that is the same at every frequency")
         return self
 
 
-class NullSpec(Table):
+class NullSpec(SpecTable):
     """A direction in which to radiate or hear next to nothing."""
 
     toward: Direction
@@ -216,13 +217,13 @@ class NullSpec(Table):
     """The highest level at any frequency of the band."""
 
 
-class LimitsSpec(Table):
+class LimitsSpec(SpecTable):
     """Bounds on the drive, for an input of unit power spread evenly over the band."""
 
     tap_energy: Decibels | None = None
     """Σ |tap|² over all filters, which is also the gain for white noise at the elements."""
     tap_sum: Decibels | None = None
-    """Σ |tap| of each filter, as an amplitude: the highest peak that it can put out."""
+    """Σ |tap| of each filter, as an amplitude: the highest peak that it can output."""
     sensitivity: Decibels | None = None
     """The error power at `toward` for channel gain errors of unit variance. Add the errors' own
     level in dB to get the floor under the pattern."""
@@ -234,7 +235,7 @@ class LimitsSpec(Table):
     """The rms drive of each element, relative to 1 (an ampere, for dipoles)."""
 
 
-class BeamSpec(Table):
+class BeamSpec(SpecTable):
     """One beam."""
 
     toward: Direction = Direction()
@@ -271,13 +272,13 @@ class BeamSpec(Table):
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
         if self.weights and self.taps_file:
-            raise KeyProblem("taps_file", "give weights or taps_file, not both")
+            raise SpecKeyError("taps_file", "give weights or taps_file, not both")
         if not (self.taps or self.taps_file or self.weights):
-            raise KeyProblem("taps", "this key is required, unless there is taps_file or weights")
+            raise SpecKeyError("taps", "this key is required, unless there is taps_file or weights")
         if self.steering and self.taps_file:
-            raise KeyProblem("steering", "taps from a file point one way only")
+            raise SpecKeyError("steering", "taps from a file point one way only")
         if self.maximize and self.minimize:
-            raise KeyProblem("minimize", "give maximize or minimize, not both")
+            raise SpecKeyError("minimize", "give maximize or minimize, not both")
         if self.minimize in ("peak-sidelobes", "integrated-sidelobes") and not self.sidelobes:
-            raise KeyProblem("minimize", "this needs a [[sidelobes]] region to minimise over")
+            raise SpecKeyError("minimize", "this needs a [[sidelobes]] region to minimise over")
         return self

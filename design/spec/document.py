@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from sigmabeam.design.limits import MAX_BEAMS
 from sigmabeam.design.spec.array import ArraySpec
 from sigmabeam.design.spec.beam import BeamSpec
-from sigmabeam.design.spec.fields import KeyProblem, Table
+from sigmabeam.design.spec.fields import SpecKeyError, SpecTable
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.design.spec.hardware import HardwareSpec
 from sigmabeam.design.spec.modulator import ModulatorSpec
@@ -16,7 +16,7 @@ from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.design.spec.tolerances import TolerancesSpec
 
 
-class Spec(Table):
+class Spec(SpecTable):
     """An array, a band, and beams or a modulator. Values are in Hz, m, ohm, degrees and dB."""
 
     format: Literal[1] = 1
@@ -49,29 +49,30 @@ class Spec(Table):
     @model_validator(mode="after")
     def _check_tables_agree(self) -> Self:
         if not self.beams and self.modulator is None:
-            raise KeyProblem("beams", "a spec needs a [beams.NAME] table, a [modulator], or both")
+            raise SpecKeyError("beams", "a spec needs a [beams.NAME] table, a [modulator], or both")
         if self.tolerances and not self.beams:
-            raise KeyProblem("tolerances", "these are tried on beams, and the spec has none")
+            raise SpecKeyError("tolerances", "these are tried on beams, and the spec has none")
         self._check_schedule()
         if self.modulator is None:
             return self
         if self.signal.architecture in ("baseband", "analogue"):
-            raise KeyProblem(
+            raise SpecKeyError(
                 "signal.architecture", 'a modulator needs "passband" or "upconverting"'
             )
         if self.signal.direction == "receive":
-            raise KeyProblem("signal.direction", "a modulator only transmits")
+            raise SpecKeyError("signal.direction", "a modulator only transmits")
         if not self.beams and self.signal.interpolation > 1:
-            raise KeyProblem("signal.interpolation", "interpolation needs a beam to do it")
+            raise SpecKeyError("signal.interpolation", "interpolation needs a beam to do it")
         return self
 
     def _check_schedule(self) -> None:
-        lanes, stages = self.hardware.lanes, self.hardware.loop_stages or 1
+        lanes = self.hardware.lanes
+        stages = self.hardware.loop_stages or 1
         interpolation = self.signal.interpolation
         if lanes > 1 and self.hardware.fold > 1:
-            raise KeyProblem("hardware.fold", "a core has lanes or is folded, not both")
+            raise SpecKeyError("hardware.fold", "a core has lanes or is folded, not both")
         if interpolation % lanes and lanes % interpolation:
-            raise KeyProblem(
+            raise SpecKeyError(
                 "hardware.lanes",
                 f"of lanes ({lanes}) and signal.interpolation ({interpolation}), "
                 "one must divide the other",
@@ -83,6 +84,8 @@ class Spec(Table):
             f"{lanes} lanes × {stages} pipeline stages need modulator.first_lag = {lanes * stages}"
         )
         if self.modulator.support in ("scanning", "factorable"):
-            raise KeyProblem(key, f"{need}, but a {self.modulator.support} loop has taps at lag 0")
+            raise SpecKeyError(
+                key, f"{need}, but a {self.modulator.support} loop has taps at lag 0"
+            )
         if lanes * stages > self.modulator.first_lag:
-            raise KeyProblem(key, f"{need} or more, not {self.modulator.first_lag}")
+            raise SpecKeyError(key, f"{need} or more, not {self.modulator.first_lag}")

@@ -18,10 +18,11 @@ from pydantic import (
     model_validator,
 )
 
+from sigmabeam.design.errors import InputError
 from sigmabeam.design.spec import units
 
 
-class KeyProblem(ValueError):
+class SpecKeyError(InputError):
     """Raised by a table's validator to blame `key`, which is dotted and relative to the table."""
 
     def __init__(self, key: str, cause: str) -> None:
@@ -29,7 +30,7 @@ class KeyProblem(ValueError):
         self.key = key
 
 
-class Table(BaseModel):
+class SpecTable(BaseModel):
     """A table of a spec. The docstring under each field is its entry in the spec reference."""
 
     model_config = ConfigDict(
@@ -44,7 +45,7 @@ class Table(BaseModel):
             if key not in known:
                 near = difflib.get_close_matches(str(key).lower(), known, n=1)
                 hint = f'did you mean "{near[0]}"?' if near else f"known: {', '.join(known)}"
-                raise KeyProblem(str(key), f"unknown key; {hint}")
+                raise SpecKeyError(str(key), f"unknown key; {hint}")
         return data
 
 
@@ -60,12 +61,12 @@ def _span(value: Any) -> Any:
 
 def _ascending(span: tuple[float, float]) -> tuple[float, float]:
     if span[0] > span[1]:
-        raise ValueError("the lower edge comes first")
+        raise InputError("the lower edge comes first")
     return span
 
 
 def _beside_spec(path: Path, info: ValidationInfo) -> Path:
-    # Unlike pathlib's, these let a name such as "~$taps.csv" or a loop of links be.
+    # pathlib's versions would raise on a name such as "~$taps.csv", or on a loop of links.
     folder = (info.context or {}).get("folder", Path.cwd())
     return Path(os.path.realpath(folder / os.path.expanduser(path)))  # noqa: PTH111
 
@@ -85,6 +86,7 @@ Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[float, Field(strict=True, gt=0)]
 Flag = Annotated[bool, Field(strict=True)]
 
+# These ranges hold any physical value, and keep its square well inside a float.
 Hertz = Annotated[float, Field(ge=-1e15, le=1e15), _quantity(units.FREQUENCY)]
 Rate = Annotated[float, Field(gt=0, le=1e15), _quantity(units.FREQUENCY)]
 Metres = Annotated[float, Field(ge=-1e8, le=1e8), _quantity(units.LENGTH)]

@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sigmabeam.design.plan import Overflow, Rounding
-from sigmabeam.design.spec.fields import Auto, Count, Decibels, Integer, KeyProblem, Table
+from sigmabeam.design.spec.fields import Auto, Count, Decibels, Integer, SpecKeyError, SpecTable
 
+# A writable tap is one 32-bit register.
 MAX_TAP_BITS = 32
 # Where digits are counted, the quantiser tabulates every value of the word.
 MAX_COUNTED_TAP_BITS = 18
@@ -34,7 +35,7 @@ WideBits = Annotated[Integer, Field(ge=2, le=62)]
 Loss = Annotated[Decibels, Field(ge=0)]
 
 
-class FixedPointSpec(Table):
+class FixedPointSpec(SpecTable):
     """Word lengths and cost limits. What is left out is sized so that the spec holds."""
 
     quantiser: Literal["optimise", "round"] = "optimise"
@@ -118,13 +119,13 @@ class FixedPointSpec(Table):
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
         if "input" in self.fraction:
-            raise KeyProblem("fraction.input", "the input spans ±1, so input_bits sets its step")
+            raise SpecKeyError("fraction.input", "the input spans ±1, so input_bits sets its step")
         counted = self.tap_digits or self.adders or self.nonzero_taps
         if counted and self.tap_bits != "auto" and self.tap_bits > MAX_COUNTED_TAP_BITS:
-            raise KeyProblem(
+            raise SpecKeyError(
                 "tap_bits", f"with a limit on cost, taps have at most {MAX_COUNTED_TAP_BITS} bits"
             )
         for key in ("nonzero_taps", "adders", "loop_nonzero_taps", "loop_adders"):
             if self.quantiser == "round" and getattr(self, key):
-                raise KeyProblem(key, 'plain rounding cannot prune; use quantiser = "optimise"')
+                raise SpecKeyError(key, 'plain rounding cannot prune; use quantiser = "optimise"')
         return self

@@ -5,20 +5,20 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sigmabeam.design.plan import Schedule
-from sigmabeam.design.spec.fields import Count, Flag, Integer, KeyProblem, Table
+from sigmabeam.design.spec.fields import Count, Flag, Integer, SpecKeyError, SpecTable
 
 PinName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_:+-]{1,64}$", coerce_numbers_to_str=True)]
 
 
-class HardwareSpec(Table):
+class HardwareSpec(SpecTable):
     """How the cores are laid out and wired to a board. Nothing here changes an output value."""
 
     lanes: Literal[1, 2, 4, 8] = 1
-    """Samples a clock."""
+    """Samples per clock."""
     fold: Annotated[Count, Field(le=65_536)] = 1
-    """Clocks a sample. Above 1, multipliers and adders are shared and taps sit in block RAM."""
+    """Clocks per sample. Above 1, multipliers and adders are shared and taps sit in block RAM."""
     loop_stages: Count | None = None
-    """Pipeline stages in the modulator's loop. The default spends all of `first_lag`."""
+    """Pipeline stages in the modulator's loop. The default is as many as `first_lag` allows."""
     multipliers: Literal["auto", "dsp", "logic"] = "auto"
     """Beam taps as DSP blocks or as shift-and-add logic; `auto` chooses to fit the part."""
     writable_taps: Flag = False
@@ -31,7 +31,7 @@ class HardwareSpec(Table):
     waveform_depth: Annotated[Integer, Field(ge=2, le=2**20)] | None = None
     """Input beats in a board's waveform memory. The default is 1,024, or fewer for wide beats."""
     baud: Annotated[Integer, Field(ge=300, le=50_000_000)] = 115_200
-    """The speed of a board's serial link, in bits a second."""
+    """The speed of a board's serial link, in bits per second."""
 
     @property
     def schedule(self) -> Schedule:
@@ -42,6 +42,6 @@ class HardwareSpec(Table):
         seen = set()
         for pin in self.pins or ():
             if pin in seen:
-                raise KeyProblem("pins", f'"{pin}" is listed twice')
+                raise SpecKeyError("pins", f'"{pin}" is listed twice')
             seen.add(pin)
         return self

@@ -7,8 +7,9 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from sigmabeam.design.spec.fields import KeyProblem
+from sigmabeam.design.spec.fields import SpecKeyError
 
+# More would scroll the first off a terminal, and are usually one mistake repeated.
 _MOST_PROBLEMS = 8
 _EXPECTED = {
     "int_type": "a whole number",
@@ -46,7 +47,7 @@ def explain_validation(error: ValidationError, data: Mapping[str, Any]) -> list[
     by_key: dict[tuple[str, ...], list[ErrorDetails]] = {}
     for detail in error.errors(include_url=False):
         by_key.setdefault(_key(detail, data), []).append(detail)
-    # A value that fits no branch of a union fails once a branch; the deepest failure is the news.
+    # A value that fits no branch of a union fails in each; the deepest failure says most.
     parents = {key[:length] for key in by_key for length in range(len(key))}
     lines = [
         f"{'.'.join(key)}: {_cause(details)}" if key else _cause(details)
@@ -68,7 +69,7 @@ def _key(detail: ErrorDetails, data: Any) -> tuple[str, ...]:
         elif detail["type"] == "missing" and position == len(detail["loc"]):
             key += [part] if isinstance(part, str) else []
     problem = detail.get("ctx", {}).get("error")
-    return (*key, *problem.key.split(".")) if isinstance(problem, KeyProblem) else tuple(key)
+    return (*key, *problem.key.split(".")) if isinstance(problem, SpecKeyError) else tuple(key)
 
 
 def _cause(details: list[ErrorDetails]) -> str:

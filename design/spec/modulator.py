@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from sigmabeam.design.errors import InputError
 from sigmabeam.design.limits import MAX_LOOP_TAPS
 from sigmabeam.design.spec.angles import Region
 from sigmabeam.design.spec.fields import (
@@ -13,11 +14,12 @@ from sigmabeam.design.spec.fields import (
     Decibels,
     Hertz,
     Integer,
-    KeyProblem,
     Number,
-    Table,
+    SpecKeyError,
+    SpecTable,
 )
 
+# Each sample of skew is a word of memory on every channel.
 MAX_SKEW = 65_536
 FILTER_KEYS = ("skew", "skew_z", "order", "power_bound")
 """The keys that may be `"auto"` and that shape the loop filter."""
@@ -26,7 +28,7 @@ TUNABLE_KEYS = (*FILTER_KEYS, "saturation", "dither", "drive")
 
 def _four_entries(tap: Any) -> Any:
     if not isinstance(tap, list | tuple) or len(tap) != 4:
-        raise ValueError("a tap is [k, j, t, g]: into channel k, from channel j, at lag t, gain g")
+        raise InputError("a tap is [k, j, t, g]: into channel k, from channel j, at lag t, gain g")
     return tap
 
 
@@ -39,7 +41,7 @@ Tap = Annotated[tuple[Index, Index, Lag, Gain], BeforeValidator(_four_entries)]
 SupportName = Literal["independent", "strict", "time-skewed", "scanning", "factorable"]
 
 
-class ModulatorSpec(Table):
+class ModulatorSpec(SpecTable):
     """The space-time delta-sigma modulator. Each `"auto"` is chosen by simulation."""
 
     levels: Annotated[Integer, Field(ge=2, le=256)] = 2
@@ -48,7 +50,7 @@ class ModulatorSpec(Table):
     """Which errors may feed which quantiser. `scanning` adds lag 0 from channels earlier in
     `order`; with a `skew` as well it is the most general computable loop."""
     skew: Slope | tuple[Delay, ...] | Auto | None = None
-    """Samples per element along x, or a list with one entry an element. The default is 1 for
+    """Samples per element along x, or a list with one entry per element. The default is 1 for
     `time-skewed` and 0 for `scanning`; the other supports have no skew and ignore it."""
     skew_z: Slope | Auto = 0
     """Samples per element along z, added to a `skew` that is not a list."""
@@ -66,8 +68,8 @@ class ModulatorSpec(Table):
     """A loop filter of your own, as `[[k, j, t, g], …]`. It is checked and measured, not
     optimised."""
     objective: Literal["worst-noise", "total-noise", "worst-snr", "mean-snr"] = "worst-noise"
-    """What is made best over `sector`: the noise in the worst direction, the noise radiated in
-    all, or the worst or the mean signal-to-noise ratio of a beam steered to each direction."""
+    """What is optimised over `sector`: the noise in the worst direction, the total noise
+    radiated, or the worst or the mean signal-to-noise ratio of a beam steered to each direction."""
     sector: Region | None = None
     """The directions in which noise counts. The default is all into which the array radiates."""
     extra_bands: Annotated[tuple[Band, ...], Field(max_length=16)] = ()
@@ -77,7 +79,7 @@ class ModulatorSpec(Table):
     a sample long."""
     analogue_response: Annotated[tuple[tuple[Hertz, Decibels], ...], Field(max_length=4096)] = ()
     """`[[frequency, gain], …]` of what lies between DAC and element, which weights the noise.
-    The gain runs straight in dB between the points, and is constant beyond them."""
+    The gain is interpolated linearly in dB between the points, and is constant beyond them."""
     power_bound: Annotated[Number, Field(ge=1e-6, le=1e8)] | Auto | None = None
     """The largest Σ g² into each quantiser. If no bound at all is given, it is `levels` − 1."""
     peak_gain: Annotated[Number, Field(ge=1e-3, le=1e4)] | None = None
@@ -102,21 +104,21 @@ class ModulatorSpec(Table):
         """The value of a key that tuning has settled."""
         value = getattr(self, key)
         if value == "auto":
-            raise ValueError(f'modulator.{key} is still "auto"; tune the spec first')
+            raise InputError(f'modulator.{key} is still "auto"; tune the spec first')
         return value
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
         if isinstance(self.order, tuple) and sorted(self.order) != list(range(len(self.order))):
-            raise KeyProblem("order", "list each channel once, counting from 0")
+            raise SpecKeyError("order", "list each channel once, counting from 0")
         if isinstance(self.skew, tuple) and self.skew_z:
-            raise KeyProblem("skew_z", "a list for modulator.skew already gives every delay")
+            raise SpecKeyError("skew_z", "a list for modulator.skew already gives every delay")
         if any(not 0 <= low < high for low, high in self.extra_bands):
-            raise KeyProblem("extra_bands", "each band needs a width, and no negative edge")
+            raise SpecKeyError("extra_bands", "each band needs a width, and no negative edge")
         frequencies = [frequency for frequency, _ in self.analogue_response]
         if frequencies != sorted(set(frequencies)):
-            raise KeyProblem("analogue_response", "the frequencies must rise")
+            raise SpecKeyError("analogue_response", "the frequencies must rise")
         for key in self.auto_keys:
             if self.filter is not None and key in FILTER_KEYS:
-                raise KeyProblem(key, 'cannot be "auto" when modulator.filter gives the taps')
+                raise SpecKeyError(key, 'cannot be "auto" when modulator.filter gives the taps')
         return self

@@ -22,13 +22,20 @@ _UNQUOTED_DOT = re.compile(r'\.(?=(?:[^"]*"[^"]*")*[^"]*$)')
 
 
 def load_spec(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Spec:
-    """Read a spec file. `overrides` maps dotted keys to values, and None removes a key."""
+    """Read and validate the TOML spec at `path`.
+
+    `overrides` maps dotted keys, such as `"modulator.taps"`, to values; None removes a key.
+    Raises `InputError`, naming each key at fault.
+    """
     path = Path(path)
     return parse_spec(with_overrides(read_toml(path), overrides or {}), path.parent, str(path))
 
 
 def parse_spec(data: Mapping[str, Any], folder: str | Path = ".", source: str = "spec") -> Spec:
-    """Validate a spec given as nested dicts. Its file names are relative to `folder`."""
+    """Validate a spec that is given as nested dicts in `data`.
+
+    Its file names are relative to `folder`, and errors call it `source`.
+    """
     try:
         return Spec.model_validate(dict(data), context={"folder": Path(folder).absolute()})
     except ValidationError as error:
@@ -37,7 +44,7 @@ def parse_spec(data: Mapping[str, Any], folder: str | Path = ".", source: str = 
 
 
 def override(spec: Spec, overrides: Mapping[str, Any]) -> Spec:
-    """A copy of `spec` with dotted keys set to new values; None removes a key."""
+    """A copy of `spec` with the dotted keys of `overrides` set anew; None removes a key."""
     return parse_spec(with_overrides(spec.to_dict(), overrides))
 
 

@@ -4,10 +4,18 @@ from typing import Annotated
 
 from pydantic import Field
 
-from sigmabeam.design.spec.fields import Count, Decibels, Degrees, Integer, Metres, Number, Table
+from sigmabeam.design.spec.fields import (
+    Count,
+    Decibels,
+    Degrees,
+    Integer,
+    Metres,
+    Number,
+    SpecTable,
+)
 
 
-class TolerancesSpec(Table):
+class TolerancesSpec(SpecTable):
     """Random errors of the real array, whose effect on each beam is found by Monte Carlo.
 
     They are normal, independent from element to element, and the same at every frequency.

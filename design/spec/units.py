@@ -6,6 +6,8 @@ import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 
+from sigmabeam.design.errors import InputError
+
 
 @dataclass(frozen=True)
 class Kind:
@@ -43,32 +45,32 @@ _QUANTITY = re.compile(r"([+-]?) ?((?:\d[\d.,_]*|\.\d+)(?:[eE][+-]?\d{1,3})?) *(
 
 
 def parse_quantity(value: object, kind: Kind) -> float:
-    """A number, or a string with a unit, in the kind's base unit. Raises ValueError otherwise."""
+    """A number, or a string with a unit, in the kind's base unit. Raises InputError otherwise."""
     if isinstance(value, str):
         number = _parse_text(value, kind)
     elif isinstance(value, int | float) and not isinstance(value, bool):
         number = float(Decimal(value))
     else:
-        raise ValueError(f'expected {kind.name} such as "{kind.example}"')
+        raise InputError(f'expected {kind.name} such as "{kind.example}"')
     if not math.isfinite(number):
-        raise ValueError(f"{value} is not a finite number")
+        raise InputError(f"{value} is not a finite number")
     return number
 
 
 def _parse_text(text: str, kind: Kind) -> float:
     match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).strip())
     if not match:
-        raise ValueError(f'"{text}" is not {kind.name} such as "{kind.example}"')
+        raise InputError(f'"{text}" is not {kind.name} such as "{kind.example}"')
     sign, digits, unit = match.groups()
     if unit in _AMBIGUOUS:
-        raise ValueError(f'"{text}" could mean {_AMBIGUOUS[unit]}; write it like "{kind.example}"')
+        raise InputError(f'"{text}" could mean {_AMBIGUOUS[unit]}; write it like "{kind.example}"')
     scale = kind.units.get(unit.lower()) if unit else 1
     if scale is None:
         other = next((k for k in _KINDS if unit.lower() in k.units), None)
         cause = f"is {other.name}" if other else f'has the unknown unit "{unit}"'
-        raise ValueError(f'"{text}" {cause}; expected {kind.name} such as "{kind.example}"')
+        raise InputError(f'"{text}" {cause}; expected {kind.name} such as "{kind.example}"')
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", digits):
-        raise ValueError(
+        raise InputError(
             f'in "{text}" the comma could mark decimals or thousands; use a point or leave it out'
         )
     if re.fullmatch(r"\d{1,3}(,\d{3})+\.\d+|\d{1,3}(,\d{3}){2,}", digits):
@@ -77,10 +79,11 @@ def _parse_text(text: str, kind: Kind) -> float:
         # In decimal, so that "149.896 mm" and 0.149896 are the same float.
         return float(Decimal(sign + digits.replace(",", ".")) * Decimal(repr(scale)))
     except ArithmeticError:
-        raise ValueError(f'"{text}" does not start with a number') from None
+        raise InputError(f'"{text}" does not start with a number') from None
 
 
 def show_hertz(value: float) -> str:
+    """A frequency in Hz as text, with the prefix that suits it."""
     for scale, unit in ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")):
         if abs(value) >= scale:
             return f"{value / scale:g} {unit}"

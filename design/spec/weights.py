@@ -9,18 +9,18 @@ from sigmabeam.design.spec.fields import (
     Count,
     Decibels,
     Integer,
-    KeyProblem,
     Number,
     Rate,
     Seconds,
-    Table,
+    SpecKeyError,
+    SpecTable,
 )
 
 _Bits = Annotated[Count, Field(le=24)]
 _Sign = Annotated[Integer, Field(ge=-1, le=1)]
 
 
-class AttenuatorSpec(Table):
+class AttenuatorSpec(SpecTable):
     """A step attenuator on each element. Code 0 is the least attenuation."""
 
     bits: _Bits
@@ -29,14 +29,14 @@ class AttenuatorSpec(Table):
     """The attenuation of one count."""
 
 
-class PhaseShifterSpec(Table):
+class PhaseShifterSpec(SpecTable):
     """A phase shifter on each element, whose codes span 360°."""
 
     bits: _Bits
     """The width of its code."""
 
 
-class DelayLineSpec(Table):
+class DelayLineSpec(SpecTable):
     """A switched delay line on each element."""
 
     bits: _Bits
@@ -45,7 +45,7 @@ class DelayLineSpec(Table):
     """The delay of one count. By default the codes just span the time across the array."""
 
 
-class WeightsSpec(Table):
+class WeightsSpec(SpecTable):
     """One weight for each element, after Frid, Hultin and Jonsson (2024).
 
     The pattern at `toward` is held to 1 at the `reference` frequency, unless `response` bounds it.
@@ -82,10 +82,10 @@ class WeightsSpec(Table):
     def _check_parts(self) -> Self:
         absent = {"delay": "phase_shifter", "phase": "delay_line"}.get(self.control or "")
         if absent and getattr(self, absent):
-            raise KeyProblem(absent, f'control = "{self.control}" has none')
+            raise SpecKeyError(absent, f'control = "{self.control}" has none')
         for name, signs in self.signs.items():
             if name in ("sum", *self.differences):
-                raise KeyProblem(f"signs.{name}", "another pattern has this name")
+                raise SpecKeyError(f"signs.{name}", "another pattern has this name")
             if not {1, -1} <= set(signs):
-                raise KeyProblem(f"signs.{name}", "a difference needs both +1 and −1")
+                raise SpecKeyError(f"signs.{name}", "a difference needs both +1 and −1")
         return self

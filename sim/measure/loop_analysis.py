@@ -9,25 +9,30 @@ from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.array import Array, angles_of
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.fixed import round_modulator
-from sigmabeam.design.loop.filters import Filter
+from sigmabeam.design.fixed.loop.rounding import round_modulator
+from sigmabeam.design.loop.filters import LoopFilter
+from sigmabeam.design.loop.linear_model import (
+    band_midpoints,
+    burst_noise,
+    component_ntfs,
+    error_variance,
+    radiated_noise,
+)
 from sigmabeam.design.loop.oversampling import Oversampling, oversampling_ratios
-from sigmabeam.design.loop.spectra import aligned_ntf, burst_noise, component_ntfs, error_variance
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import power_db
-from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.result import Design
 from sigmabeam.sim.measure import farfield
+from sigmabeam.sim.measure.records import record_length
 from sigmabeam.sim.measure.spectra import band_phasors
-from sigmabeam.sim.measure.trials import Trial, record_length, steering_directions
+from sigmabeam.sim.measure.trials import Trial, steering_directions
 from sigmabeam.sim.stimuli import default_tone_hz
-
-__all__ = ["LoopAnalysis", "SndrCurve", "Spectra", "assess_loop"]
 
 log = logging.getLogger(__name__)
 
+# Losing half the signal-to-noise ratio is well beyond the scatter of a simulation.
 SHORTFALL_DB = 3.0
-_BAND_POINTS = 96
+# The shortest segment of an averaged spectrum, which still shows the shape of the NTF.
 _SEGMENT = 512
 
 
@@ -66,9 +71,14 @@ class SndrCurve:
 class LoopAnalysis:
     """The modulator of a design, as built, or with ample words if it is not quantised.
 
-    It is driven alone, by a steered tone. `directions` [direction, 3] default to those of the
-    beams, or to boresight and ±45°; spectra use the first. Simulations are `bins` in-band
-    frequency bins long, or less for a large array.
+    It is driven alone, by a steered tone.
+
+    Args:
+        design: A design that has a modulator.
+        array: The array that radiates; by default the design's own.
+        directions: Unit vectors [direction, 3] to steer to; by default those of the beams, or
+            boresight and ±45°. Spectra use the first.
+        bins: The length of a simulation, in in-band frequency bins. A large array gets fewer.
     """
 
     def __init__(
@@ -81,14 +91,19 @@ class LoopAnalysis:
     ) -> None:
         if design.modulator is None or design.spec.modulator is None:
             raise InputError("the design has no modulator")
-        self.design, self._loop, self._spec = design, design.modulator, design.spec.modulator
-        self.array, self.signal = array or design.array, design.spec.signal
+        self.design = design
+        self.array = array or design.array
+        self.signal = design.spec.signal
         if directions is None:
             directions = steering_directions(design.spec, self.array, 0 if design.beams else 1)
         self.directions = np.reshape(directions, (-1, 3))
-        self.drive, self.tone_hz = self._spec.number("drive"), default_tone_hz(self.signal)
-        self.filter = Filter.from_taps(len(self.array), self._loop.final_taps)
-        self.skew = np.array(self._loop.skew)
+        self.drive = design.spec.modulator.number("drive")
+        self.tone_hz = default_tone_hz(self.signal)
+        self.filter = LoopFilter.from_taps(len(self.array), design.modulator.final_taps)
+        self.skew = np.array(design.modulator.skew)
+        built = design.plan and design.plan.modulator
+        self.plan = built or round_modulator(design.modulator, design.spec.modulator)
+        self._band_hz = band_midpoints(self.signal, self.filter.last_lag)
         count = record_length(self.signal, len(self.array), bins)
         self._trials = [
             Trial(self.array, self.signal, direction, count, self.tone_hz)
@@ -97,18 +112,19 @@ class LoopAnalysis:
 
     @property
     def oversampling(self) -> Oversampling:
+        """The temporal, spatial and space-time oversampling ratios."""
         return oversampling_ratios(self.signal, self.array)
 
     def simulated_sndr_db(self, amplitude: float) -> NDArray:
-        """The bit-exact model's in-band far-field SNDR, [direction]."""
+        """The bit-exact model's in-band far-field SNDR [direction], for a tone of `amplitude`."""
         return np.array([trial.sndr_db(self.plan, amplitude) for trial in self._trials])
 
     def predicted_sndr_db(self, amplitude: float) -> NDArray:
-        """The same if the quantiser's errors were white, and no word lost anything."""
-        return self._unit_sndr_db + power_db(amplitude**2 / self._variance(amplitude))
+        """The same by the linear model: white errors, no overload, and no rounding in any word."""
+        return self._full_scale_sndr_db + power_db(amplitude**2)
 
     def sndr_curve(self, amplitudes: ArrayLike | None = None) -> SndrCurve:
-        """The default amplitudes run from −40 dB to full scale."""
+        """The SNDR at each of `amplitudes`, by default from −40 dB to full scale."""
         if amplitudes is None:
             amplitudes = np.append([0.01, 0.02, 0.05], np.arange(2, 21) / 20)
         amplitudes = np.sort(np.ravel(amplitudes))
@@ -117,50 +133,51 @@ class LoopAnalysis:
         return SndrCurve(amplitudes, np.array(predicted), np.array(simulated))
 
     def component_ntfs(self, cycles_per_m: ArrayLike, frequency_hz: ArrayLike) -> NDArray:
-        """Each error's NTF, [source, spatial frequency along x, frequency].
+        """Each error's NTF, [source, `cycles_per_m` along x, radiated `frequency_hz`].
 
         The composite NTF is the mean of their squared magnitudes. A plane wave toward u has the
         spatial frequency f·u_x/c.
         """
         cycles = self.signal.cycles(np.ravel(frequency_hz))
         ntfs = component_ntfs(self.filter, self.skew, cycles, self._harmonics(cycles_per_m)[None])
-        return ntfs.transpose(0, 2, 1)
+        return ntfs.T
 
     def quantiser_spectra(self, cycles_per_m: ArrayLike | None = None) -> Spectra:
-        """The output's spectrum, averaged over channels or at each spatial frequency along x.
+        """The output's spectrum, averaged over channels or at each of `cycles_per_m` along x.
 
         White noise of unit power is at 0 dB.
         """
         sign = 1 if self.signal.centre_hz > self.signal.shift_hz else -1
         harmonics = None if cycles_per_m is None else self._harmonics(cycles_per_m)
-        pieces, simulated = np.split(self._output, self._segments), np.zeros(())
+        pieces = np.split(self._output, self._segments)
+        simulated = np.zeros(())
         for piece in pieces:
             cycles, phasors = band_phasors(piece, min(0, sign / 2), max(0, sign / 2))
             power = np.abs(phasors if harmonics is None else phasors @ harmonics.T) ** 2
             simulated = simulated + (power.sum(axis=1) if harmonics is None else power.T)
         if harmonics is None:
-            ntfs = aligned_ntf(self.filter, self.skew, cycles)
+            gain = np.sum(np.abs(self.filter.ntf(cycles)) ** 2, axis=0)
         else:
             ntfs = component_ntfs(self.filter, self.skew, cycles, harmonics[None])
-            ntfs = ntfs.transpose(0, 2, 1)
-        predicted = self._variance(self.drive) * np.sum(np.abs(ntfs) ** 2, axis=0)
+            gain = np.sum(np.abs(ntfs) ** 2, axis=2).T
+        predicted = error_variance(self.plan) * gain
+        # White noise of unit power has a squared phasor of 4/n in each bin of n samples.
         simulated = simulated * len(pieces[0]) / (4 * len(pieces))
         frequency_hz = cycles * self.signal.rate_hz + self.signal.shift_hz
         return Spectra(frequency_hz, *power_db(np.array([predicted, simulated]) / len(self.array)))
 
     def far_field_spectra(self) -> Spectra:
         """What each frequency bin radiates in the first direction, relative to the tone."""
-        direction, output = self.directions[0], self._output
+        direction = self.directions[0]
         frequency_hz, simulated = farfield.spectrum(
-            self.array, self.signal, output, direction, segments=self._segments
+            self.array, self.signal, self._output, direction, segments=self._segments
         )
-        predicted = self._radiated(frequency_hz, direction) * self._variance(self.drive)
-        predicted *= 4 * self._segments / len(output)
+        predicted = self._noise(frequency_hz, direction) * 4 * self._segments / len(self._output)
         tone = self.drive**2 * self._tone_power(self._trials[0])
         return Spectra(frequency_hz, *power_db(np.array([predicted, simulated]) / tone))
 
     def burst_noise_gain_db(self, lengths: ArrayLike) -> NDArray:
-        """The predicted in-band noise [length] of bursts so many samples long.
+        """The predicted in-band noise [length] of bursts of `lengths` samples.
 
         It is for the first direction, relative to no shaping: Scholnik (2006), equation (2.54).
         """
@@ -174,12 +191,6 @@ class LoopAnalysis:
         return power_db(noise.sum(axis=1) / np.sum(np.abs(fields) ** 2))
 
     @cached_property
-    def plan(self) -> ModulatorPlan:
-        """The integers that are simulated."""
-        built = self.design.plan and self.design.plan.modulator
-        return built or round_modulator(self._loop, self._spec)
-
-    @cached_property
     def _output(self) -> NDArray:
         return self._trials[0].run(self.plan, self.drive)
 
@@ -190,18 +201,11 @@ class LoopAnalysis:
         return max(1, len(self._output) // length)
 
     @cached_property
-    def _band_hz(self) -> NDArray:
-        low, high = self.signal.band
-        points = _BAND_POINTS + int(4 * self.filter.last_lag * (high - low) / self.signal.rate_hz)
-        return low + (high - low) * (np.arange(points) + 0.5) / points
-
-    @cached_property
-    def _unit_sndr_db(self) -> NDArray:
-        """For a tone of amplitude 1 and errors of variance 1, [direction]."""
-        share = 2 * (self.signal.band[1] - self.signal.band[0]) / self.signal.rate_hz
-        noise = [share * self._radiated(self._band_hz, u).mean() for u in self.directions]
+    def _full_scale_sndr_db(self) -> NDArray:
+        """The prediction [direction] for a tone of amplitude 1."""
+        noise = [self._noise(self._band_hz, u).mean() for u in self.directions]
         tones = [self._tone_power(trial) / 2 for trial in self._trials]
-        return power_db(np.array(tones)) - power_db(np.array(noise))
+        return power_db(np.array(tones)) - power_db(self.signal.band_share * np.array(noise))
 
     def _tone_power(self, trial: Trial) -> float:
         field = farfield.pattern(
@@ -209,26 +213,22 @@ class LoopAnalysis:
         )
         return float(np.sum(np.abs(field) ** 2))
 
-    def _radiated(self, frequency_hz: NDArray, direction: NDArray) -> NDArray:
+    def _noise(self, frequency_hz: NDArray, direction: NDArray) -> NDArray:
+        """The predicted noise [frequency], as the power of white noise of the same density."""
         fields = self.array.fields(frequency_hz, direction)
-        ntfs = component_ntfs(self.filter, self.skew, self.signal.cycles(frequency_hz), fields)
-        return np.sum(np.abs(ntfs) ** 2, axis=(0, 2))
-
-    def _variance(self, amplitude: float) -> float:
-        dither = self.plan.dither
-        peak = 2.0 ** (dither.bits - 1 - dither.fraction) if dither else 0.0
-        return error_variance(self.filter, self._spec.levels, amplitude**2 / 2, peak)
+        gain = radiated_noise(self.plan, self.signal.cycles(frequency_hz), fields)
+        return gain * error_variance(self.plan)
 
     def _harmonics(self, cycles_per_m: ArrayLike) -> NDArray:
         return np.exp(2j * np.pi * np.outer(np.ravel(cycles_per_m), self.array.positions_m[:, 0]))
 
 
-def assess_loop(design: Design, array: Array | None = None) -> Measurement:
+def assess_loop(design: Design) -> Measurement:
     """The oversampling ratios, and the SNDR of a tone at `drive` in the worst direction.
 
     Warns if the simulation falls over 3 dB short of the prediction in any direction.
     """
-    analysis = LoopAnalysis(design, array)
+    analysis = LoopAnalysis(design)
     simulated = analysis.simulated_sndr_db(analysis.drive)
     predicted = analysis.predicted_sndr_db(analysis.drive)
     shortfall = predicted - simulated

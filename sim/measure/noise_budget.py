@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.fixed.beam.scaling import worst_sum
 from sigmabeam.design.fixed.words.modulator import exact_loop_words
-from sigmabeam.design.fixed.words.noise_paths import NoisePaths
+from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
 from sigmabeam.design.fixed.words.prediction import (
     filter_input,
     predict_beamformer,
@@ -23,55 +23,64 @@ from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.plan import BeamformerPlan, ModulatorPlan, Plan, Word
 from sigmabeam.design.plan.word import MAX_BITS
 from sigmabeam.design.result import WordNoise
-from sigmabeam.sim import run_model, stimuli
-from sigmabeam.sim.measure.spectra import band_phasors
-from sigmabeam.sim.measure.trials import can_resolve, record_length
+from sigmabeam.sim import stimuli
+from sigmabeam.sim.measure.farfield import output_power
+from sigmabeam.sim.measure.records import LOOP_SETTLING, can_resolve, record_length
+from sigmabeam.sim.measure.trials import GOLDEN_RATIO
 from sigmabeam.sim.models import ModulatorModel
-from sigmabeam.sim.samples import input_count, output_count, to_integers
+from sigmabeam.sim.samples import input_count, output_count, run_model, to_integers
 
-__all__ = ["noise_budget"]
-
+# Enough for about 0.3 dB of scatter, which is small beside the prediction's own error.
 _BINS = 512
+# With fewer bins than this, a simulated figure would scatter by over 2 dB, and is left out.
 _FEWEST_BINS = 8
+# Less noise than this (−260 dB) is only the rounding of the measurement's own floats.
 _NOTHING = 1e-26
-_LOOP_SETTLING = 64
-# Just short of full scale, so that no sample is clipped.
+# The stimulus stays just short of full scale, so that no sample is clipped. Of that, this much is
+# noise: enough to span several steps of an 8-bit word.
 _AMPLITUDE = 0.99
 _NOISE = 0.05
-# The stand-in for floating point has this many more bits than the input, or more.
+# The stand-in for floating point needs this many more bits than the input: its own noise is then
+# 30 dB lower.
 _SPARE_BITS = 5
+# A few seconds per run of the model, which is run once per word.
 _MOST_PRODUCTS = 2e9
 
 
-def noise_budget(plan: Plan, paths: NoisePaths, drive: float = 1.0) -> tuple[WordNoise, ...]:
+def noise_budget(plan: Plan, transfer: NoiseTransfer, drive: float = 1.0) -> tuple[WordNoise, ...]:
     """A line for each word, from input to output. A modulator alone is driven at `drive`."""
     # A record that is too short to resolve the band leaves the lines with their predictions only.
-    resolved = can_resolve(paths.signal, len(paths.array))
-    count = record_length(paths.signal, len(paths.array), _BINS) if resolved else _BINS
+    resolved = can_resolve(transfer.signal, len(transfer.array))
+    count = record_length(transfer.signal, len(transfer.array), _BINS) if resolved else _BINS
+    count += LOOP_SETTLING if plan.modulator else 0
     lines: list[WordNoise] = []
     if plan.beamformer:
-        lines, samples = _beamformer_lines(replace(plan, modulator=None), paths, count)
+        lines, samples = _beamformer_lines(replace(plan, modulator=None), transfer, count)
     if plan.modulator:
         if not plan.beamformer:
-            exact = drive * _stimulus(plan, paths, count)
+            exact = drive * _stimulus(plan, transfer, count)
             word = plan.modulator.input
             samples = to_integers(plan, exact)[..., 0] * word.step
-            predicted = paths.from_outputs(word.step**2 / 12, alike=True)
-            lines = [_line("input", word, predicted, _band_power(samples - exact, paths))]
-        lines += _modulator_lines(plan.modulator, paths, samples)
+            predicted = transfer.from_outputs(word.step**2 / 12, alike=True)
+            lines = [_line("input", word, predicted, _band_power(samples - exact, transfer))]
+        lines += _modulator_lines(plan.modulator, transfer, samples)
     return tuple(lines)
 
 
-def _beamformer_lines(plan: Plan, paths: NoisePaths, count: int) -> tuple[list[WordNoise], NDArray]:
+def _beamformer_lines(
+    plan: Plan, transfer: NoiseTransfer, count: int
+) -> tuple[list[WordNoise], NDArray]:
     """The lines, and the beamformer's output [sample, channel] in the trial."""
     built = plan.beamformer
     assert built
     taps = [np.add(b.real, 1j * np.array(b.imag or 0)) for b in built.beams]
     most = 2.0 ** (built.tap.bits - 1) * (1 + 1j)
-    worst = worst_sum([np.full(t.shape, most) if built.writable else t for t in taps], paths.signal)
+    worst = worst_sum(
+        [np.full(t.shape, most) if built.writable else t for t in taps], transfer.signal
+    )
     exact = _exact_words(built, worst)
-    simulated, samples = _simulate_beamformer(plan, paths, count, worst)
-    predicted = predict_beamformer(built, paths)
+    simulated, samples = _simulate_beamformer(plan, transfer, count, worst)
+    predicted = predict_beamformer(built, transfer)
     words = {
         "input": built.input,
         "product": built.product or exact["product"],
@@ -95,7 +104,7 @@ def _exact_words(plan: BeamformerPlan, worst: float) -> dict[str, Word]:
     sample = filter_input(plan)
     fraction = sample.fraction + plan.tap.fraction
     kept = min(fraction, plan.product.fraction) if plan.product else fraction
-    peak = worst * plan.tap.step * -sample.min * sample.step
+    peak = worst * plan.tap.step * sample.peak
     return {
         "product": Word(min(sample.bits + plan.tap.bits, MAX_BITS), fraction),
         "accumulator": Word(min(bits_for(peak, kept), MAX_BITS), kept),
@@ -103,20 +112,23 @@ def _exact_words(plan: BeamformerPlan, worst: float) -> dict[str, Word]:
 
 
 def _simulate_beamformer(
-    plan: Plan, paths: NoisePaths, count: int, worst: float
+    plan: Plan, transfer: NoiseTransfer, count: int, worst: float
 ) -> tuple[dict[str, float | None], NDArray]:
-    """Each word's noise, found by making the words as built one by one, and the last output."""
+    """Each word's noise, and the output as built.
+
+    Starting from a beamformer that is all but exact, the words are narrowed one by one.
+    """
     built = plan.beamformer
     assert built
     length = max(beam.length for beam in built.beams)
-    tones = _stimulus(plan, paths, count + length)
+    tones = _stimulus(plan, transfer, count + length)
     settled = slice(output_count(plan, length) if plan.receive else length, None)
 
     def run(beamformer: BeamformerPlan, samples: NDArray) -> NDArray:
         return run_model(replace(plan, beamformer=beamformer), samples)
 
-    room = MAX_BITS - 2 - int(worst + 1).bit_length()
-    wide_bits = min(room, 40, MAX_BITS - built.tap.fraction)
+    free_bits = MAX_BITS - 2 - int(worst + 1).bit_length()
+    wide_bits = min(free_bits, 40, MAX_BITS - built.tap.fraction)
     products = count * built.elements * length * len(built.beams) / built.interpolation
     if wide_bits < filter_input(built).bits + _SPARE_BITS or products > _MOST_PRODUCTS:
         return {}, run(built, tones)[settled]
@@ -142,26 +154,28 @@ def _simulate_beamformer(
             outputs[name] = _mixed(built, output) if plan.receive and name != "mixer" else output
     before = list(outputs.values())
     noise = {
-        name: _band_power((outputs[name] - earlier)[settled], paths)
+        name: _band_power((outputs[name] - earlier)[settled], transfer)
         for name, earlier in zip(list(outputs)[1:], before, strict=False)
     }
     return noise, before[-1][settled]
 
 
-def _stimulus(plan: Plan, paths: NoisePaths, count: int) -> NDArray:
+def _stimulus(plan: Plan, transfer: NoiseTransfer, count: int) -> NDArray:
     """The input for `count` element-rate samples: a steered tone, or a tone on each beam.
 
     It has a little white noise, as real signals do. Without that, rounding errors would gather in
     a tone's harmonics, and those of elements that receive alike would add in phase.
     """
-    signal, tone_hz = paths.signal, stimuli.default_tone_hz(paths.signal)
+    signal = transfer.signal
+    tone_hz = stimuli.default_tone_hz(signal)
     if not plan.beamformer:
-        tones = stimuli.steered_tone(paths.array, signal, tone_hz, paths.direction, count)
+        tones = stimuli.steered_tone(transfer.array, signal, tone_hz, transfer.direction, count)
     elif plan.receive:
-        tones = stimuli.plane_wave(paths.array, signal, tone_hz, paths.direction, count)
+        tones = stimuli.plane_wave(transfer.array, signal, tone_hz, transfer.direction, count)
     else:
-        shares = np.arange(plan.input_stream.channels) * 0.618034 % 0.4
-        frequencies_hz, count = tone_hz + np.ptp(signal.band) * shares, input_count(plan, count)
+        shares = np.arange(plan.input_stream.channels) * GOLDEN_RATIO % 0.4
+        frequencies_hz = tone_hz + np.ptp(signal.band) * shares
+        count = input_count(plan, count)
         tones = np.column_stack([stimuli.beam_tone(signal, hz, count) for hz in frequencies_hz])
     # A modulator's channels all come from one signal.
     shape = (count, tones.shape[1] if plan.beamformer else 1, 2)
@@ -179,11 +193,15 @@ def _mixed(plan: BeamformerPlan, samples: NDArray) -> NDArray:
     return samples * np.exp(2j * np.pi * phases / plan.mixer.modulus)[:, None]
 
 
-def _modulator_lines(plan: ModulatorPlan, paths: NoisePaths, samples: NDArray) -> list[WordNoise]:
+def _modulator_lines(
+    plan: ModulatorPlan, transfer: NoiseTransfer, samples: NDArray
+) -> list[WordNoise]:
     """`samples` [sample, channel] are whole steps of the modulator's input word."""
     integers = np.round(samples / plan.input.step).astype(np.int64)
-    words, predicted, simulated = exact_loop_words(plan), predict_modulator(plan, paths), {}
-    # An error word this fine rounds nothing, which leaves another word's errors in plain view.
+    words = exact_loop_words(plan)
+    predicted = predict_modulator(plan, transfer)
+    simulated = {}
+    # An error word this fine rounds nothing, so only the word under test makes errors.
     finer = max(words["loop_accumulator"].fraction - plan.error.fraction, 0)
     clear = replace(
         plan,
@@ -198,11 +216,11 @@ def _modulator_lines(plan: ModulatorPlan, paths: NoisePaths, samples: NDArray) -
     ):
         if word := alone.product or alone.accumulator:
             words[name] = word
-            simulated[name] = _loop_power(plan, _loop_errors(alone, integers)[1], paths)
+            simulated[name] = _loop_power(plan, _loop_errors(alone, integers)[1], transfer)
     added, casts = _loop_errors(replace(plan, product=None, accumulator=None), integers)
-    if predicted["error"]:
-        simulated["error"] = _loop_power(plan, _feedback(plan, casts), paths)
-    simulated["quantiser"] = _loop_power(plan, added, paths)
+    if predicted.get("error"):
+        simulated["error"] = _loop_power(plan, _feedback(plan, casts), transfer)
+    simulated["quantiser"] = _loop_power(plan, added, transfer)
     words |= {"error": plan.error, "quantiser": Word(plan.code_bits, 0)}
     return [_line(n, word, predicted.get(n), simulated.get(n)) for n, word in words.items()]
 
@@ -214,8 +232,10 @@ def _loop_errors(plan: ModulatorPlan, integers: NDArray) -> tuple[NDArray, NDArr
     """
     flushed = np.pad(integers, ((0, plan.delay), (0, 0)))
     codes, stored = (values.astype(float) for values in ModulatorModel(plan).trace(flushed))
-    steps, channels = np.arange(len(integers))[:, None], np.arange(plan.channels)
-    skew, stored = np.array(plan.skew), stored[: len(integers)]
+    steps = np.arange(len(integers))[:, None]
+    channels = np.arange(plan.channels)
+    skew = np.array(plan.skew)
+    stored = stored[: len(integers)]
     levels = 2 * codes[steps + plan.delay - skew, channels] - (plan.levels - 1)
     # A step before the start reads the zeros at the end.
     added = levels - (plan.levels - 1) * plan.input.step * flushed[steps - skew, channels]
@@ -233,30 +253,20 @@ def _feedback(plan: ModulatorPlan, errors: NDArray) -> NDArray:
     return total.T * 2.0**-plan.tap_fraction
 
 
-def _loop_power(plan: ModulatorPlan, half_steps: NDArray, paths: NoisePaths) -> float | None:
+def _loop_power(plan: ModulatorPlan, half_steps: NDArray, transfer: NoiseTransfer) -> float | None:
     """The noise of a signal [loop step, channel], once the channels are aligned again."""
-    steps = np.arange(_LOOP_SETTLING, len(half_steps) - plan.delay)[:, None] + plan.skew
-    return _band_power(half_steps[steps, np.arange(plan.channels)] / (plan.levels - 1), paths)
+    steps = np.arange(LOOP_SETTLING, len(half_steps) - plan.delay)[:, None] + plan.skew
+    return _band_power(half_steps[steps, np.arange(plan.channels)] / (plan.levels - 1), transfer)
 
 
-def _band_power(errors: NDArray, paths: NoisePaths) -> float | None:
+def _band_power(errors: NDArray, transfer: NoiseTransfer) -> float | None:
     """The in-band power of `errors` [sample, output], relative to a full-scale tone's."""
-    signal = paths.signal
-    if paths.receive:
-        low, high = (stimuli.beam_frequency(signal, edge) for edge in signal.band)
-    else:
-        low, high = np.array(signal.filter_band_hz) / signal.rate_hz
-    if len(errors) * (high - low) < _FEWEST_BINS:
+    signal = transfer.signal
+    bins = len(errors) * signal.band_share / 2 * (signal.interpolation if transfer.receive else 1)
+    if bins < _FEWEST_BINS:
         return None
-    cycles, phasors = band_phasors(errors, low, high)
-    if paths.receive:
-        field = phasors[:, 0]
-    else:
-        inside = np.clip(cycles * signal.rate_hz, *signal.filter_band_hz)
-        field = np.sum(paths.weights(inside) * phasors, axis=1)
-    return float(
-        np.vdot(field, field).real / (1 if np.iscomplexobj(errors) else 2) / paths.tone_power
-    )
+    power = output_power(transfer.array, signal, errors, transfer.direction)
+    return power / (1 if np.iscomplexobj(errors) else 2) / transfer.tone_power
 
 
 def _line(name: str, word: Word, predicted: float | None, simulated: float | None) -> WordNoise:

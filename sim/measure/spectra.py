@@ -1,4 +1,4 @@
-"""Tones and spectra of sampled signals. Frequencies here are in cycles a sample.
+"""Tones and spectra of sampled signals. Frequencies here are in cycles per sample.
 
 A phasor A stands for A · exp(j2πfn) in a complex signal, and for the real part of that in a real
 one. Everything is measured under a Hann window, so a record need not hold whole cycles.
@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
-
-__all__ = ["band_phasors", "split_tone"]
 
 
 def split_tone(samples: NDArray, frequency: float) -> tuple[NDArray, NDArray]:
@@ -25,6 +23,14 @@ def split_tone(samples: NDArray, frequency: float) -> tuple[NDArray, NDArray]:
     return parts[0] + 1j * parts[1], samples - basis.T @ parts
 
 
+def band_bins(count: int, low: float, high: float) -> NDArray:
+    """The signed numbers of the DFT bins from `low` to `high`, for a record of `count` samples."""
+    bins = np.arange(np.ceil(low * count), np.floor(high * count) + 1).astype(int)[:count]
+    if not len(bins):
+        raise InputError(f"{count} samples are too few to resolve the band")
+    return bins
+
+
 def band_phasors(samples: NDArray, low: float, high: float) -> tuple[NDArray, NDArray]:
     """The frequencies [bin] from `low` to `high`, and phasors [bin, channel] of [n, channel].
 
@@ -32,10 +38,9 @@ def band_phasors(samples: NDArray, low: float, high: float) -> tuple[NDArray, ND
     """
     count = len(samples)
     window = _hann(count)
-    bins = np.arange(np.ceil(low * count), np.floor(high * count) + 1).astype(int)[:count]
-    if not len(bins):
-        raise InputError(f"{count} samples are too few to resolve the band")
-    windowed, places = samples * window[:, None], bins % count
+    bins = band_bins(count, low, high)
+    windowed = samples * window[:, None]
+    places = bins % count
     if np.iscomplexobj(samples):
         phasors = np.fft.fft(windowed, axis=0)[places]
     else:

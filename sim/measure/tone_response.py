@@ -1,36 +1,28 @@
-"""Figures that come from running a tone through the bit-exact model of a design."""
+"""Figures that come from running a tone through the bit-exact model of a whole design."""
 
 import logging
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import Array, unit_vectors
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.result import Design
-from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
-from sigmabeam.sim.measure.spectra import band_phasors, split_tone
+from sigmabeam.sim.measure.records import LOOP_SETTLING, STEADY_BINS, can_resolve, record_length
+from sigmabeam.sim.measure.spectra import split_tone
 from sigmabeam.sim.samples import input_count, output_count, run_model
-
-__all__ = ["measure_signal", "tone_response"]
 
 log = logging.getLogger(__name__)
 
-# A record with this many bins in the band gives the noise power to about 0.15 dB.
-_BAND_BINS = 2048
-_FEWEST_BAND_BINS = 32
-_MOST_VALUES = 2**21
-_REFUSED_VALUES = 2**24
-_LOOP_SETTLING = 256
-_TOO_NARROW = "signal.band is too narrow a part of the sample rate to resolve in a simulation"
+# This record is simulated only once per beam, so it may be four times as long as a search's.
+_BUDGET = 2**21
 
 
-def measure_signal(design: Design, array: Array | None = None) -> Measurement:
+def measure_signal(design: Design) -> Measurement:
     """`beams.NAME.sndr_db`: the SNDR of a full-scale in-band tone on each beam, alone.
 
     On transmit it is measured in the far field at the beam's direction, and on receive at the
@@ -38,72 +30,47 @@ def measure_signal(design: Design, array: Array | None = None) -> Measurement:
     """
     if not (design.plan and design.plan.beamformer):
         return Measurement()
-    array, signal = array or design.array, design.spec.signal
-    if not _record_length(design.plan, signal):
-        log.warning("%s, so the beams' SNDR is not measured", _TOO_NARROW)
+    signal = design.spec.signal
+    if not can_resolve(signal, _channels(design.plan)):
+        log.warning("signal.band is too narrow to simulate, so the beams' SNDR is not measured")
         return Measurement()
-    tone_hz, metrics = stimuli.default_tone_hz(signal), {}
-    for index, beam in enumerate(design.plan.beamformer.beams):
-        samples = tone_response(design, beam.name, array=array)
+    tone_hz = stimuli.default_tone_hz(signal)
+    metrics = {}
+    for name in design.beams:
+        samples = tone_response(design, name)
+        toward = design.beam_direction(name)
         if design.plan.receive:
-            sndr = _beam_sndr(signal, samples[:, [index]], tone_hz)
+            tone, rest = split_tone(samples, stimuli.beam_frequency(signal, tone_hz))
+            noise = farfield.output_power(design.array, signal, rest, toward)
+            sndr = power_db(abs(tone[0]) ** 2) - power_db(noise)
         else:
-            toward = _toward(design, beam.name)
-            sndr = float(farfield.sndr(array, signal, samples, tone_hz, toward))
-        metrics[f"beams.{beam.name}.sndr_db"] = round(sndr, 6)
+            sndr = farfield.sndr(design.array, signal, samples, tone_hz, toward)
+        metrics[f"beams.{name}.sndr_db"] = round(float(sndr), 6)
     return Measurement(metrics=metrics)
 
 
-def tone_response(
-    design: Design,
-    beam: str,
-    amplitude: float = 1.0,
-    *,
-    tone_hz: float | None = None,
-    array: Array | None = None,
-) -> NDArray:
-    """The model's settled output [sample, channel] for a tone on one beam.
+def tone_response(design: Design, beam: str, tone_hz: float | None = None) -> NDArray:
+    """The model's settled output for a full-scale tone on one beam, by default at mid-band.
 
-    The default tone is that of `sim.stimuli.default_tone_hz`.
+    That is [sample, element] on transmit, and the beam's own output [sample, 1] on receive.
     """
-    plan, signal = design.plan, design.spec.signal
+    plan = design.plan
     if not (plan and plan.beamformer and beam in design.beams):
         raise InputError(f"the design has no quantised beam named {beam!r}")
+    signal = design.spec.signal
     tone_hz = stimuli.default_tone_hz(signal) if tone_hz is None else tone_hz
-    settling = max(taps.length for taps in plan.beamformer.beams) + _LOOP_SETTLING
-    if not (record := _record_length(plan, signal)):
-        raise InputError(_TOO_NARROW)
-    if plan.receive:
-        settling, record = output_count(plan, settling), max(output_count(plan, record), 64)
-    count = input_count(plan, settling + record + plan.delay)
-    if plan.receive:
-        direction = _toward(design, beam)
-        samples = stimuli.plane_wave(array or design.array, signal, tone_hz, direction, count)
-    else:
-        chosen = [taps.name == beam for taps in plan.beamformer.beams]
-        samples = np.outer(stimuli.beam_tone(signal, tone_hz, count), chosen)
-    return run_model(plan, amplitude * samples)[settling : settling + record]
+    chosen = [taps.name == beam for taps in plan.beamformer.beams]
+    settling = max(taps.length for taps in plan.beamformer.beams) + LOOP_SETTLING
+    record = record_length(signal, _channels(plan), STEADY_BINS, _BUDGET)
+    if not plan.receive:
+        tone = stimuli.beam_tone(signal, tone_hz, input_count(plan, settling + record + plan.delay))
+        return run_model(plan, np.outer(tone, chosen))[settling : settling + record]
+    settling = output_count(plan, settling)
+    # After heavy decimation, enough samples must be left for a spectrum.
+    count = input_count(plan, settling + max(output_count(plan, record), 64))
+    wave = stimuli.plane_wave(design.array, signal, tone_hz, design.beam_direction(beam), count)
+    return run_model(plan, wave)[settling:, chosen]
 
 
-def _record_length(plan: Plan, signal: SignalSpec) -> int:
-    """A power of two of element-rate samples: enough for a steady figure, if that is cheap.
-
-    It is 0 where even a few bins in the band would take too much memory.
-    """
-    oversampling = signal.rate_hz / (signal.band[1] - signal.band[0])
-    channels = max(plan.input_stream.channels, plan.output_stream.channels)
-    if 4 * oversampling * channels > _REFUSED_VALUES:
-        return 0
-    affordable = max(_MOST_VALUES / channels, min(_FEWEST_BAND_BINS * oversampling, _MOST_VALUES))
-    return 2 ** int(np.log2(max(min(_BAND_BINS * oversampling, affordable), 4 * oversampling)))
-
-
-def _toward(design: Design, beam: str) -> NDArray:
-    toward = design.spec.beams[beam].toward
-    return unit_vectors(toward.azimuth, toward.elevation)
-
-
-def _beam_sndr(signal: SignalSpec, samples: NDArray, tone_hz: float) -> float:
-    phasors, rest = split_tone(samples, stimuli.beam_frequency(signal, tone_hz))
-    _, noise = band_phasors(rest, *(stimuli.beam_frequency(signal, edge) for edge in signal.band))
-    return float(power_db(np.abs(phasors[0]) ** 2) - power_db(np.sum(np.abs(noise) ** 2)))
+def _channels(plan: Plan) -> int:
+    return max(plan.input_stream.channels, plan.output_stream.channels)

@@ -7,33 +7,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array, unit_vectors
-from sigmabeam.design.errors import InputError
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.plan import ModulatorPlan, Plan
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.signal import SignalSpec
-from sigmabeam.sim import run_model, stimuli
-from sigmabeam.sim.measure.spectra import band_phasors
+from sigmabeam.sim import stimuli
+from sigmabeam.sim.measure.farfield import band_fields
+from sigmabeam.sim.measure.records import LOOP_SETTLING, STEADY_BINS, record_length
+from sigmabeam.sim.measure.spectra import band_bins
+from sigmabeam.sim.samples import run_model
 
-# Band noise runs at this many times less RMS than the tone's peak, so that its own peaks are alike.
+# The rms of band noise is a tone's peak over this, so that it passes that peak only at 3σ.
 CREST_FACTOR = 3.0
+GOLDEN_RATIO = 0.618034
+"""Its multiples spread evenly over a band, and miss simple fractions of the sample rate."""
 
-_SETTLING = 256
-_MOST_VALUES = 2**19
-_FEWEST_BINS = 48
-_LONGEST = 2**22
-_LEAST_BINS = 4
-_REFUSED_VALUES = 2**25
+# Every trial is simulated for every candidate, so a steering table is sampled: ends and middle.
 _MOST_BEAMS = 3
+# With no beam, the array is taken to scan this far from boresight, as most arrays can.
 _SPREAD_DEG = 45.0
+# Trials beside each beam keep a loop from being fitted to one exact direction.
 _BEAM_SPREAD_DEG = 5.0
-# A direction this much weaker than the best of them is not one to which the array is steered.
+# An array is not steered to where it radiates 15 dB less than toward the best of the directions.
 _WEAK = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A tone at `tone_hz`, or else band noise, steered to `direction` [3] and measured there."""
+    """A tone at `tone_hz`, or else band noise, steered to `direction` [3] and measured there.
+
+    The record is `count` samples long, and `seed` seeds the noise.
+    """
 
     array: Array
     signal: SignalSpec
@@ -44,14 +48,14 @@ class Trial:
 
     def run(self, plan: ModulatorPlan, drive: float) -> NDArray:
         """The model's settled output [sample, channel]."""
-        limit = -plan.input.min * plan.input.step
-        samples = np.clip(drive * self.waveform, -limit, limit)
-        # Skewed channels see their neighbours' input early, so the end is no more settled.
+        samples = np.clip(drive * self.waveform, -plan.input.peak, plan.input.peak)
+        # Skewed channels see their neighbours' input early, so the end is left out like the start.
         return run_model(Plan(self.signal.rate_hz, modulator=plan), samples)[self._record]
 
     def sndr_db(self, plan: ModulatorPlan, drive: float) -> float:
         """The signal over all else in band. A change of gain or phase alone is no distortion."""
-        wanted, radiated = self._wanted, self._far_field(self.run(plan, drive))
+        wanted = self._wanted
+        radiated = self._far_field(self.run(plan, drive))
         signal = wanted * np.vdot(wanted, radiated) / (np.vdot(wanted, wanted).real or 1.0)
         powers = power_db(np.sum(np.abs([signal, radiated - signal]) ** 2, axis=(1, 2)))
         return float(powers[0] - powers[1])
@@ -59,62 +63,34 @@ class Trial:
     @cached_property
     def waveform(self) -> NDArray:
         """The input [sample, channel] at a drive of 1, with time to settle at both ends."""
-        total = self.count + 2 * _SETTLING
+        total = self.count + 2 * LOOP_SETTLING
         if self.tone_hz is not None:
             return stimuli.steered_tone(
                 self.array, self.signal, self.tone_hz, self.direction, total
             )
-        polarisation = np.linalg.svd(self._fields[len(self._bins) // 2], full_matrices=False)[0]
-        phases = np.angle(polarisation[:, 0].conj() @ self._fields)
-        noise = stimuli.band_noise(self._band, (self.count,), real=False, seed=self.seed)
+        band = self.signal.cycles(self.signal.band[0]), self.signal.cycles(self.signal.band[1])
+        bins = band_bins(self.count, *band)
+        frequency_hz = bins / self.count * self.signal.rate_hz + self.signal.shift_hz
+        fields = self.array.fields(np.clip(frequency_hz, *self.signal.band), self.direction)
+        # Each frequency is phased to add up in the polarisation that is strongest at mid-band.
+        polarisation = np.linalg.svd(fields[len(bins) // 2], full_matrices=False)[0][:, 0]
+        phases = np.angle(polarisation.conj() @ fields)
+        noise = stimuli.band_noise(band, (self.count,), real=False, seed=self.seed)
         spectrum = np.zeros((self.count, len(self.array)), complex)
-        spectrum[self._bins] = np.fft.fft(noise)[self._bins, None] * np.exp(-1j * phases)
+        spectrum[bins] = np.fft.fft(noise)[bins, None] * np.exp(-1j * phases)
         period = np.fft.ifft(spectrum, axis=0).real
         return period[np.arange(total) % self.count] / (CREST_FACTOR * period.std())
 
     @property
     def _record(self) -> slice:
-        return slice(_SETTLING, _SETTLING + self.count)
-
-    @property
-    def _band(self) -> tuple[float, float]:
-        low, high = self.signal.filter_band_hz
-        return low / self.signal.rate_hz, high / self.signal.rate_hz
-
-    @cached_property
-    def _bins(self) -> NDArray:
-        cycles, _ = band_phasors(np.zeros((self.count, 0)), *self._band)
-        return np.rint(cycles * self.count).astype(int)
-
-    @cached_property
-    def _fields(self) -> NDArray:
-        frequency_hz = self._bins / self.count * self.signal.rate_hz + self.signal.shift_hz
-        return self.array.fields(np.clip(frequency_hz, *self.signal.band), self.direction)
+        return slice(LOOP_SETTLING, LOOP_SETTLING + self.count)
 
     @cached_property
     def _wanted(self) -> NDArray:
         return self._far_field(self.waveform[self._record])
 
     def _far_field(self, samples: NDArray) -> NDArray:
-        return np.einsum("fck,fk->fc", self._fields, band_phasors(samples, *self._band)[1])
-
-
-def can_resolve(signal: SignalSpec, channels: int) -> bool:
-    """Whether a record with even a few bins in the band takes tolerable memory."""
-    per_bin = signal.rate_hz / (signal.band[1] - signal.band[0])
-    return _LEAST_BINS * per_bin * channels <= _REFUSED_VALUES
-
-
-def record_length(signal: SignalSpec, channels: int, bins: int) -> int:
-    """A power of two of samples with about `bins` in the band, or fewer for a large array."""
-    per_bin = signal.rate_hz / (signal.band[1] - signal.band[0])
-    if not can_resolve(signal, channels):
-        raise InputError(
-            f"signal.band: at 1/{per_bin:,.0f} of the sample rate it is too narrow to simulate a "
-            f"modulator on {channels:,} elements; widen it or lower signal.sample_rate"
-        )
-    wanted = np.clip(_MOST_VALUES / channels, _FEWEST_BINS * per_bin, bins * per_bin)
-    return 2 ** round(np.log2(min(wanted, max(_LONGEST / channels, _LEAST_BINS * per_bin))))
+        return band_fields(self.array, self.signal, samples, self.direction, self.signal.band)[1]
 
 
 def steering_directions(spec: Spec, array: Array, spread: float = 1.0) -> NDArray:
@@ -132,7 +108,8 @@ def steering_directions(spec: Spec, array: Array, spread: float = 1.0) -> NDArra
         middles = np.array([(towards[n].azimuth, towards[n].elevation) for n in chosen])
         offsets = np.full(2, _BEAM_SPREAD_DEG)
     else:
-        middles, offsets = box.mean(axis=1)[None], np.minimum(np.ptp(box, axis=1) / 4, _SPREAD_DEG)
+        middles = box.mean(axis=1)[None]
+        offsets = np.minimum(np.ptp(box, axis=1) / 4, _SPREAD_DEG)
     extent = np.ptp(array.positions_m, axis=0)
     steps = [(0, 0)]
     if extent[:2].any():
@@ -150,9 +127,8 @@ def steering_directions(spec: Spec, array: Array, spread: float = 1.0) -> NDArra
 def trial_set(spec: Spec, array: Array, *, held_out: bool) -> list[Trial]:
     """Two tones and band noise for each direction. The held-out set shares no stimulus."""
     signal = spec.signal
-    count = record_length(signal, len(array), 2048)
-    # Steps of the golden ratio spread tones over the band, and miss simple fractions of the rate.
-    shares = iter(0.05 + 0.9 * ((np.arange(256) + 1 + 256 * held_out) * 0.618034 % 1))
+    count = record_length(signal, len(array), STEADY_BINS)
+    shares = iter(0.05 + 0.9 * ((np.arange(256) + 1 + 256 * held_out) * GOLDEN_RATIO % 1))
     trials = []
     for number, direction in enumerate(steering_directions(spec, array, 0.7 if held_out else 1)):
         for _ in range(2):

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.plan import BeamformerPlan
-from sigmabeam.sim.models.casts import Bound, apply, checked_block
+from sigmabeam.sim.models.casts import ValueRange, apply, checked_block
 from sigmabeam.sim.models.kernels import filter_bank
 from sigmabeam.sim.models.mixer import MixerModel
 
@@ -27,12 +27,10 @@ def real_filters(plan: BeamformerPlan, taps: NDArray) -> tuple[NDArray, NDArray]
     Returns taps [bank, output, part, input, part, tap] and the signs [1, 1, part, 1, part, 1] with
     which their products are summed.
     """
-    beam_parts, element_parts = taps.shape[-1], 2 if plan.complex_elements else 1
-    if plan.receive:
-        outputs, inputs = beam_parts, element_parts
-    else:
-        outputs, inputs, taps = element_parts, beam_parts, taps.swapaxes(1, 2)
-    output, input_ = np.ogrid[:outputs, :inputs]
+    beam_part, element_part = np.ogrid[: taps.shape[-1], : 2 if plan.complex_elements else 1]
+    output, input_ = (beam_part, element_part) if plan.receive else (element_part.T, beam_part.T)
+    taps = taps if plan.receive else taps.swapaxes(1, 2)
+    # A complex product pairs like parts for its real part, and negates only imaginary × imaginary.
     filters = taps[..., output ^ input_].transpose(0, 1, 4, 2, 5, 3)
     return filters, np.where(input_ > output, -1, 1)[None, None, :, None, :, None]
 
@@ -48,7 +46,7 @@ class BeamformerModel:
         self.taps = tap_array(plan)
         self._arrange_taps()
         self._mixer_before = self._mixer_after = None
-        source = Bound.of("the beamformer's input", plan.input)
+        source = ValueRange.of("the beamformer's input", plan.input)
         if plan.mixer and not plan.receive:
             self._mixer_before = MixerModel(plan.mixer, source)
             source = self._mixer_before.bound
@@ -69,7 +67,8 @@ class BeamformerModel:
         self, bank: int, beam: int, element: int, tap: int, value: int, imag: bool = False
     ) -> None:
         """Set one tap for every output from now on, as a write to `tap_address` does."""
-        plan, index = self.plan, (bank, beam, element, tap, int(imag))
+        plan = self.plan
+        index = (bank, beam, element, tap, int(imag))
         if not plan.writable:
             raise InputError("the taps of this beamformer are not writable")
         inside = all(0 <= i < size for i, size in zip(index, self.taps.shape, strict=True))
@@ -81,9 +80,9 @@ class BeamformerModel:
         self._written = True
 
     def process(self, block: ArrayLike, bank: ArrayLike = 0) -> NDArray:
-        """Integers [sample, channel, part] to the same, with one `bank` or one a sample.
+        """Integers [sample, channel, part] to the same, with one `bank` or one per sample.
 
-        Transmit gives `interpolation` samples for each, and receive one for every so many.
+        Transmit gives `interpolation` samples per input; receive gives one per that many.
         """
         plan = self.plan
         block = checked_block(block, self._input_shape, plan.input)
@@ -95,7 +94,8 @@ class BeamformerModel:
             block = self._mixer_before.process(block)
         samples = np.concatenate([self._history, block])
         self._history = samples[len(block) :].copy()
-        first, decimation = self._until_output, plan.interpolation if plan.receive else 1
+        first = self._until_output
+        decimation = plan.interpolation if plan.receive else 1
         self._until_output = (first - len(block)) % decimation
         sums = filter_bank(
             np.ascontiguousarray(samples[first:]).reshape(-1),
@@ -125,7 +125,7 @@ class BeamformerModel:
         self._rows = rows(filters if self.plan.product else filters * signs)
         self._written = False
 
-    def _size_casts(self, source: Bound) -> Bound:
+    def _size_casts(self, source: ValueRange) -> ValueRange:
         plan = self.plan
         if plan.writable:
             largest = -plan.tap.min
@@ -136,10 +136,10 @@ class BeamformerModel:
             fits = largest * magnitudes.shape[-1] < 2**63
             row_sum = int(magnitudes.sum(axis=-1, dtype=np.int64 if fits else object).max())
         fraction = source.fraction + plan.tap.fraction
-        exact = Bound("a beamformer product", source.peak * largest, fraction)
+        exact = ValueRange("a beamformer product", source.peak * largest, fraction)
         self._product, product = exact.cast(plan.product)
         peak = product.peak * self._rows.shape[-1] if plan.product else source.peak * row_sum
-        total = Bound("the beamformer's sum", peak, product.fraction)
+        total = ValueRange("the beamformer's sum", peak, product.fraction)
         self._accumulator, total = total.cast(plan.accumulator)
         self._output, result = total.cast(plan.output)
         return result

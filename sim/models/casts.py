@@ -15,8 +15,8 @@ _NO_CAST = Cast(0, 0, 0, False, -_LARGEST, _LARGEST, False)
 
 
 @dataclass(frozen=True)
-class Bound:
-    """Integers of magnitude `peak` at most, in units of 2^−`fraction`, and what they are."""
+class ValueRange:
+    """Integers of magnitude `peak` at most, in units of 2^−`fraction`. Errors use `name`."""
 
     name: str
     peak: int
@@ -30,15 +30,15 @@ class Bound:
             )
 
     @classmethod
-    def of(cls, name: str, word: Word) -> "Bound":
+    def of(cls, name: str, word: Word) -> "ValueRange":
         return cls(name, -word.min, word.fraction)
 
-    def at(self, fraction: int) -> "Bound":
+    def at(self, fraction: int) -> "ValueRange":
         """The same values at a step that is no coarser."""
-        return Bound(self.name, max(self.peak, 1) << (fraction - self.fraction), fraction)
+        return ValueRange(self.name, max(self.peak, 1) << (fraction - self.fraction), fraction)
 
-    def cast(self, word: Word | None) -> tuple[Cast, "Bound"]:
-        """The cast of these values to `word`, where None keeps them exact, and what it leaves."""
+    def cast(self, word: Word | None) -> tuple[Cast, "ValueRange"]:
+        """The cast of these values to `word` (None keeps them exact), and the result's range."""
         if word is None:
             return _NO_CAST, self
         up = max(word.fraction - self.fraction, 0)
@@ -53,7 +53,7 @@ class Bound:
             wrap=word.overflow == "wrap",
         )
         peak = (self.at(self.fraction + up).peak >> down) + 1
-        return cast, Bound(self.name, min(peak, -word.min), word.fraction)
+        return cast, ValueRange(self.name, min(peak, -word.min), word.fraction)
 
 
 def apply(values: NDArray, *casts: Cast) -> NDArray:

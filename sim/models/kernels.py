@@ -14,7 +14,11 @@ from sigmabeam.design.numerics.compiled import compiled
 
 
 class Cast(NamedTuple):
-    """A cast between integers: shift left by `up`, round `down` bits away, and limit."""
+    """A cast between integers: shift left by `up`, round `down` bits away, and limit.
+
+    Rounding adds `half` first, with ties to even if `convergent`. The result is clipped to `low` …
+    `high`, or with `wrap` wrapped to them.
+    """
 
     up: int
     down: int
@@ -39,7 +43,7 @@ class LoopScales(NamedTuple):
     fraction: int
 
 
-class LoopFilter(NamedTuple):
+class TapLayout(NamedTuple):
     """Loop taps by their place in the window of past errors, which is flat [lag, channel].
 
     `dense` [channel, place] multiplies the window from `dense_start` on, and has an even number of
@@ -118,7 +122,7 @@ def run_loop(
     dither_states: NDArray,
     skew: NDArray,
     order: NDArray,
-    loop: LoopFilter,
+    loop: TapLayout,
     levels: int,
     dither_bits: int,
     scales: LoopScales,
@@ -134,10 +138,12 @@ def run_loop(
     """
     product, accumulator, error = casts
     dense, dense_start, starts, places, values = loop
-    channels, delay = skew.size, skew.max()
+    channels = skew.size
+    delay = skew.max()
     steps = len(inputs) - delay
     newest = errors.size - steps * channels
-    dense_sums, overloads = np.zeros(channels + 1, np.int64), 0
+    dense_sums = np.zeros(channels + 1, np.int64)
+    overloads = 0
     for step in range(steps):
         window = np.uint64(step * channels)
         dense_window = window + np.uint64(dense_start)

@@ -4,16 +4,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.plan import MixerPlan
-from sigmabeam.sim.models.casts import Bound, apply
+from sigmabeam.sim.models.casts import ValueRange, apply
 
 
 class MixerModel:
     """Mixes samples within `source`, and carries the phase from block to block."""
 
-    def __init__(self, plan: MixerPlan, source: Bound) -> None:
+    def __init__(self, plan: MixerPlan, source: ValueRange) -> None:
         self._plan = plan
         gain = max(abs(c) + abs(s) for c, s in zip(plan.cos, plan.sin, strict=True))
-        exact = Bound("the mixer's product", source.peak * gain, source.fraction + plan.fraction)
+        exact = ValueRange(
+            "the mixer's product", source.peak * gain, source.fraction + plan.fraction
+        )
         self._cast, self.bound = exact.cast(plan.output)
         self._tables = np.array([plan.cos, plan.sin], np.int64)
         self.reset()

@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.plan import LoopTap, ModulatorPlan
-from sigmabeam.sim.models.casts import Bound, checked_block
-from sigmabeam.sim.models.kernels import Cast, LoopFilter, LoopScales, run_loop
+from sigmabeam.sim.models.casts import ValueRange, checked_block
+from sigmabeam.sim.models.kernels import Cast, LoopScales, TapLayout, run_loop
 
 # Values in one call of the kernel, so that its working arrays stay in the processor's cache.
 _CHUNK_VALUES = 2**13
-# The products in one pass of a vectorised loop, and how many cost as much as one lone tap.
+# The dense rows are padded to whole passes of the vectorised loop, each of this many products.
 _VECTOR = 16
+# About this many vectorised products cost as much as one tap that is looked up by its place.
 _DENSE_ADVANTAGE = 6
 
 
@@ -49,7 +50,8 @@ class ModulatorModel:
         return self._process(block, errors), errors
 
     def _process(self, block: ArrayLike, errors: NDArray | None) -> NDArray:
-        plan, delay = self.plan, len(self._codes)
+        plan = self.plan
+        delay = plan.delay
         block = checked_block(block, (plan.channels,), plan.input)
         codes = np.empty((len(block) + delay, plan.channels), np.int64)
         codes[:delay] = self._codes
@@ -63,9 +65,11 @@ class ModulatorModel:
 
     def _run(self, block: NDArray, codes: NDArray) -> NDArray:
         """Fill in `codes` [step + delay, channel], and return the errors [step, channel]."""
-        plan, past = self.plan, len(self._errors)
+        plan = self.plan
+        past = len(self._errors)
         inputs = np.ascontiguousarray(np.concatenate([self._inputs, block]))
-        errors, float_errors = np.empty(past + block.size, np.int64), np.empty(past + block.size)
+        errors = np.empty(past + block.size, np.int64)
+        float_errors = np.empty(past + block.size)
         errors[:past] = float_errors[:past] = self._errors
         self.overloads += run_loop(
             inputs,
@@ -86,7 +90,7 @@ class ModulatorModel:
         return errors[past:].reshape(block.shape)
 
 
-def _arrange_taps(taps: list[LoopTap], channels: int, in_floats: bool) -> tuple[LoopFilter, int]:
+def _arrange_taps(taps: list[LoopTap], channels: int, in_floats: bool) -> tuple[TapLayout, int]:
     """The taps as the kernel reads them, and the lags in its window.
 
     Where floats hold the sums exactly and few taps are zero, it is faster to multiply them too.
@@ -97,15 +101,16 @@ def _arrange_taps(taps: list[LoopTap], channels: int, in_floats: bool) -> tuple[
     first_lag = int(lag[past].min(initial=depth + 1))
     width = -(-(depth + 1 - first_lag) * channels // _VECTOR) * _VECTOR
     if not in_floats or channels * width > _DENSE_ADVANTAGE * past.sum():
-        width, past = 0, np.zeros_like(past)
-    # The padding goes at the old end of the window, which is there to be read.
+        width = 0
+        past = np.zeros_like(past)
+    # The padding goes at the old end of the window, where reading it is harmless.
     depth = max(depth, -(-width // channels) + first_lag - 1) if width else depth
     place = (depth - lag) * channels + source
     spare = (depth + 1 - first_lag) * channels - width if width else 0
     dense = np.zeros((channels + channels % 2 if width else 0, width))
     dense[channel[past], place[past] - spare] = value[past]
     starts = np.searchsorted(channel[~past], np.arange(channels + 1))
-    loop = LoopFilter(
+    loop = TapLayout(
         dense, spare, starts.astype(np.uint64), place[~past].astype(np.uint64), value[~past].copy()
     )
     return loop, depth
@@ -117,25 +122,25 @@ def _size_casts(
     """The kernel's scales and casts, and the largest sum of products into one channel."""
     fraction = plan.tap_fraction + plan.error.fraction
     largest = max((abs(tap.value) for tap in taps), default=0)
-    product_cast, product = Bound("a loop product", largest * error_peak, fraction).cast(
+    product_cast, product = ValueRange("a loop product", largest * error_peak, fraction).cast(
         plan.product
     )
     sums = [0] * plan.channels
     for tap in taps:
         sums[tap.channel] += product.peak if plan.product else abs(tap.value) * error_peak
     name = "the loop's sum"
-    feedback = Bound(name, max(sums), product.fraction)
-    signal = Bound(name, (plan.levels - 1) * -plan.input.min, plan.input.fraction)
+    feedback = ValueRange(name, max(sums), product.fraction)
+    signal = ValueRange(name, (plan.levels - 1) * -plan.input.min, plan.input.fraction)
     common = max(signal.fraction, feedback.fraction)
-    total = Bound(name, signal.at(common).peak + feedback.at(common).peak, common)
+    total = ValueRange(name, signal.at(common).peak + feedback.at(common).peak, common)
     accumulator_cast, u = total.cast(plan.accumulator)
 
-    dither = Bound(name, 0, 0)
+    dither = ValueRange(name, 0, 0)
     if plan.dither:
-        dither = Bound(name, 1 << (plan.dither.bits - 1), plan.dither.fraction)
+        dither = ValueRange(name, 1 << (plan.dither.bits - 1), plan.dither.fraction)
     fine = max(u.fraction, dither.fraction, 0)
     peak = u.at(fine).peak + dither.at(fine).peak + (plan.levels << fine)
-    error_cast, _ = Bound("the loop's error", peak, fine).cast(plan.error)
+    error_cast, _ = ValueRange("the loop's error", peak, fine).cast(plan.error)
     scales = LoopScales(
         input=(plan.levels - 1) << (common - signal.fraction),
         feedback=1 << (common - feedback.fraction),

@@ -9,7 +9,7 @@ from sigmabeam.sim.models.modulator import ModulatorModel
 
 
 class Model:
-    """The output stream of a plan's core for any input stream, in blocks of any size.
+    """The bit-exact output stream of the core of `plan`, for input blocks of any size.
 
     `beamformer` and `modulator` are the models of its parts, or None. Raises `InputError` for a
     plan whose worst case would pass 64 bits.
@@ -27,9 +27,10 @@ class Model:
                 part.reset()
 
     def process(self, block: ArrayLike, bank: ArrayLike = 0) -> NDArray:
-        """Integers [sample, channel, part] to the same, with one `bank` or one a sample.
+        """The output integers [sample, channel, part] for the next `block` of input integers.
 
-        A real input may be [sample, channel]. A modulator's output is its codes.
+        `block` is [sample, channel, part], or [sample, channel] if real. `bank` is one number, or
+        one per sample. A modulator's output is its codes.
         """
         if self.beamformer:
             block = self.beamformer.process(block, bank)

@@ -13,15 +13,16 @@ from sigmabeam.steps.design.optimise import optimise
 def make_design(
     spec: Spec, folder: str | Path, *, jobs: int | None = None, scheduler: str | None = None
 ) -> Design:
-    """Optimise, quantise if the spec has `[fixed_point]`, and write `design.json` into `folder`.
+    """Optimise `spec`, quantise if it has `[fixed_point]`, and write `design.json` into `folder`.
 
     `jobs` and `scheduler` are those of `optimise`. Analogue weights also get a `weights.csv`.
     """
-    return design_into(spec, Path(folder), bool(spec.fixed_point), jobs, scheduler)
+    quantised = spec.fixed_point is not None
+    return design_into(spec, Path(folder), quantised=quantised, jobs=jobs, scheduler=scheduler)
 
 
 def design_into(
-    spec: Spec, folder: Path, quantised: bool, jobs: int | None, scheduler: str | None
+    spec: Spec, folder: Path, *, quantised: bool, jobs: int | None, scheduler: str | None
 ) -> Design:
     """`make_design`, with the caller's choice of whether a digital design is quantised."""
     check_output_folder(folder)

@@ -1,11 +1,13 @@
-"""From a spec to a design: optimise in floating point, then quantise."""
+"""From a spec to its floating-point optimum."""
 
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from sigmabeam.design.array import Array, build_array
+import numpy as np
+
+from sigmabeam.design.array import Array
 from sigmabeam.design.beam.tolerances import measure_tolerances
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.loop import LoopProblem
@@ -29,18 +31,24 @@ def optimise(
 ) -> Design:
     """The floating-point optimum of every beam and of the loop filter.
 
-    `constraints` maps a beam's name to a function that returns cvxpy constraints of your own.
-    Steering tables are designed on `jobs` processes, or on the Dask cluster at `scheduler`.
-    Calls that are given the same `cache` share the stages of work that they have in common.
-    Raises `InfeasibleError` if the spec cannot be met.
+    Args:
+        spec: What `load_spec` or `parse_spec` returned.
+        constraints: For each beam's name, a function that returns cvxpy constraints of your own.
+        jobs: The number of local processes that design a steering table; by default one per core.
+        scheduler: The address of a Dask scheduler to use instead.
+        cache: A dict in which calls keep the work that they have in common. It changes no result.
+
+    Raises:
+        InfeasibleError: The spec cannot be met.
     """
     if unknown := set(constraints or ()) - set(spec.beams):
         raise InputError(f"constraints: the spec has no beam named {min(unknown)!r}")
     with recorded_warnings() as warnings, open_workers(jobs, scheduler) as workers:
-        array = build_array(spec.array)
+        # The design is started empty, so that it keeps the array that is read here.
+        design = Design(spec, np.zeros((0, 3)))
+        array = design.array
         _check_tables(spec, array)
         beams, ideal = design_beams(spec, array, constraints or {}, workers, cache)
-        loop, tuned = None, dict[str, Any]()
         if spec.modulator:
             tuned, trial = tune(spec, array)
             spec = override(spec, tuned)
@@ -50,12 +58,13 @@ def optimise(
             solution = problem.optimise()
             loop = solution.loop
             ideal |= problem.measure(loop.skew, loop.ideal_taps) | solution.certificate | trial
-    design = Design(spec, array.positions_m, beams, loop, tuned=tuned, warnings=tuple(warnings))
+            design = replace(design, spec=spec, modulator=loop, tuned=tuned)
+    design = replace(design, positions_m=array.positions_m, beams=beams, warnings=tuple(warnings))
     return replace(design, ideal=ideal | measure_tolerances(design, array))
 
 
 def _check_tables(spec: Spec, array: Array) -> None:
-    """What can be said of the later stages before time is spent on the beams."""
+    """Refuse a bad loop support, and warn of unused keys, before time is spent on the beams."""
     if spec.modulator and not spec.modulator.auto_keys:
         _ = LoopProblem(spec.modulator, spec.signal, array).support
     if spec.signal.architecture == "analogue":

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sigmabeam.design.array import Array, unit_vectors
+from sigmabeam.design.array import Array
 from sigmabeam.design.beam.tolerances import measure_tolerances
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.fixed.beam.scaling import tone_peak
@@ -16,11 +16,11 @@ from sigmabeam.design.fixed.cost import measure_cost
 from sigmabeam.design.fixed.loop.taps import LoopQuantiser
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.fixed.planning import make_plan, tap_word
-from sigmabeam.design.fixed.words.modulator import LoopIntegers, plan_modulator
-from sigmabeam.design.fixed.words.noise_paths import NoisePaths
+from sigmabeam.design.fixed.words.modulator import plan_modulator
+from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
 from sigmabeam.design.loop import LoopProblem
 from sigmabeam.design.measurement import Measurement
-from sigmabeam.design.result import Beam, Design
+from sigmabeam.design.result import Design, SparseTaps
 from sigmabeam.design.solver import blas_threads
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
@@ -32,8 +32,9 @@ from sigmabeam.sim.measure.trials import steering_directions, trial_set
 
 log = logging.getLogger(__name__)
 
+# The default `loop_loss`. It is an eighth of a bit, and saves about three adders in four.
 _USUAL_LOOP_LOSS_DB = 0.75
-# Whoever had the loop tuned for SNDR does not want to give that gain back.
+# A user who had the loop tuned for SNDR does not want to give that gain back.
 _TUNED_LOOP_LOSS_DB = 0.1
 
 
@@ -43,24 +44,27 @@ def quantise(
     constraints: Mapping[str, Callable[..., Any]] | None = None,
     cache: dict | None = None,
 ) -> Design:
-    """The design with its integers and its plan, measured again on those integers.
+    """A copy of the design with its integers and its plan, measured again on those integers.
 
-    Give the `constraints` that it was optimised under, since quantising may solve again.
+    Args:
+        design: What `optimise` returned. Its spec's `[fixed_point]` table sets the limits.
+        constraints: Those that it was optimised under, since quantising may solve again.
+        cache: A dict in which calls keep the work that they have in common. It changes no result.
+
+    Raises:
+        InfeasibleError: `tap_bits` is `"auto"`, and no width meets the spec.
     """
     if design.spec.signal.architecture == "analogue":
         raise InputError("signal.architecture: analogue weights have no cores to quantise for")
     with recorded_warnings() as warnings:
         log.info("Quantising")
-        array = design.array
-        design = quantise_design(design, array, cache=cache, constraints=constraints)
+        design = quantise_design(design, design.array, cache=cache, constraints=constraints)
         log.info("Simulating the integers")
-        built = (design.built or Measurement()) | measure_signal(design, array)
+        design = _measured(design, measure_signal(design))
         if design.modulator:
-            built |= assess_loop(design, array)
-        built |= measure_tolerances(design, array)
-    return replace(
-        design, built=built, warnings=tuple(dict.fromkeys([*design.warnings, *warnings]))
-    )
+            design = _measured(design, assess_loop(design))
+        design = _measured(design, measure_tolerances(design, design.array))
+    return replace(design, warnings=tuple(dict.fromkeys([*design.warnings, *warnings])))
 
 
 def quantise_design(
@@ -70,30 +74,27 @@ def quantise_design(
     cache: dict | None = None,
     constraints: Mapping[str, Callable[..., Any]] | None = None,
 ) -> Design:
-    """The design with its integer taps, its plan, what is measured on them, and a noise budget.
-
-    Calls that are given the same `cache` share the stages that they have in common, and get the
-    same results as without it. `constraints` are those that the beams were designed under.
-    Raises `InfeasibleError` if `tap_bits` is `"auto"` and no width meets the spec.
-    """
-    spec, fixed = design.spec, design.spec.fixed_point or FixedPointSpec()
+    """`quantise`, without the final simulations of SNDR and tolerances."""
+    spec = design.spec
+    fixed = spec.fixed_point or FixedPointSpec()
     _warn_of_idle_keys(spec, fixed)
     fixed = fixed if spec.beams else fixed.for_loop_alone()
-    stages = Memo({} if cache is None else cache).given(spec.array, spec.signal)
+    memo = Memo({} if cache is None else cache).given(spec.array, spec.signal)
     usual_db = _TUNED_LOOP_LOSS_DB if design.tuned else _USUAL_LOOP_LOSS_DB
     loss_db = usual_db if fixed.loop_loss == "auto" else fixed.loop_loss
-    beams = loop = None
+    beams = None
     design = replace(design, built=Measurement())
     # One thread gives the same sums, and so the same integers, on any number of cores.
     with blas_threads():
         if design.beams:
-            beams = quantise_beams(design, array, stages, constraints or {})
+            beams = quantise_beams(design, array, memo, constraints or {})
             design = _with_beams(design, beams)
         if design.modulator:
-            design, loop = _with_loop(design, array, stages, fixed, loss_db)
-        paths = _noise_paths(spec, array, design.beams)
-        plan = make_plan(spec, paths, beams, loop, loss_db)
-        budget = noise_budget(plan, paths, spec.modulator.number("drive") if spec.modulator else 1)
+            design = _with_loop(design, memo, fixed, loss_db)
+        transfer = _noise_transfer(design)
+        plan = make_plan(spec, transfer, beams, design.modulator, loss_db)
+        drive = spec.modulator.number("drive") if spec.modulator else 1
+        budget = noise_budget(plan, transfer, drive)
     return _measured(replace(design, plan=plan, noise_budget=budget), measure_cost(plan, fixed))
 
 
@@ -110,7 +111,9 @@ def _measured(design: Design, more: Measurement) -> Design:
 
 
 def _with_beams(design: Design, integers: BeamIntegers) -> Design:
-    step, tap, beams = integers.step, tap_word(integers, design.spec), {}
+    step = integers.step
+    tap = tap_word(integers, design.spec)
+    beams = {}
     for name, beam in design.beams.items():
         first, *others = (
             replace(bank, taps=taps * step, tap_step=step, gain=tap.step / step)
@@ -124,35 +127,35 @@ def _with_beams(design: Design, integers: BeamIntegers) -> Design:
     return _measured(replace(design, beams=beams), measurement)
 
 
-def _with_loop(
-    design: Design, array: Array, stages: Memo, fixed: FixedPointSpec, loss_db: float
-) -> tuple[Design, LoopIntegers]:
-    spec, loop, modulator = design.spec, design.modulator, design.spec.modulator
+def _with_loop(design: Design, memo: Memo, fixed: FixedPointSpec, loss_db: float) -> Design:
+    spec = design.spec
+    loop = design.modulator
+    modulator = spec.modulator
     assert loop and modulator
-    directions = steering_directions(spec, array)
-    favoured = directions[: len(directions) if spec.beams else 0]
-    stages = stages.given(modulator, directions, favoured, np.array(loop.ideal_taps))
-    problem = stages.run("loop problem", lambda: LoopProblem(modulator, spec.signal, array))
+    directions = steering_directions(spec, design.array)
+    favoured = directions if spec.beams else directions[:0]
+    memo = memo.given(modulator, directions, favoured, np.array(loop.ideal_taps))
+    problem = memo.run("loop problem", lambda: LoopProblem(modulator, spec.signal, design.array))
 
-    def sndr_db(taps: LoopIntegers) -> float:
-        trials = stages.run("trials", lambda: trial_set(spec, array, held_out=False))
-        plan, drive = plan_modulator(taps, modulator, FixedPointSpec()), modulator.number("drive")
-        return float(np.mean([trial.sndr_db(plan, drive) for trial in trials]))
+    def sndr_db(taps: SparseTaps) -> float:
+        trials = memo.run("trials", lambda: trial_set(spec, design.array, held_out=False))
+        plan = plan_modulator(replace(loop, taps=taps), modulator, FixedPointSpec())
+        return float(np.mean([trial.sndr_db(plan, modulator.number("drive")) for trial in trials]))
 
-    quantiser = LoopQuantiser(loop, problem, fixed, loss_db, favoured, sndr_db, stages)
+    quantiser = LoopQuantiser(loop, problem, fixed, loss_db, favoured, sndr_db, memo)
     taps = quantiser.quantise()
-    measurement = stages.run(("measure", taps), lambda: problem.measure(loop.skew, taps.values))
+    measurement = memo.run(("measure", taps), lambda: problem.measure(loop.skew, taps))
     measurement |= Measurement(metrics={"modulator.tap_loss_db": round(quantiser.loss_db(taps), 6)})
-    return _measured(replace(design, modulator=replace(loop, taps=taps.values)), measurement), taps
+    return _measured(replace(design, modulator=replace(loop, taps=taps)), measurement)
 
 
-def _noise_paths(spec: Spec, array: Array, beams: dict[str, Beam]) -> NoisePaths:
-    if not beams:
-        direction = steering_directions(spec, array)[0]
-        phasors = array.phases(spec.signal.centre_hz, direction).conj()
-        return NoisePaths(array, spec.signal, phasors[:, None], direction)
-    name, beam = next(iter(beams.items()))
+def _noise_transfer(design: Design) -> NoiseTransfer:
+    """For the first beam as built or, with no beam, for a tone steered to the usual direction."""
+    signal = design.spec.signal
+    if not design.beams:
+        direction = steering_directions(design.spec, design.array)[0]
+        phasors = design.array.phases(signal.centre_hz, direction).conj()
+        return NoiseTransfer(design.array, signal, phasors[:, None], direction)
+    name, beam = next(iter(design.beams.items()))
     assert beam.taps is not None and beam.gain
-    toward = spec.beams[name].toward
-    direction = unit_vectors(toward.azimuth, toward.elevation)
-    return NoisePaths(array, spec.signal, beam.gain * beam.taps, direction)
+    return NoiseTransfer(design.array, signal, beam.gain * beam.taps, design.beam_direction(name))

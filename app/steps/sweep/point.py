@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec import Spec, override
-from sigmabeam.sweeps.outcome import Outcome
+from sigmabeam.steps.design.optimise import optimise
+from sigmabeam.steps.design.quantise import quantise
+from sigmabeam.sweeps.outcome import PointOutcome
 
 log = logging.getLogger(__name__)
 
-_MOST_CACHED_STAGES = 1_000
+# A worker's cache is emptied at this many results, so that a long sweep's memory stays level.
+_MOST_CACHED = 1_000
 _worker = threading.local()
 
 
 @dataclass(frozen=True)
-class Task:
+class PointTask:
     """A point, and its floating design if another point has made it; `share` asks for it back."""
 
     sweep_id: str
@@ -25,12 +28,11 @@ class Task:
     share: bool = False
 
 
-def evaluate(task: Task) -> tuple[Outcome, Design | None]:
-    """The point's outcome and, to share, its floating design if one was found."""
-    from sigmabeam.steps.design.optimise import optimise
-    from sigmabeam.steps.design.quantise import quantise
-
-    spec, floating, cache = task.spec, task.floating, _cache(task.sweep_id)
+def evaluate(task: PointTask) -> tuple[PointOutcome, Design | None]:
+    """The point's outcome, and its floating design if that was asked for and found."""
+    spec = task.spec
+    floating = task.floating
+    cache = _cache(task.sweep_id)
     try:
         floating = floating or optimise(spec, jobs=1, cache=cache)
         design = replace(floating, spec=override(spec, floating.tuned))
@@ -41,21 +43,22 @@ def evaluate(task: Task) -> tuple[Outcome, Design | None]:
         outcome = _failure(error)
     else:
         unmet = "; ".join(map(str, design.unmet))
-        outcome = Outcome("unmet" if unmet else "ok", unmet, design.metrics, design.warnings)
+        outcome = PointOutcome("unmet" if unmet else "ok", unmet, design.metrics, design.warnings)
     return outcome, floating if task.share else None
 
 
-def _failure(error: Exception) -> Outcome:
+def _failure(error: Exception) -> PointOutcome:
     log.debug("A sweep point failed", exc_info=error)
     if isinstance(error, InfeasibleError):
-        return Outcome("infeasible", str(error))
+        return PointOutcome("infeasible", str(error))
     if isinstance(error, InputError):
-        return Outcome("invalid", str(error))
-    return Outcome("error", f"{type(error).__name__}: {error}")
+        return PointOutcome("invalid", str(error))
+    return PointOutcome("error", f"{type(error).__name__}: {error}")
 
 
 def _cache(sweep_id: str) -> dict:
-    """The stages of work that this worker has done for this sweep."""
-    if getattr(_worker, "sweep_id", None) != sweep_id or len(_worker.cache) > _MOST_CACHED_STAGES:
-        _worker.sweep_id, _worker.cache = sweep_id, {}
+    """The intermediate results that this worker has kept for this sweep."""
+    if getattr(_worker, "sweep_id", None) != sweep_id or len(_worker.cache) > _MOST_CACHED:
+        _worker.sweep_id = sweep_id
+        _worker.cache = {}
     return _worker.cache

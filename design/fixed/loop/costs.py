@@ -1,28 +1,36 @@
-"""A loop's noise and stability bounds, as sums of what each source channel's taps add to them."""
+"""A loop's noise and stability bounds, as sums over source channels of quadratics in their taps.
+
+Each noise direction and each bound is one *entry*, whose total is the sum of the sources' shares.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.loop import LoopProblem, Solution
+from sigmabeam.design.loop import LoopProblem, LoopSolution
 from sigmabeam.design.loop.filters import delays
 from sigmabeam.design.loop.program import peak_rows
 
+# Pruning moves the worst noise away from where the optimum has it, so this many more directions
+# are watched, spread over the sector.
 _SPREAD_DIRECTIONS = 48
+# SNDR is wanted where the beams point, so noise there counts this much extra, and starts with
+# this much of the weight. More would give up more in the other directions.
 _FAVOUR_DB = 2.0
-_PEAK_POINTS_A_LAG = 8
-# What a gain can rise to between those points.
+_FAVOUR_WEIGHT = 0.3
+# Peak gains are bounded on a grid this fine, and tightened by the margin for the rise between its
+# points. The chosen taps are then checked at every frequency.
+_PEAK_POINTS_PER_LAG = 8
 _PEAK_MARGIN = 0.004
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
-    """What the taps g at `places` [tap, (k, j, t)], all from one source j, add to the ledger.
+class SourceCosts:
+    """The shares of the taps g at `places` [tap, (k, j, t)], which all come from one source j.
 
-    Entry `entries`[i] gains the sum of (`rows` · g − `targets`)² over its rows, which begin at
-    `starts`[i].
+    The share of entry `entries`[i] is the sum of (`rows` · g − `targets`)² over that entry's rows,
+    which begin at `starts`[i].
     """
 
     places: NDArray
@@ -31,36 +39,35 @@ class Account:
     entries: NDArray
     starts: NDArray
 
-    def charges(self, taps: NDArray) -> NDArray:
-        """[candidate, entry] for `taps` [candidate, tap]."""
+    def shares(self, taps: NDArray) -> NDArray:
+        """The shares [candidate, entry] of `taps` [candidate, tap]."""
         return np.add.reduceat((taps @ self.rows.T - self.targets) ** 2, self.starts, axis=1)
 
     def form(self, weights: NDArray) -> tuple[NDArray, NDArray]:
-        """H and b of gᵀHg − 2bᵀg, the sum of the charges with these `weights` [ledger entry]."""
-        root = np.repeat(np.sqrt(weights[self.entries]), self._lengths)
+        """H and b of gᵀHg − 2bᵀg, the sum of the shares with these `weights` [entry]."""
+        root = np.repeat(
+            np.sqrt(weights[self.entries]), np.diff(self.starts, append=len(self.targets))
+        )
         rows = self.rows * root[:, None]
         return rows.T @ rows, (self.targets * root) @ rows
 
-    @cached_property
-    def _lengths(self) -> NDArray:
-        return np.diff(self.starts, append=len(self.targets))
-
 
 @dataclass(frozen=True, eq=False)
-class Ledger:
-    """The first `terms` entries are the noise, by direction, as a share of the optimum's worst.
+class QuadraticCosts:
+    """The costs of all `sources`.
 
-    The others are stability bounds, each as a share of its limit. `weights` are the optimum's
-    Lagrange multipliers, where the solver had those entries.
+    The first `terms` entries are the noise, by direction, relative to the optimum's worst. The
+    others are stability bounds, each relative to its limit. `weights` [entry] are the optimum's
+    Lagrange multipliers, or 0 for an entry that the solver did not have.
     """
 
-    accounts: tuple[Account, ...]
+    sources: tuple[SourceCosts, ...]
     terms: int
     weights: NDArray
 
     @staticmethod
-    def size(problem: LoopProblem, solution: Solution, support: NDArray) -> int:
-        """About how many numbers the ledger of `support` would hold."""
+    def size(problem: LoopProblem, solution: LoopSolution, support: NDArray) -> int:
+        """About how many numbers the costs of `support` would hold."""
         assert solution.optimum
         frequencies, channels, terms, components = solution.optimum.program.fields.shape
         terms += 0 if problem.objective.averaged else _SPREAD_DIRECTIONS
@@ -70,51 +77,56 @@ class Ledger:
 
     @classmethod
     def of(
-        cls, problem: LoopProblem, solution: Solution, support: NDArray, favoured: NDArray
-    ) -> "Ledger":
-        """For taps within `support` [tap, (k, j, t)].
+        cls, problem: LoopProblem, solution: LoopSolution, support: NDArray, favoured: NDArray
+    ) -> "QuadraticCosts":
+        """The costs of taps within `support` [tap, (k, j, t)].
 
         Noise toward the `favoured` directions [direction, 3] counts for somewhat more.
         """
-        optimum, noise = solution.optimum, problem.objective
+        optimum = solution.optimum
         assert optimum
-        program, directions = optimum.program, optimum.directions
+        noise = problem.objective
+        program = optimum.program
+        directions = optimum.directions
         weights, powers, prices = np.split(optimum.multipliers, [program.terms, program.first_peak])
         if not noise.averaged:
-            spread = noise.sky.sample(noise.level(), _SPREAD_DIRECTIONS)
+            spread = noise.sector.sample(noise.level(), _SPREAD_DIRECTIONS)
             directions = np.concatenate([directions, spread, favoured])
-            shares = np.full(len(favoured), 0.3 / max(len(favoured), 1))
+            shares = np.full(len(favoured), _FAVOUR_WEIGHT / max(len(favoured), 1))
             weights = np.concatenate([weights, np.zeros(len(spread)), shares])
         fields = noise.terms(directions) / np.sqrt(optimum.value)
         if len(favoured) and not noise.averaged:
             fields[:, :, -len(favoured) :] *= 10 ** (_FAVOUR_DB / 20)
         peaks = np.concatenate([program.peaks, _peak_grid(problem)])
         prices = np.append(prices, np.zeros(len(peaks) - len(prices)))
-        accounts = tuple(
-            _account(support[support[:, 1] == j], j, fields, noise.cycles, program.power, peaks)
+        sources = tuple(
+            _source_costs(
+                support[support[:, 1] == j], j, fields, noise.cycles, program.power, peaks
+            )
             for j in range(noise.channels)
         )
         bounds = np.append(powers, prices) / optimum.value
-        return cls(accounts, len(weights), np.append(weights, bounds) / weights.sum())
+        return cls(sources, len(weights), np.append(weights, bounds) / weights.sum())
 
 
 def _peak_grid(problem: LoopProblem) -> NDArray:
-    cycles = np.linspace(0, 0.5, _PEAK_POINTS_A_LAG * problem.support[:, 2].max() + 9)
+    cycles = np.linspace(0, 0.5, _PEAK_POINTS_PER_LAG * problem.support[:, 2].max() + 9)
     return peak_rows(problem.bounds, len(problem.array), cycles, _PEAK_MARGIN)
 
 
-def _account(
+def _source_costs(
     places: NDArray,
     source: int,
     fields: NDArray,
     cycles: NDArray,
     power: float | None,
     peaks: NDArray,
-) -> Account:
+) -> SourceCosts:
     """`fields` are [frequency, channel, term, component]."""
     places = places[np.lexsort(places.T[::-1])]
     channel, _, lag = places.T
     _, channels, terms, _ = fields.shape
+    # Each row has a column per tap, and then its target: what the source radiates with no taps.
     radiated = np.column_stack([delays(cycles, lag), np.ones(len(cycles))])[..., None, None]
     radiated = (radiated * fields[:, [*channel, source]]).transpose(2, 0, 3, 1)
     blocks = [_real_rows(radiated.reshape(terms, -1, len(places) + 1))]
@@ -122,15 +134,15 @@ def _account(
     if power is not None:
         blocks.append(np.eye(len(places), len(places) + 1) / np.sqrt(power))
         entries.append(terms + channel)
-    (met,) = np.nonzero(np.isin(peaks["channel"], [*channel, source]))
-    rows = peaks[met]
+    (affected,) = np.nonzero(np.isin(peaks["channel"], [*channel, source]))
+    rows = peaks[affected]
     gains = np.column_stack([delays(rows["cycles"], lag), rows["centre"]])
     gains *= np.equal.outer(rows["channel"], [*channel, source]) / np.sqrt(rows["limit"])[:, None]
     blocks.append(_real_rows(gains[:, None]))
-    entries.append(np.repeat(terms + channels * (power is not None) + met, 2))
+    entries.append(np.repeat(terms + channels * (power is not None) + affected, 2))
     table = np.concatenate(blocks)
     unique, starts = np.unique(np.concatenate(entries), return_index=True)
-    return Account(places, table[:, :-1].copy(), table[:, -1].copy(), unique, starts)
+    return SourceCosts(places, table[:, :-1].copy(), table[:, -1].copy(), unique, starts)
 
 
 def _real_rows(rows: NDArray) -> NDArray:

@@ -1,7 +1,7 @@
 """One option from each of several lists, such that sums over the lists keep their limits.
 
 This multiple-choice knapsack is solved by a beam search over the lists. Limits that later lists
-can still make good are exponential penalties, because exp(a + b) = exp(a) · exp(b) lets one matrix
+can still repair are exponential penalties, because exp(a + b) = exp(a) · exp(b) lets one matrix
 product score every pair of a partial choice and an option.
 """
 
@@ -11,22 +11,28 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+# Partial choices kept after each list. The time grows in proportion.
 _WIDTH = 200
+# The soft maximum of the noise is then within about 1/40 (0.1 dB) of the true one, per e-fold of
+# terms that tie.
 _TERM_SHARPNESS = 40.0
+# A limit's penalty grows e-fold for each twelfth by which it is exceeded. It is gentler than the
+# noise's, because later lists can still make up for it.
 _LIMIT_SHARPNESS = 12.0
+# Merits are about 1, so this puts any broken hard limit behind every choice that keeps them all.
 _BREACH = 1e3
 
 
 @dataclass(frozen=True, eq=False)
-class Options:
-    """Each option adds its `charges` [option, entry] to the totals at `entries`, at `costs`.
+class OptionList:
+    """Each option adds its `shares` [option, entry] to the totals at `entries`, for its `costs`.
 
     The entries ascend, and begin with all the terms. `expected` [entry] stands in for the list
     until the search has chosen from it.
     """
 
     entries: NDArray
-    charges: NDArray
+    shares: NDArray
     costs: NDArray
     expected: NDArray
 
@@ -35,8 +41,8 @@ class Options:
 class Knapsack:
     """Minimise the largest of the first `terms` totals, as a share of `level`, plus the costs.
 
-    Every other total has the limit 1, which is a wish unless it is `hard` [entry]. `weights`
-    [entry] are estimates of the Lagrange multipliers, and those of the terms sum to 1.
+    Every other total has the limit 1, which is only penalised unless it is `hard` [entry].
+    `weights` [entry] are estimates of the Lagrange multipliers; those of the terms sum to 1.
     """
 
     terms: int
@@ -44,23 +50,27 @@ class Knapsack:
     weights: NDArray
     hard: NDArray
 
-    def solve(self, lists: Sequence[Options], sharpness: float = 1.0) -> list[int]:
+    def solve(self, lists: Sequence[OptionList], sharpness: float = 1.0) -> list[int]:
         """The option chosen from each list. More `sharpness` keeps nearer to what is expected."""
-        totals, undecided = np.zeros((1, len(self.weights))), np.zeros(len(self.weights))
+        totals = np.zeros((1, len(self.weights)))
+        undecided = np.zeros(len(self.weights))
         for options in lists:
             totals[0, options.entries] += options.expected
             undecided[options.entries] += 1
-        picks, spent = np.zeros((1, 0), np.intp), np.zeros(1)
+        picks = np.zeros((1, 0), np.intp)
+        spent = np.zeros(1)
         for options in lists:
             undecided[options.entries] -= 1
-            changes = options.charges - options.expected
+            changes = options.shares - options.expected
+            # While many lists are undecided, the totals are too uncertain to chase the largest.
             focus = _TERM_SHARPNESS / (1 + 5 * undecided[0] / len(lists) / sharpness)
             merit = self._largest_term(totals, changes, focus) + spent[:, None] + options.costs
             merit += self._penalty(totals, changes, options.entries, undecided, sharpness)
             best = np.argpartition(merit.ravel(), min(_WIDTH, merit.size) - 1)[:_WIDTH]
             best = best[np.lexsort((best, merit.ravel()[best]))]
             parent, pick = np.divmod(best, len(changes))
-            totals, spent = totals[parent], spent[parent] + options.costs[pick]
+            totals = totals[parent]
+            spent = spent[parent] + options.costs[pick]
             totals[:, options.entries] += changes[pick]
             picks = np.column_stack([picks[parent], pick])
         return picks[0].tolist()
@@ -72,7 +82,8 @@ class Knapsack:
     def _largest_term(self, totals: NDArray, changes: NDArray, focus: float) -> NDArray:
         """A soft maximum [partial choice, option], which at no focus is the weighted mean."""
         terms, changes = (values[:, : self.terms] / self.level for values in (totals, changes))
-        top, rise = terms.max(1, keepdims=True), changes.max(1)
+        top = terms.max(1, keepdims=True)
+        rise = changes.max(1)
         weighted = (self.weights[: self.terms] + 1e-3) * _exp(focus * (terms - top))
         return np.log(weighted @ _exp(focus * (changes.T - rise))) / focus + top + rise
 
@@ -84,9 +95,11 @@ class Knapsack:
         undecided: NDArray,
         sharpness: float,
     ) -> NDArray:
-        """[partial choice, option]. A hard limit becomes a wall when its last list is reached."""
-        totals, changes = totals[:, self.terms :] - 1, changes[:, self.terms :]
-        entries, undecided = entries[self.terms :] - self.terms, undecided[self.terms :]
+        """Penalties [partial choice, option]. At its last list, a hard limit becomes absolute."""
+        totals = totals[:, self.terms :] - 1
+        changes = changes[:, self.terms :]
+        entries = entries[self.terms :] - self.terms
+        undecided = undecided[self.terms :]
         hard = self.hard[self.terms :]
         closed = hard & (undecided == 0)
         steep = _LIMIT_SHARPNESS * np.where(hard, sharpness / np.maximum(undecided, 1), 0.6)

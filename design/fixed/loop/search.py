@@ -1,9 +1,10 @@
 """Sparse loop taps of few signed digits: the least noise for a price, or a number, of adders.
 
-Once the directions and the bounds have multipliers, the taps from each source channel are a
-problem of their own, which `lattice` solves with a price on each digit. Rounds of that, with the
-multipliers following what is overspent, fill a pool of candidates for each source. `knapsack` then
-chooses one from each pool, on the worst noise and the true bounds.
+With Lagrange multipliers on the directions and the bounds, the taps from each source channel are a
+separate problem, which a nearest-plane search solves with a price on each digit. After each round
+the multipliers of whatever is over its limit are raised. The rounds fill a pool of candidates per
+source, and a knapsack search then takes one from each pool, judged on the true worst noise and
+the true bounds.
 """
 
 from dataclasses import dataclass
@@ -13,22 +14,32 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.fixed.lattice.digits import Alphabet, signed_digits
 from sigmabeam.design.fixed.lattice.nearest_plane import Planes, nearest_points, pruning_order
-from sigmabeam.design.fixed.loop.costs import Account, Ledger
-from sigmabeam.design.fixed.loop.knapsack import Knapsack, Options
+from sigmabeam.design.fixed.loop.costs import QuadraticCosts, SourceCosts
+from sigmabeam.design.fixed.loop.knapsack import Knapsack, OptionList
+from sigmabeam.design.loop.filters import LoopFilter
 
+# The effort of the search, which trades time against adders. Paths kept by the nearest-plane
+# search, and how many of the best join the pool:
 _PATHS = 96
 _KEPT_PATHS = 32
+# Updates of the multipliers at one price. The pools keep every round's candidates, so the
+# multipliers need not converge.
 _ROUNDS = 6
+# Knapsack passes: one each way through the sources, and more only while the limits are broken.
 _PASSES = 2
 _MOST_PASSES = 12
-# Digits at the earliest lags are summed on the critical path. With the input, seven of them make
-# three levels of adders.
+# Digits at the earliest lags are summed on the critical path. Seven and the input make an adder
+# tree three levels deep.
 _EARLY_DIGITS = 7
 
 
 @dataclass(frozen=True)
 class LoopLimits:
-    """Taps are `alphabet` values in units of 2^−`fraction`. Lags below `early_lag` are urgent."""
+    """Taps are `alphabet` values in units of 2^−`fraction`.
+
+    Lags below `early_lag` are on the critical path. `nonzero_taps` limits the taps into each
+    quantiser, and `adders` the signed digits of the whole loop.
+    """
 
     alphabet: Alphabet
     fraction: int
@@ -37,43 +48,49 @@ class LoopLimits:
     adders: int | None = None
 
 
-class _Pool:
-    """One source's candidates, and what each adds to the totals of the search."""
+class _CandidatePool:
+    """One source's candidates: their `values`, `adders` and `shares` of the totals at `entries`.
 
-    def __init__(self, account: Account, limits: LoopLimits, first: int, channels: int) -> None:
-        self.account, self._limits = account, limits
-        self.channel, _, lag = account.places.T
+    `first` is the number of totals that come before the counts of taps and digits.
+    """
+
+    def __init__(self, costs: SourceCosts, limits: LoopLimits, first: int, channels: int) -> None:
+        self.costs = costs
+        self._limits = limits
+        self.channel, _, lag = costs.places.T
         self.early = lag < limits.early_lag
         fed = np.unique(self.channel)
         self._feeds = np.equal.outer(self.channel, fed).astype(float)
         tallies = [first + fed, first + channels + fed, [first + 2 * channels]]
-        self.entries = np.concatenate([account.entries, *tallies]).astype(np.intp)
-        self.values, self.adders = np.zeros((0, len(lag))), np.zeros(0)
-        self.charges = np.zeros((0, len(self.entries)))
+        self.entries = np.concatenate([costs.entries, *tallies]).astype(np.intp)
+        self.values = np.zeros((0, len(lag)))
+        self.adders = np.zeros(0)
+        self.shares = np.zeros((0, len(self.entries)))
         self._rows: dict[bytes, int] = {}
         self.add(np.zeros((1, len(lag))))
 
     def add(self, candidates: NDArray) -> int:
-        """Take in those that are new, and give the row of the first candidate."""
+        """Add the candidates that are new, and return the row of the first candidate."""
         # Adding zero turns −0.0 into 0.0.
         keys = [candidate.tobytes() for candidate in candidates + 0.0]
         new = {key: index for index, key in enumerate(keys) if key not in self._rows}
         self._rows |= {key: len(self.values) + place for place, key in enumerate(new)}
-        values, limits = candidates[[*new.values()]], self._limits
+        values = candidates[[*new.values()]]
+        limits = self._limits
         digits = signed_digits(values)
-        charges = [
-            self.account.charges(values * 2.0**-limits.fraction),
+        shares = [
+            self.costs.shares(values * 2.0**-limits.fraction),
             (values != 0) @ self._feeds / (limits.nonzero_taps or np.inf),
             (digits * self.early) @ self._feeds / _EARLY_DIGITS,
             digits.sum(1) / (limits.adders or np.inf),
         ]
         self.values = np.concatenate([self.values, values])
         self.adders = np.concatenate([self.adders, digits.sum(1)])
-        self.charges = np.concatenate([self.charges, np.column_stack(charges)])
+        self.shares = np.concatenate([self.shares, np.column_stack(shares)])
         return self._rows[keys[0]]
 
     def add_neighbours(self, row: int) -> None:
-        """Take in whatever differs from a candidate in one tap, by a step or by a digit."""
+        """Add all that differ from this row's candidate in one tap, by a step or by a digit."""
         values = self.values[row]
         choices = np.hstack([self._limits.alphabet.around(values + side) for side in (-0.5, 0.5)])
         tap, choice = np.nonzero((np.abs(choices - values[:, None]) > 0) & (values[:, None] != 0))
@@ -85,21 +102,24 @@ class _Pool:
 class LoopSearch:
     """A search whose pools grow, so that each price that is tried also serves the next.
 
-    A price is the share of the noise that one adder a channel is worth. The totals are the
-    ledger's entries and then, as shares of their limits, the taps into each channel, the early
+    A price is the share of the noise that one adder per channel is worth. The totals are the
+    entries of `costs` and then, as shares of their limits, the taps into each channel, the early
     digits into each channel, and the adders.
     """
 
-    def __init__(self, ledger: Ledger, limits: LoopLimits) -> None:
-        self._limits, self._channels = limits, len(ledger.accounts)
-        channels, terms, first = self._channels, ledger.terms, len(ledger.weights)
-        self._pools = [_Pool(account, limits, first, channels) for account in ledger.accounts]
-        self._noise, self._bounds = slice(0, terms), slice(terms, first)
+    def __init__(self, costs: QuadraticCosts, limits: LoopLimits) -> None:
+        self._limits = limits
+        self._channels = channels = len(costs.sources)
+        first = len(costs.weights)
+        self._pools = [_CandidatePool(source, limits, first, channels) for source in costs.sources]
+        self._noise = slice(0, costs.terms)
+        self._bounds = slice(costs.terms, first)
         self._taps = slice(first, first + channels)
         self._early = slice(first + channels, first + 2 * channels)
         self._hard = np.ones(first + 2 * channels + 1, bool)
         self._hard[self._noise] = self._hard[self._early] = False
-        self._weights = ledger.weights.copy()
+        self._weights = costs.weights.copy()
+        # The updates multiply, so a weight that began at 0 could never grow.
         for part in (self._noise, self._bounds):
             self._weights[part] += 0.1 * self._weights[part].sum() / max(part.stop - part.start, 1)
         # What a tap into each channel, and an early digit, costs beyond its adders, in adders.
@@ -108,48 +128,51 @@ class LoopSearch:
         self._expected: list[NDArray] = []
 
     def explore(self, price: float) -> float:
-        """Add candidates that suit `price`, and give about how many adders they would use."""
-        rounds, weights = [], []
+        """Add candidates that suit `price`, and return about how many adders they would use."""
+        rounds = []
+        weights = []
         for turn in range(_ROUNDS):
             rounds.append(self._propose(price))
-            self._follow(self._totals(rounds[-1]), pace=1 / (1 + turn / 3))
+            self._update_multipliers(self._totals(rounds[-1]), pace=1 / (1 + turn / 3))
             weights.append(self._weights.copy())
         # The rounds circle the optimum of the relaxed problem, and their mean is near it.
         self._weights = np.mean(weights[1:], axis=0)
         rows = list(zip(self._pools, np.transpose(rounds[1:]), strict=True))
-        self._expected = [pool.charges[picks].mean(axis=0) for pool, picks in rows]
+        self._expected = [pool.shares[picks].mean(axis=0) for pool, picks in rows]
         return float(sum(pool.adders[picks].mean() for pool, picks in rows))
 
-    def choose(self, price: float) -> tuple[NDArray, NDArray] | None:
-        """The best of the pools at the price last explored, or None if none keeps the limits.
-
-        That is the places [tap, (k, j, t)] and the integers [tap].
-        """
-        knapsack, expected, found = self._knapsack(price), self._expected, []
+    def choose(self, price: float) -> LoopFilter | None:
+        """The best filter in the pools at the price last explored; None if all break a limit."""
+        knapsack = self._knapsack(price)
+        expected = self._expected
+        found = []
         cost = 0.0 if self._limits.adders else price / self._channels
         for turn in range(_MOST_PASSES):
             lists = [
-                Options(pool.entries, pool.charges, cost * pool.adders, charges)
-                for pool, charges in zip(self._pools, expected, strict=True)
+                OptionList(pool.entries, pool.shares, cost * pool.adders, shares)
+                for pool, shares in zip(self._pools, expected, strict=True)
             ]
             way = (-1) ** turn
             picks = knapsack.solve(lists[::way], sharpness=min(3.0**turn, 30))[::way]
-            chosen, totals = list(zip(self._pools, picks, strict=True)), self._totals(picks)
+            chosen = list(zip(self._pools, picks, strict=True))
+            totals = self._totals(picks)
             if not knapsack.breach(totals):
                 merit = totals[self._noise].max() / self._level
                 merit += cost * sum(pool.adders[row] for pool, row in chosen)
                 found.append((merit, [pool.values[row] for pool, row in chosen]))
             if found and turn + 1 >= _PASSES:
                 _, values = min(found, key=lambda entry: entry[0])
-                places = np.concatenate([pool.account.places for pool in self._pools])
-                return places, np.concatenate(values)
+                places = np.concatenate([pool.costs.places for pool in self._pools])
+                gains = np.concatenate(values) * 2.0**-self._limits.fraction
+                return LoopFilter(self._channels, places, gains)
             for pool, row in chosen:
                 pool.add_neighbours(row)
-            expected = [pool.charges[row] for pool, row in chosen]
+            expected = [pool.shares[row] for pool, row in chosen]
         return None
 
     def _knapsack(self, price: float) -> Knapsack:
-        limits, adder = self._limits, price / self._channels
+        limits = self._limits
+        adder = price / self._channels
         weights = np.zeros(len(self._hard))
         weights[self._noise] = self._weights[self._noise]
         weights[self._bounds] = self._weights[self._bounds] / self._level
@@ -160,15 +183,19 @@ class LoopSearch:
 
     def _propose(self, price: float) -> list[int]:
         """Each source's best taps for the present multipliers. Its next best join its pool too."""
-        size, step = max(len(pool.early) for pool in self._pools), 2.0**-self._limits.fraction
-        # Sources with fewer taps are padded with taps that want to be zero.
+        size = max(len(pool.early) for pool in self._pools)
+        step = 2.0**-self._limits.fraction
+        # Sources with fewer taps are padded with taps whose target is zero.
         metrics = np.tile(np.eye(size), (self._channels, 1, 1))
         vectors, digit_costs, tap_costs = np.zeros((3, self._channels, size))
         for source, pool in enumerate(self._pools):
             used = len(pool.early)
-            metric, vector = pool.account.form(self._weights)
+            metric, vector = pool.costs.form(self._weights)
+            # A ridge just above rounding keeps the metric positive definite.
             metric += (1e-13 * np.trace(metric) + 1e-30) * np.eye(used)
-            metrics[source, :used, :used], vectors[source, :used] = metric * step**2, vector * step
+            metrics[source, :used, :used] = metric * step**2
+            vectors[source, :used] = vector * step
+            # A digit on the critical path always costs a quarter of an adder more.
             digit_costs[source, :used] = 1 + pool.early * (0.25 + self._early_costs[pool.channel])
             tap_costs[source, :used] = self._tap_costs[pool.channel]
         targets = np.linalg.solve(metrics, vectors[..., None])[..., 0]
@@ -182,9 +209,13 @@ class LoopSearch:
             for pool, found in zip(self._pools, points, strict=True)
         ]
 
-    def _follow(self, totals: NDArray, pace: float) -> None:
-        """Raise the multipliers of whatever is overspent, and lower the others."""
-        noise, weights = totals[self._noise], self._weights
+    def _update_multipliers(self, totals: NDArray, pace: float) -> None:
+        """Raise the multipliers of whatever is over its limit, and lower the others.
+
+        Integer choices jump about, so every update is clipped, and bounds aim 2 % inside.
+        """
+        noise = totals[self._noise]
+        weights = self._weights
         self._level = float(weights[self._noise] @ noise / weights[self._noise].sum())
         weights[self._noise] *= np.minimum(noise / self._level, 2) ** pace
         weights[self._noise] /= weights[self._noise].sum()
@@ -197,5 +228,5 @@ class LoopSearch:
     def _totals(self, picks: list[int]) -> NDArray:
         totals = np.zeros(len(self._hard))
         for pool, pick in zip(self._pools, picks, strict=True):
-            totals[pool.entries] += pool.charges[pick]
+            totals[pool.entries] += pool.shares[pick]
         return totals

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.fixed.beam.scaling import worst_sum
 from sigmabeam.design.fixed.words.mixer import mixer_cycles, plan_mixer
-from sigmabeam.design.fixed.words.noise_paths import NoisePaths
+from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
 from sigmabeam.design.fixed.words.prediction import cast_variance
 from sigmabeam.design.fixed.words.sizing import (
     check_exact_width,
     fraction_for,
-    input_word,
+    sized_input,
     sized_word,
     word_if_set,
 )
@@ -22,11 +22,13 @@ from sigmabeam.design.plan import BeamformerPlan, BeamTaps, TapTable, Word
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 
+# With nothing to size it by, the input has the width of most converters and sample files.
 _USUAL_INPUT_BITS = 16
 
 
 def safe_tap_fraction(beams: Sequence[NDArray], tap_bits: int, spec: Spec) -> int:
     """The tap scale at which no input drives the output of these integer taps past full scale."""
+    # A mixer can turn a corner of the complex plane onto an axis.
     growth = math.sqrt(2) if mixer_cycles(spec.signal) else 1
     worst = worst_sum(_largest(beams, tap_bits, spec), spec.signal)
     return math.frexp(worst * growth)[1]
@@ -36,29 +38,34 @@ def plan_beamformer(
     beams: Mapping[str, NDArray],
     tap: Word,
     spec: Spec,
-    paths: NoisePaths,
+    transfer: NoiseTransfer,
     allowance: float | None,
 ) -> BeamformerPlan:
     """The beamformer of integer taps [bank, element, tap], with every word sized.
 
     Each automatic word adds at most `allowance` of noise, or with None what the input word does.
     """
-    fixed, signal, receive = spec.fixed_point or FixedPointSpec(), spec.signal, paths.receive
+    fixed = spec.fixed_point or FixedPointSpec()
+    signal = spec.signal
     if allowance is None:
-        source = input_word(fixed, _USUAL_INPUT_BITS)
-        allowance = paths.from_input() * float(cast_variance(source))
+        source = sized_input(fixed, _USUAL_INPUT_BITS)
+        allowance = transfer.from_input() * float(cast_variance(source))
     else:
-        source = automatic_input(fixed, allowance / paths.from_input())
-    cycles, mixer, sample, sample_peak = mixer_cycles(signal), None, source, 1.0
-    if cycles and not receive:
-        mixer = plan_mixer(cycles, source, 1.0, allowance / paths.from_input(), fixed)
+        source = automatic_input(fixed, allowance / transfer.from_input())
+    cycles = mixer_cycles(signal)
+    mixer = None
+    sample = source
+    sample_peak = 1.0
+    if cycles and not transfer.receive:
+        mixer = plan_mixer(cycles, source, 1.0, allowance / transfer.from_input(), fixed)
         growth = max(abs(c) + abs(s) for c, s in zip(mixer.cos, mixer.sin, strict=True))
         sample = mixer.output
         sample_peak = growth * 2.0**-mixer.fraction + sample.step
         if fixed.overflow_of("mixer") == "wrap":
-            sample_peak = -sample.min * sample.step
+            sample_peak = sample.peak
 
     largest = _largest(list(beams.values()), tap.bits, spec)
+    # `exact` is the fraction bits and `peak` the worst case of the value on its way to the output.
     exact = sample.fraction + tap.fraction
     peak = worst_sum(largest, signal) * tap.step * sample_peak
     check_exact_width("the beamformer's sums", peak, exact, "input_bits or tap_bits")
@@ -66,18 +73,18 @@ def plan_beamformer(
     product = word_if_set(fixed, "product", top * tap.step * sample_peak, exact)
     if product:
         products = worst_sum([np.sign(t.real) + 1j * np.sign(t.imag) for t in largest], signal)
-        peak, exact = peak + products * product.step, min(exact, product.fraction)
+        peak += products * product.step
+        exact = min(exact, product.fraction)
     accumulator = word_if_set(fixed, "accumulator", peak, exact)
     if accumulator:
-        peak, exact = peak + accumulator.step, min(exact, accumulator.fraction)
-    variance = allowance / paths.from_outputs(alike=True)
+        peak += accumulator.step
+        exact = min(exact, accumulator.fraction)
+    variance = allowance / transfer.from_outputs(alike=True)
     output = sized_word(fixed, "output", peak, min(exact, fraction_for(variance)))
-    if cycles and receive:
+    if cycles and transfer.receive:
         mixer = plan_mixer(cycles, output, peak + output.step, variance, fixed)
         mixed = output.fraction + mixer.fraction
-        check_exact_width(
-            "the mixer's products", 4 * -output.min * output.step, mixed, "output_bits"
-        )
+        check_exact_width("the mixer's products", 4 * output.peak, mixed, "output_bits")
 
     return BeamformerPlan(
         architecture=cast(Any, signal.architecture),
@@ -89,14 +96,14 @@ def plan_beamformer(
         product=product,
         accumulator=accumulator,
         mixer=mixer,
-        receive=receive,
+        receive=transfer.receive,
         writable=spec.hardware.writable_taps,
     )
 
 
 def automatic_input(spec: FixedPointSpec, variance: float) -> Word:
-    """The input word, if automatic with no more rounding noise than `variance`."""
-    return input_word(spec, min(max(1 + fraction_for(variance), 8), 32))
+    """The spec's input word, or else the shortest of 8 to 32 bits with no more than `variance`."""
+    return sized_input(spec, min(max(1 + fraction_for(variance), 8), 32))
 
 
 def _largest(beams: Sequence[NDArray], tap_bits: int, spec: Spec) -> Sequence[NDArray]:

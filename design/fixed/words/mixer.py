@@ -10,14 +10,16 @@ from sigmabeam.design.plan import MixerPlan, Word
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.design.spec.signal import SignalSpec
 
+# 4,096 entries take a few block RAMs, and leave the phase error 67 dB below the signal.
 _MOST_INDEX_BITS = 12
+# The usual accumulator of a numerically controlled oscillator: 0.02 Hz steps at 100 MS/s.
 _PHASE_BITS = 32
 # An 18-bit table entry, which has to hold +1, fits the multipliers of most parts.
 _MOST_TABLE_FRACTION = 16
 
 
 def mixer_cycles(signal: SignalSpec) -> Fraction:
-    """The mixer's frequency in cycles a low-rate sample, from 0 to 1. At 0 there is no mixer."""
+    """The mixer's frequency in cycles per low-rate sample, from 0 to 1. At 0 there is no mixer."""
     if signal.architecture != "upconverting":
         return Fraction(0)
     cycles = (signal.centre_hz - signal.shift_hz) * signal.interpolation / signal.rate_hz
@@ -36,7 +38,8 @@ def plan_mixer(
     The table and the result's rounding each add at most half of `variance` to either part, as far
     as a table of 4,096 entries allows.
     """
-    modulus, shift = cycles.denominator, 0
+    modulus = cycles.denominator
+    shift = 0
     if modulus > 1 << _MOST_INDEX_BITS:
         # Cutting the phase to p bits leaves an error of 2π·2^−p/√12 radians.
         index_bits = fraction_for(variance / (2 * math.pi * peak) ** 2)

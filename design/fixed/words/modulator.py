@@ -2,76 +2,53 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sigmabeam.design.fixed.lattice.digits import signed_digits
 from sigmabeam.design.fixed.words.sizing import bits_for, check_exact_width, word_if_set
-from sigmabeam.design.plan import DitherPlan, LoopTap, ModulatorPlan, Rounding, Word
-from sigmabeam.design.result import SparseTaps
+from sigmabeam.design.loop.filters import LoopFilter
+from sigmabeam.design.plan import DitherPlan, ModulatorPlan, Rounding, Word
+from sigmabeam.design.result import Loop
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.design.spec.modulator import ModulatorSpec
 
+# 64 values are as good as uniform, and the adder that takes them stays narrow.
 _DITHER_BITS = 6
+# Rounding to these words adds noise over 120 dB below a quantiser's own.
 _AMPLE_INPUT = Word(24, 23)
 _AMPLE_ERROR_FRACTION = 20
 
 
-@dataclass(frozen=True)
-class LoopIntegers:
-    """The non-zero taps of a loop, in units of 2^−`fraction`."""
-
-    skew: tuple[int, ...]
-    taps: tuple[LoopTap, ...]
-    fraction: int
-
-    @classmethod
-    def of(
-        cls, skew: tuple[int, ...], places: NDArray, values: NDArray, fraction: int
-    ) -> "LoopIntegers":
-        """From `places` [tap, (k, j, t)] and whole `values` [tap], less any bits never used."""
-        integers = values.astype(np.int64)
-        while fraction > 0 and not (integers & 1).any():
-            integers, fraction = integers >> 1, fraction - 1
-        rows = np.column_stack([places, integers])[integers != 0].tolist()
-        return cls(skew, tuple(sorted(LoopTap(*row) for row in rows)), fraction)
-
-    @property
-    def adders(self) -> int:
-        return int(signed_digits([tap.value for tap in self.taps]).sum())
-
-    @property
-    def values(self) -> SparseTaps:
-        return tuple((k, j, t, value * 2.0**-self.fraction) for k, j, t, value in self.taps)
-
-
 def plan_modulator(
-    loop: LoopIntegers,
+    loop: Loop,
     modulator: ModulatorSpec,
     spec: FixedPointSpec,
     source: Word = _AMPLE_INPUT,
     error_fraction: int = _AMPLE_ERROR_FRACTION,
     error_rounding: Rounding = "nearest",
 ) -> ModulatorPlan:
-    """The modulator that is fed the word `source`. The spec overrules the last two arguments.
+    """The modulator that has the quantised taps of `loop`, and is fed the word `source`.
 
-    The defaults are so wide that the loop behaves as it does in floating point.
+    `spec` overrules the last two arguments. The defaults are so wide that the loop behaves as it
+    does in floating point.
     """
+    assert loop.taps is not None
+    built = LoopFilter.from_taps(len(loop.skew), loop.taps)
+    taps, tap_fraction = built.to_integers()
     error, limit = _error_word(spec, modulator.number("saturation"), error_fraction, error_rounding)
-    exact = loop.fraction + error.fraction
-    product_peak, sum_peak = _peaks(loop, modulator.levels, source, error)
+    exact = tap_fraction + error.fraction
+    product_peak, sum_peak = _peaks(built, modulator.levels, source, error)
     product = word_if_set(spec, "loop_product", product_peak, exact)
     if product:
-        sum_peak += product.step * int(np.bincount([0, *(t.channel for t in loop.taps)]).max())
+        # Each product can grow by a step when it is rounded.
+        sum_peak += product.step * int(np.bincount(built.index[:, 0]).max(initial=0))
     keys = "error_bits or loop_tap_bits"
     check_exact_width("the loop's sums", sum_peak, max(exact, source.fraction), keys)
     sum_fraction = max(product.fraction if product else exact, source.fraction)
     return ModulatorPlan(
         skew=loop.skew,
-        taps=loop.taps,
-        tap_fraction=loop.fraction,
+        taps=taps,
+        tap_fraction=tap_fraction,
         input=source,
         error=error,
         error_limit=limit,
@@ -84,8 +61,7 @@ def plan_modulator(
 
 def exact_loop_words(plan: ModulatorPlan) -> dict[str, Word]:
     """The words that would hold the products and the quantisers' inputs exactly."""
-    loop = LoopIntegers(plan.skew, plan.taps, plan.tap_fraction)
-    product_peak, sum_peak = _peaks(loop, plan.levels, plan.input, plan.error)
+    product_peak, sum_peak = _peaks(LoopFilter.from_plan(plan), plan.levels, plan.input, plan.error)
     product = plan.tap_fraction + plan.error.fraction
     total = max(product, plan.input.fraction)
     return {
@@ -94,23 +70,17 @@ def exact_loop_words(plan: ModulatorPlan) -> dict[str, Word]:
     }
 
 
-def _peaks(loop: LoopIntegers, levels: int, source: Word, error: Word) -> tuple[float, float]:
+def _peaks(loop: LoopFilter, levels: int, source: Word, error: Word) -> tuple[float, float]:
     """The largest product and the largest quantiser input there can be, in half steps."""
-    channels = [0, *(tap.channel for tap in loop.taps)]
-    products = np.abs([0.0, *(tap[3] for tap in loop.values)]) * -error.min * error.step
-    feedback = np.bincount(channels, products).max()
-    return float(products.max()), float((levels - 1) * -source.min * source.step + feedback)
-
-
-def dither_peak(modulator: ModulatorSpec) -> float:
-    """The dither that is built: the top bits of a generator span a power of two."""
-    wanted = modulator.number("dither")
-    return 2.0 ** max(-24, round(math.log2(wanted))) if wanted else 0.0
+    products = np.abs(loop.gains) * error.peak
+    feedback = np.bincount(loop.index[:, 0], products).max(initial=0)
+    return float(products.max(initial=0)), float((levels - 1) * source.peak + feedback)
 
 
 def _error_word(
     spec: FixedPointSpec, saturation: float, fraction: int, rounding: Rounding
 ) -> tuple[Word, int]:
+    """The word that spans ±`saturation`, and that limit in the word's steps."""
     whole = 1 + math.ceil(math.log2(saturation))
     bits = spec.bits_of("error")
     fraction = spec.fraction.get("error", bits - whole if bits else max(fraction, 2 - whole))
@@ -125,5 +95,6 @@ def _dither(modulator: ModulatorSpec, channels: int) -> DitherPlan | None:
     # Seeds that are close would give xorshift sequences that start alike.
     digests = (hashlib.sha256(f"{modulator.seed} {k}".encode()).digest() for k in range(channels))
     seeds = tuple(int.from_bytes(digest[:4]) or 1 for digest in digests)
-    fraction = _DITHER_BITS - 1 - round(math.log2(dither_peak(modulator)))
-    return DitherPlan(seeds, _DITHER_BITS, fraction)
+    # The top bits of a generator span a power of two, so the peak is rounded to one.
+    exponent = max(-24, round(math.log2(modulator.number("dither"))))
+    return DitherPlan(seeds, _DITHER_BITS, _DITHER_BITS - 1 - exponent)

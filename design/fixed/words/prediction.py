@@ -1,10 +1,11 @@
-"""The noise that each word of a plan adds, if its errors are white but for their mean."""
+"""The noise that each word of a plan adds, taking its errors as white noise plus an offset."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.fixed.words.mixer import table_error
-from sigmabeam.design.fixed.words.noise_paths import NoisePaths
+from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
+from sigmabeam.design.loop.linear_model import error_variance
 from sigmabeam.design.plan import BeamformerPlan, ModulatorPlan, Word
 
 
@@ -24,35 +25,36 @@ def cast_mean(word: Word, exact_fraction: NDArray | float = np.inf) -> NDArray:
     return np.where(dropped > 0, word.step / 2 * share, 0.0)
 
 
-def predict_beamformer(plan: BeamformerPlan, paths: NoisePaths) -> dict[str, float]:
+def predict_beamformer(plan: BeamformerPlan, transfer: NoiseTransfer) -> dict[str, float]:
     """The noise that each word of a beamformer adds, by the word's name."""
 
     def cast(word: Word, exact: NDArray | float, on_input: bool, centred: bool = False) -> float:
-        path = paths.from_input() if on_input else paths.from_outputs(alike=True)
+        path = transfer.from_input() if on_input else transfer.from_outputs(alike=True)
         offset = cast_mean(word, exact).mean() * (1 + 1j)
-        steady = paths.from_offset(offset, on_input=on_input, centred=centred)
-        return path * float(cast_variance(word, exact).mean()) + steady
+        of_offset = transfer.from_offset(offset, on_input=on_input, centred=centred)
+        return path * float(cast_variance(word, exact).mean()) + of_offset
 
     upconverting = plan.architecture == "upconverting"
     noise = {"input": cast(plan.input, np.inf, True, upconverting)}
     fraction = filter_input(plan).fraction + plan.tap.fraction
     if plan.product:
-        noise["product"] = _product_noise(plan, plan.product, fraction, paths)
+        noise["product"] = _product_noise(plan, plan.product, fraction, transfer)
         fraction = min(fraction, plan.product.fraction)
     for name, word in (("accumulator", plan.accumulator), ("output", plan.output)):
         if word:
-            noise[name], fraction = cast(word, fraction, False), min(fraction, word.fraction)
+            noise[name] = cast(word, fraction, False)
+            fraction = min(fraction, word.fraction)
     if mixer := plan.mixer:
         entries = mixer.fraction - _trailing_zeros(np.bitwise_or(mixer.cos, mixer.sin))
         exact = (fraction if plan.receive else plan.input.fraction) + entries
         # The table's error is in proportion to the tone, and spreads over the low rate.
-        in_band = float(np.ptp(paths.signal.band)) * plan.interpolation / paths.signal.rate_hz
+        in_band = transfer.signal.band_share / 2 * plan.interpolation
         rounding = cast(mixer.output, exact, not plan.receive, centred=plan.receive)
         noise["mixer"] = rounding + table_error(mixer) * in_band
     return noise
 
 
-def predict_modulator(plan: ModulatorPlan, paths: NoisePaths) -> dict[str, float]:
+def predict_modulator(plan: ModulatorPlan, transfer: NoiseTransfer) -> dict[str, float]:
     """The noise that each word of a modulator adds, and its quantisers by the linear model."""
     to_full_scale = 1 / (plan.levels - 1) ** 2
     noise = {}
@@ -61,31 +63,34 @@ def predict_modulator(plan: ModulatorPlan, paths: NoisePaths) -> dict[str, float
         channel, _, _, value = np.array(plan.taps, dtype=np.int64).reshape(-1, 4).T
         each = cast_variance(plan.product, fraction - _trailing_zeros(value))
         variances = np.bincount(channel, each, plan.channels)
-        noise["loop_product"] = paths.from_outputs(variances * to_full_scale)
+        noise["loop_product"] = transfer.from_outputs(variances * to_full_scale)
         fraction = min(fraction, plan.product.fraction)
     fraction = max(fraction, plan.input.fraction)
     if plan.accumulator:
         variance = cast_variance(plan.accumulator, fraction)
-        noise["loop_accumulator"] = paths.from_outputs(variance * to_full_scale)
+        noise["loop_accumulator"] = transfer.from_outputs(variance * to_full_scale)
         fraction = min(fraction, plan.accumulator.fraction)
-    stored = float(cast_variance(plan.error, fraction))
-    dither = 4.0 ** (plan.dither.bits - 1 - plan.dither.fraction) if plan.dither else 0
-    noise["error"] = paths.through_loop(plan, direct=False) * stored
-    noise["quantiser"] = paths.through_loop(plan, direct=True) * (1 + dither) / 3
+    variance = cast_variance(plan.error, fraction) * to_full_scale
+    if plan.taps:
+        noise["error"] = transfer.through_loop(plan, stored=True) * float(variance)
+    noise["quantiser"] = transfer.through_loop(plan) * error_variance(plan)
     return noise
 
 
 def filter_input(plan: BeamformerPlan) -> Word:
-    """The word that meets the taps."""
+    """The word that the taps multiply."""
     return plan.mixer.output if plan.mixer and not plan.receive else plan.input
 
 
-def _product_noise(plan: BeamformerPlan, word: Word, fraction: int, paths: NoisePaths) -> float:
-    """Of the products on each element or, on receive, of those in the first beam."""
+def _product_noise(
+    plan: BeamformerPlan, word: Word, fraction: int, transfer: NoiseTransfer
+) -> float:
+    """The noise of rounding every element's products or, on receive, the first beam's."""
     beams = plan.beams[:1] if plan.receive else plan.beams
     real = np.concatenate([beam.real[0] for beam in beams], axis=1)
     imag = np.concatenate([beam.imag[0] if beam.imag else 0 * real for beam in beams], axis=1)
-    variances, means = np.zeros(len(real)), np.zeros(len(real), complex)
+    variances = np.zeros(len(real))
+    means = np.zeros(len(real), complex)
     # With complex samples each part of a tap has a product in both parts of the result.
     real_samples = plan.receive and plan.architecture == "upconverting"
     for taps, signs in zip(
@@ -95,8 +100,8 @@ def _product_noise(plan: BeamformerPlan, word: Word, fraction: int, paths: Noise
         variances += cast_variance(word, exact).sum(1) / (2 if real_samples else 1)
         means += signs * cast_mean(word, exact).sum(1)
     phases = 1 if plan.receive else plan.interpolation
-    steady = paths.from_offset(means / phases, on_input=False)
-    return paths.from_outputs(variances / phases, alike=True) + steady
+    of_offset = transfer.from_offset(means / phases, on_input=False)
+    return transfer.from_outputs(variances / phases, alike=True) + of_offset
 
 
 def _dropped_bits(word: Word, exact_fraction: NDArray | float) -> NDArray:

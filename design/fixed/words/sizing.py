@@ -19,7 +19,8 @@ def bits_for(peak: float, fraction: int) -> int:
     return max(2, signed_bits(math.ceil(peak * 2.0**fraction)))
 
 
-def input_word(spec: FixedPointSpec, automatic_bits: int) -> Word:
+def sized_input(spec: FixedPointSpec, automatic_bits: int) -> Word:
+    """The input word, which spans ±1, with `automatic_bits` unless the spec sets its width."""
     bits = spec.bits_of("input") or automatic_bits
     return Word(bits, bits - 1, spec.rounding_of("input"), spec.overflow_of("input"))
 

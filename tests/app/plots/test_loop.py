@@ -13,7 +13,7 @@ def analysis(request):
     return LoopAnalysis(floating(small(request.param, taps=4)), bins=128)
 
 
-@pytest.mark.parametrize("name", loop.__all__)
+@pytest.mark.parametrize("name", [name for name in vars(loop) if name.startswith("plot_")])
 def test_each_plot_draws_finite_data_on_labelled_axes(name, analysis):
     ax = Figure().subplots()
     assert getattr(loop, name)(analysis, ax=ax) is ax

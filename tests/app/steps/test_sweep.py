@@ -4,12 +4,12 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import sigmabeam
+from sigmabeam.steps.sweep import point
 from support.specs import cli
 
 BITS = {"fixed_point.tap_bits": [2, 16], "fixed_point.input_bits": [8, 10]}
@@ -17,9 +17,8 @@ LONG = ("--vary", "fixed_point.tap_bits=6..9", "--vary", "fixed_point.input_bits
 
 
 def count_calls(monkeypatch, name):
-    module = import_module(f"sigmabeam.steps.design.{name}")
-    calls, function = [], getattr(module, name)
-    monkeypatch.setattr(module, name, lambda *a, **k: calls.append(1) or function(*a, **k))
+    calls, function = [], getattr(point, name)
+    monkeypatch.setattr(point, name, lambda *a, **k: calls.append(1) or function(*a, **k))
     return calls
 
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 
 from sigmabeam.design.array import build_array
@@ -15,7 +17,7 @@ PAIR = LINE | {"count": 2}
 
 @pytest.fixture
 def short_records(monkeypatch):
-    monkeypatch.setattr(trials, "_MOST_VALUES", 2**11)
+    monkeypatch.setattr(trials, "record_length", partial(trials.record_length, budget=2**11))
 
 
 def tuned(spec):

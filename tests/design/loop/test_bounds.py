@@ -3,12 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sigmabeam.design.loop.bounds import Bounds, PeakBound, peak_gain
-from sigmabeam.design.loop.filters import Filter
+from sigmabeam.design.loop.bounds import PeakGainBound, StabilityBounds, peak_gain
+from sigmabeam.design.loop.filters import LoopFilter
 
 places = st.tuples(st.integers(0, 2), st.integers(0, 2), st.integers(1, 12))
 filters = st.dictionaries(places, st.floats(-2, 2), max_size=20).map(
-    lambda taps: Filter.from_taps(3, [(*place, gain) for place, gain in taps.items()])
+    lambda taps: LoopFilter.from_taps(3, [(*place, gain) for place, gain in taps.items()])
 )
 
 
@@ -25,7 +25,7 @@ def test_the_peak_gain_is_that_of_a_fine_grid(loop, centre):
 @settings(max_examples=40)
 @given(filters)
 def test_enforcing_keeps_every_bound_and_leaves_a_good_filter_alone(loop):
-    bounds = Bounds(2.0, (PeakBound(0.0, 3.0), PeakBound(1.0, 4.0)))
+    bounds = StabilityBounds(2.0, (PeakGainBound(0.0, 3.0), PeakGainBound(1.0, 4.0)))
     kept = bounds.enforce(loop)
     assert kept.powers.max() <= 2 + 1e-9
     assert peak_gain(kept, 0) ** 2 <= 3 + 1e-9 and peak_gain(kept, 1) ** 2 <= 4 + 1e-9

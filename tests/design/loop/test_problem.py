@@ -5,7 +5,7 @@ import pytest
 
 from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.loop.filters import Filter
+from sigmabeam.design.loop.filters import LoopFilter
 from support.loops import DIPOLE, LINE, example, noise_gain_db, problem_of, small
 
 SCAN = (0, 5, 1, 4, 3, 2)
@@ -57,7 +57,7 @@ def test_factorable_is_slightly_better_than_independent():
 def test_a_factorable_loop_factors_and_uses_all_of_its_bound(bound):
     problem = problem_of(small(LINE | {"spacing": 0.05}, support="factorable", taps=3, **bound))
     loop = problem.solve()
-    responses = Filter.from_taps(3, loop.ideal_taps).impulse_responses()
+    responses = LoopFilter.from_taps(3, loop.ideal_taps).impulse_responses()
     assert len(responses) == 6 and np.linalg.matrix_rank(responses, tol=1e-9) == 1
     (requirement,) = problem.measure(loop.skew, loop.ideal_taps).requirements
     assert requirement.met and requirement.value > 0.99 * requirement.limit
@@ -89,7 +89,7 @@ def test_a_smaller_support_is_kept():
     cold = problem.optimise(support=even)
     warm = problem.optimise(support=even, start=full)
     assert {tap[:3] for tap in cold.loop.ideal_taps} <= even
-    assert Filter.from_taps(3, cold.loop.ideal_taps).powers.max() <= 1
+    assert LoopFilter.from_taps(3, cold.loop.ideal_taps).powers.max() <= 1
     assert full.objective_db < cold.objective_db == pytest.approx(warm.objective_db, abs=0.005)
     assert problem.optimise(support=[]).objective_db == pytest.approx(0)
 

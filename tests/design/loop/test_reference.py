@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigmabeam.design.errors import InfeasibleError
-from sigmabeam.design.loop import curvature
+from sigmabeam.design.loop import hessian
 from sigmabeam.design.loop.reference import solve_with_cvxpy
 from support.loops import DIPOLE, problem_of, small
 
@@ -77,5 +77,5 @@ def test_constraints_of_ones_own():
 def test_sparse_and_dense_steps_agree(monkeypatch):
     spec = small({"count": 12, "spacing": 0.15}, taps=2, reach=1)
     dense = problem_of(spec).solve()
-    monkeypatch.setattr(curvature, "_ALWAYS_DENSE", 0)
+    monkeypatch.setattr(hessian, "_ALWAYS_DENSE", 0)
     np.testing.assert_allclose(problem_of(spec).solve().ideal_taps, dense.ideal_taps, atol=1e-6)

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.errors import InputError
 from sigmabeam.sim.measure.loop_analysis import LoopAnalysis, assess_loop
 from support.loops import SIGNAL, example, floating, small
@@ -39,6 +40,18 @@ def test_a_dithered_loop_that_never_overloads_matches_the_linear_model(keys):
     np.testing.assert_allclose(
         analysis.simulated_sndr_db(0.4), analysis.predicted_sndr_db(0.4), atol=0.4
     )
+
+
+@pytest.mark.parametrize(
+    ("power_bound", "excess_db"), [(0.25, 7), (0.5, 5.5), (1, 2.5), (1.5, -0.5)]
+)
+def test_a_one_bit_loop_of_low_gain_beats_the_linear_model_by_what_the_manual_says(
+    power_bound, excess_db
+):
+    design = floating(example("skewed", power_bound=power_bound))
+    analysis = LoopAnalysis(design, directions=unit_vectors([20.0, -33.0]))
+    excess = analysis.simulated_sndr_db(0.5) - analysis.predicted_sndr_db(0.5)
+    assert excess.mean() == pytest.approx(excess_db, abs=0.7)
 
 
 @pytest.mark.parametrize("shift_hz", [0, 5e8])

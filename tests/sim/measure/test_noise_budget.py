@@ -1,6 +1,8 @@
 import pytest
 
-from support.quantised import LOOP, band_filters, floating, own_taps_design, quantised
+from sigmabeam import optimise
+from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
+from support.quantised import LOOP, band_filters, floating, own_taps_design, quantised, spec_of
 
 NARROW = {"input_bits": 10, "product_bits": 12, "accumulator_bits": 11, "output_bits": 8}
 
@@ -9,8 +11,10 @@ def assert_confirmed(design, names):
     lines = {line.name: line for line in design.noise_budget}
     for name in names:
         # The products of one sample have errors that are not quite independent.
-        room = 3 if name == "product" else 1.5
-        assert lines[name].simulated_db == pytest.approx(lines[name].predicted_db, abs=room), name
+        tolerance_db = 3 if name == "product" else 1.5
+        assert lines[name].simulated_db == pytest.approx(
+            lines[name].predicted_db, abs=tolerance_db
+        ), name
 
 
 @pytest.mark.parametrize("rounding", ["nearest", "truncate", "convergent"])
@@ -47,8 +51,12 @@ def test_simulation_confirms_each_loop_word(levels):
     words = {"loop_product_bits": 12, "loop_accumulator_bits": 11, "error_bits": 8}
     keys = {"quantiser": "round", "loop_tap_bits": 10, "modulator.levels": levels}
     design = quantised(floating(LOOP), **words, **keys)
-    assert_confirmed(design, ["input", "loop_product", "loop_accumulator", "error"])
-    assert design.noise_budget[-1].name == "quantiser"
-    assert design.noise_budget[-1].simulated_db == pytest.approx(
-        design.noise_budget[-1].predicted_db, abs=4
-    )
+    assert_confirmed(design, ["input", "loop_product", "loop_accumulator", "error", "quantiser"])
+
+
+@pytest.mark.parametrize("power_bound", [0.25, 1.5])
+def test_the_budget_and_the_loop_analysis_predict_the_same_noise(power_bound):
+    design = optimise(spec_of(LOOP, {"modulator.power_bound": power_bound}))
+    design = quantised(design, quantiser="round", loop_tap_bits=10)
+    full_scale_sndr_db = LoopAnalysis(design).predicted_sndr_db(1.0)[0]
+    assert design.noise_budget[-1].predicted_db == pytest.approx(-full_scale_sndr_db, abs=0.01)

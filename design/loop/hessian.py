@@ -1,4 +1,4 @@
-"""The dual's negated Hessian, summed a source at a time, and solving with it."""
+"""The negated Hessian of the dual function, summed one source channel at a time."""
 
 from collections.abc import Callable
 
@@ -10,24 +10,28 @@ from sigmabeam.design.errors import InputError
 
 Solver = Callable[[NDArray], NDArray]
 
+# With this few bounds, a dense factorisation costs less than a sparse one's bookkeeping.
 _ALWAYS_DENSE = 700
+# 512 MB of doubles.
 _MAX_ENTRIES = 2**26
 
 
-class Curvature:
-    """Every source meets all `terms`, but only `met` [source] of the `bounds`.
+class DualHessian:
+    """A symmetric matrix over `terms` noise multipliers and then `bounds` bound multipliers.
 
-    With a short reach the part among bounds is therefore sparse, and is eliminated first.
+    Every source affects all the terms, but only `affected` [source] of the bounds. With a short
+    reach the block among bounds is therefore sparse, and is eliminated first.
     """
 
-    def __init__(self, terms: int, bounds: int, met: NDArray) -> None:
-        entries = np.sum(met.astype(float) ** 2)
+    def __init__(self, terms: int, bounds: int, affected: NDArray) -> None:
+        entries = np.sum(affected.astype(float) ** 2)
         if min(entries, bounds**2) > _MAX_ENTRIES:
             raise InputError(
                 "modulator: this loop is too large for a bound on its peak gain; use "
                 "modulator.power_bound alone, or lower modulator.reach or modulator.taps"
             )
-        self._among_terms, self._between = np.zeros((terms, terms)), np.zeros((bounds, terms))
+        self._among_terms = np.zeros((terms, terms))
+        self._between = np.zeros((bounds, terms))
         is_dense = bounds <= _ALWAYS_DENSE or bounds**2 < entries
         self._among_bounds = np.zeros((bounds, bounds)) if is_dense else None
         self._blocks: list[tuple[NDArray, NDArray]] = []
@@ -65,8 +69,8 @@ class Curvature:
             return _cholesky(self._among_bounds, diagonal)
         from scipy.sparse.linalg import splu
 
-        rows = np.concatenate([np.repeat(met, len(met)) for met, _ in self._blocks])
-        columns = np.concatenate([np.tile(met, len(met)) for met, _ in self._blocks])
+        rows = np.concatenate([np.repeat(bounds, len(bounds)) for bounds, _ in self._blocks])
+        columns = np.concatenate([np.tile(bounds, len(bounds)) for bounds, _ in self._blocks])
         values = np.concatenate([block.ravel() for _, block in self._blocks])
         matrix = sparse.csc_array((values, (rows, columns))) + sparse.diags_array(diagonal)
         return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve

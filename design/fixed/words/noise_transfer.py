@@ -1,0 +1,127 @@
+"""Where rounding noise goes: from a word, to the band, in the direction of the first beam."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmabeam.design.array import Array
+from sigmabeam.design.loop.filters import delays
+from sigmabeam.design.loop.linear_model import band_midpoints, radiated_noise
+from sigmabeam.design.plan import ModulatorPlan
+from sigmabeam.design.spec.signal import SignalSpec
+
+# Word sizing divides by these gains, so a path that passes nothing still gets this much.
+_LEAST_GAIN = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseTransfer:
+    """The in-band noise, relative to a full-scale tone, that white errors cause.
+
+    `taps` [element, tap] are the first beam's as the hardware applies them, and it points along
+    `direction` [3]. With no beam, they are the single taps that steer a tone that way. An error's
+    variance is that of each real part, with full scale as 1.
+    """
+
+    array: Array
+    signal: SignalSpec
+    taps: NDArray
+    direction: NDArray
+
+    @property
+    def receive(self) -> bool:
+        return self.signal.direction == "receive"
+
+    @cached_property
+    def tone_power(self) -> float:
+        """The power that a full-scale tone has in the far field, or on receive in the beam."""
+        power = self._band_mean(self._fields @ self._responses[:, :, None])
+        architecture = self.signal.architecture
+        # A real tone has half the power of a complex one, and half its amplitude on each side.
+        if self.receive:
+            power *= {"passband": 1 / 2, "upconverting": 1 / 4, "baseband": 1}[architecture]
+        else:
+            power *= (1 if architecture == "baseband" else 1 / 2) / self.signal.interpolation**2
+        return power or 1.0
+
+    def from_input(self) -> float:
+        """The noise for unit variance on the beamformer's input."""
+        if not self.receive:
+            real = self.signal.architecture == "passband"
+            return self.signal.band_share * self.signal.interpolation * (2 if real else 1)
+        one_sided = 2 if self.signal.architecture == "upconverting" else 1
+        return self._relative(self._band_mean(self._responses) / one_sided)
+
+    def from_outputs(self, variances: NDArray | float = 1.0, *, alike: bool = False) -> float:
+        """The noise for these variances on the beamformer's outputs: one, or one per element.
+
+        With `alike`, elements whose taps are the same make the same errors, which add in phase.
+        """
+        if self.receive:
+            return self._relative(self.signal.interpolation * np.sum(variances))
+        fields = self._fields * np.sqrt(variances)
+        if alike:
+            group = np.unique(self.taps, axis=0, return_inverse=True)[1].ravel()
+            summed = np.zeros(fields.T.shape, complex)
+            np.add.at(summed, group, fields.T)
+            fields = summed.T
+        return self._relative(self._band_mean(fields))
+
+    def from_offset(
+        self, offsets: NDArray | complex, *, on_input: bool, centred: bool = False
+    ) -> float:
+        """The noise for constant errors on the filters' inputs or outputs: one, or one per channel.
+
+        They are at 0 Hz, which is in band in a stream that is `centred` on the band.
+        """
+        low, high = np.array(self.signal.filter_band_hz) / self.signal.rate_hz
+        if on_input != self.receive:
+            # At the low rate, any multiple of that rate is an alias of 0 Hz.
+            low, high = low * self.signal.interpolation, high * self.signal.interpolation
+            if not (centred or math.floor(low) + 1 < high):
+                return 0.0
+            return float(abs(np.sum(offsets)) ** 2 / (self.tone_power if self.receive else 1))
+        if not low < 0 < high:
+            return 0.0
+        if self.receive:
+            gains = self.taps.sum(axis=1)
+        else:
+            gains = self.array.fields(self.signal.shift_hz, self.direction)
+        return float(np.sum(np.abs(np.sum(gains * offsets, axis=-1)) ** 2) / self.tone_power)
+
+    def through_loop(self, plan: ModulatorPlan, *, stored: bool = False) -> float:
+        """The noise for unit variance on the quantisers' outputs, or on the `stored` errors."""
+        frequency_hz = band_midpoints(self.signal, max((tap.lag for tap in plan.taps), default=0))
+        fields = self.array.fields(frequency_hz, self.direction)
+        noise = radiated_noise(plan, self.signal.cycles(frequency_hz), fields, stored=stored)
+        return self._relative(noise.mean())
+
+    @cached_property
+    def _fields(self) -> NDArray:
+        """The elements' fields over the band, [frequency, component, element].
+
+        On receive the wave has one polarisation, and is full scale on the strongest element.
+        """
+        fields = self.array.fields(band_midpoints(self.signal), self.direction)
+        if not self.receive:
+            return fields
+        power = np.mean(np.abs(fields) ** 2, axis=0)
+        strongest = power.sum(-1).argmax()
+        return fields[:, [strongest]] / (np.sqrt(power[strongest].max()) or 1)
+
+    @cached_property
+    def _responses(self) -> NDArray:
+        """The filters' responses over the band, [frequency, element]."""
+        cycles = self.signal.cycles(band_midpoints(self.signal))
+        return delays(cycles, np.arange(self.taps.shape[1])) @ self.taps.T
+
+    @staticmethod
+    def _band_mean(values: NDArray) -> float:
+        """The power of `values` [frequency, ...], averaged over frequency."""
+        return float(np.sum(np.abs(values) ** 2) / len(values))
+
+    def _relative(self, gain: float) -> float:
+        return max(float(self.signal.band_share * gain / self.tone_power), _LEAST_GAIN)
