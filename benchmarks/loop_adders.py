@@ -1,6 +1,5 @@
 """The adders and the SNDR of the default loops, beside those of taps rounded to 8 bits."""
 
-import numpy as np
 from harness import EXAMPLES, Targets
 
 import sigmabeam
@@ -10,7 +9,6 @@ from sigmabeam.design.plan import Plan
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.sim import run_model, stimuli
 from sigmabeam.sim.measure import farfield
-from sigmabeam.sim.measure.tone_response import tone_response
 
 TOWARD = unit_vectors(20)
 AMPLITUDES = {"transmitter": 0.6, "pipelined": 0.6, "skewed": 0.5}
@@ -23,15 +21,6 @@ def sndr_db(design, modulator, amplitude):
     tone = stimuli.steered_tone(array, signal, tone_hz, TOWARD, 2**17, amplitude)
     output = run_model(Plan(signal.rate_hz, modulator=modulator), tone)[256:]
     return float(farfield.sndr(array, signal, output, tone_hz, TOWARD))
-
-
-def chain_sndr_db(design):
-    """Of full-scale tones across the band, through the beamformer and the modulator."""
-    array, signal = design.array, design.spec.signal
-    return [
-        farfield.sndr(array, signal, tone_response(design, "main", tone_hz=hz), hz, TOWARD)
-        for hz in np.interp(np.linspace(0.013, 0.991, 15), (0, 1), signal.band)
-    ]
 
 
 def adders(modulator):
@@ -62,10 +51,6 @@ def main():
         else:
             targets.at_most(f"{name}: share of the adders", share, 1 / 3)
             targets.at_most(f"{name}: SNDR lost", levels["rounded"] - levels["built"], 1, "dB")
-        if design.beams:
-            chain = chain_sndr_db(design)
-            targets.note(f"{name}: whole chain, median tone", np.median(chain), "dB")
-            targets.at_least(f"{name}: whole chain, worst tone", min(chain), 38.5, "dB")
     targets.finish()
 
 

@@ -55,6 +55,7 @@ def main(python):
     peer_taps = [(0, 0, lag, -value) for lag, value in enumerate(peer["impulse"]) if lag]
 
     targets = Targets()
+    gains_db = []
     for name, taps, seconds, streams in (
         ("sigmabeam", loop.ideal_taps, (design_s, simulate_s), outputs),
         (
@@ -65,14 +66,17 @@ def main(python):
         ),
     ):
         metrics = problem.measure([0], taps).metrics
+        gains_db.append(metrics["modulator.noise_gain_db"])
         sndr = [farfield.sndr(array, signal, y[1024:, None], tone_hz, toward) for y in streams]
         targets.note(f"{name}: design", seconds[0], "s")
         targets.note("  noise gain", metrics["modulator.noise_gain_db"], "dB")
         targets.note("  peak NTF gain", metrics["modulator.peak_ntf_gain"])
-        targets.note("  simulation", inputs.size / seconds[1] / 1e6, "million samples a second")
+        targets.note("  simulation", inputs.size / seconds[1] / 1e6, "million samples per second")
         targets.note("  peak SNDR", max(sndr), "dB")
-    targets.note("design, times faster", peer["design_s"] / design_s, "×")
-    targets.note("simulation, times faster", peer["simulate_s"] / simulate_s, "×")
+    targets.at_most("noise gain above pydsm's", gains_db[0] - gains_db[1], 0.05, "dB")
+    targets.at_least("design, times faster", peer["design_s"] / design_s, 1)
+    targets.at_least("simulation, times faster", peer["simulate_s"] / simulate_s, 1)
+    targets.finish()
 
 
 if __name__ == "__main__":

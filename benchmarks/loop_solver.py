@@ -32,7 +32,7 @@ def against_clarabel(targets):
     runs = [cpu_seconds(problem("skewed").optimise) for _ in range(3)]
     fast_s, fast = min(runs, key=lambda run: run[0])
     targets.note("skewed.toml, dual method", fast_s, "s")
-    targets.note("  noise gain over the whole sky", fast.objective_db, "dB")
+    targets.note("  noise gain over the whole sphere", fast.objective_db, "dB")
     targets.note("  duality gap", fast.objective_db - fast.bound_db, "dB")
     direct = problem("skewed")
     # The baseline is given only the horizontal cut, in which the worst noise lies.
@@ -40,7 +40,7 @@ def against_clarabel(targets):
     slow_s, (loop, _) = cpu_seconds(lambda: solve_with_cvxpy(direct, directions=cut))
     measured = direct.measure(loop.skew, loop.ideal_taps).metrics["modulator.noise_gain_db"]
     targets.note(f"skewed.toml, cvxpy and Clarabel on {len(cut)} directions", slow_s, "s")
-    targets.note("  noise gain over the whole sky", measured, "dB")
+    targets.note("  noise gain over the whole sphere", measured, "dB")
     targets.at_least("speed-up", slow_s / fast_s, 30)
 
 
@@ -51,7 +51,7 @@ def large_arrays(targets):
         targets.note(f"pipelined.toml with {channels} channels", seconds[channels], "s")
         targets.note("  duality gap", solution.objective_db - solution.bound_db, "dB")
     targets.at_most("256 channels", seconds[256], 60, "s")
-    targets.at_most("time a channel, 256 over 64", seconds[256] / seconds[64] / 4, 1.5)
+    targets.at_most("time per channel, 256 over 64", seconds[256] / seconds[64] / 4, 1.5)
     targets.at_most("256 channels, peak memory", run_python(__file__, 256)[1], 2000, "MB")
     planar_s, planar = cpu_seconds(problem("planar_modulator").optimise)
     targets.note("planar_modulator.toml, 8 × 8", planar_s, "s")

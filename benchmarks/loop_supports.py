@@ -9,7 +9,7 @@ from fractions import Fraction
 from itertools import product
 
 import numpy as np
-from harness import EXAMPLES
+from harness import EXAMPLES, Targets
 
 from sigmabeam.design.spec import load_spec, override
 from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
@@ -66,7 +66,14 @@ if __name__ == "__main__":
     cases = [("factorable", 1), ("scanning", 1)]
     for lag in (1, 2, 4, 8):
         cases += [(support, lag) for support in ("independent", "strict", "time-skewed")]
-    for support, first_lag in cases:
-        print(
-            "|", " | ".join(map(str, row(support, first_lag))).replace(" -", " −"), "|", flush=True
-        )
+    sndr_db = {}
+    for case in cases:
+        cells = row(*case)
+        sndr_db[case] = float(cells[-1])
+        print("|", " | ".join(map(str, cells)).replace(" -", " −"), "|", flush=True)
+    targets = Targets()
+    targets.at_least("time-skewed, tuned: peak SNDR", sndr_db["time-skewed", 1], 33, "dB")
+    for lag in (1, 2, 4, 8):
+        gain_db = sndr_db["time-skewed", lag] - sndr_db["independent", lag]
+        targets.at_least(f"first_lag {lag}: time-skewed over independent", gain_db, 3, "dB")
+    targets.finish()

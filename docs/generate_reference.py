@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 
 from sigmabeam import spec_schema
@@ -35,6 +36,11 @@ For completion and checks in an editor that uses Taplo, write the schema with
 """
 WORDS = {"integer": "integer", "number": "number", "boolean": "true or false", "string": "text"}
 BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+
+
+def number(value: float) -> str:
+    """In full, with no exponent: 1,048,576 and 0.000001."""
+    return f"{Decimal(str(value)).normalize():,f}"
 
 
 class Reference:
@@ -79,7 +85,7 @@ class Reference:
             return f"{self.kind(field['additionalProperties'], f'{path}.NAME')} for each name"
         if field.get("format") == "path":
             return "file"
-        bounds = [f"{sign} {field[key]:g}" for key, sign in BOUNDS.items() if key in field]
+        bounds = [f"{sign} {number(field[key])}" for key, sign in BOUNDS.items() if key in field]
         return f"{WORDS[field['type']]} {', '.join(bounds)}".strip()
 
 

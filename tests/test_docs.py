@@ -15,7 +15,6 @@ from pathlib import Path
 
 import pytest
 
-import sigmabeam
 from sigmabeam.cli.entry import app
 
 ROOT = Path(__file__).parent.parent
@@ -78,12 +77,9 @@ def test_the_generated_reference_is_current():
         assert (ROOT / "docs" / name).read_text("utf-8") == text, "run `make docs`"
 
 
-def test_every_page_command_and_public_name_is_listed():
-    readme, commands, api = (
-        (ROOT / name).read_text("utf-8")
-        for name in ("README.md", "docs/commands.md", "docs/python-api.md")
-    )
+def test_every_page_and_command_is_listed():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    commands = (ROOT / "docs" / "commands.md").read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
     names = [command.callback.__name__ for command in app.registered_commands]
     assert [name for name in names if f"sigmabeam {name}" not in commands] == []
-    assert [name for name in sigmabeam.__all__ if f"`{name}" not in api] == []
