@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
+# Inches. Two fit side by side in the report.
 FIGURE_SIZE = (6.4, 4.0)
 
 

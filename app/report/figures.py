@@ -84,7 +84,8 @@ def _loop_plots(analysis: LoopAnalysis) -> Iterator[Plot]:
 
 def _draw(title: str, wanted: Iterable[Plot]) -> Gallery:
     log.info("Plotting: %s", title)
-    pictures, notes = [], []
+    pictures = []
+    notes = []
     for caption, plot in wanted:
         figure = Figure(FIGURE_SIZE, layout="constrained")
         png = io.BytesIO()

@@ -6,8 +6,6 @@ from sigmabeam.design.array import Array
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.spec import Spec
 
-__all__ = ["tune"]
-
 
 def tune(spec: Spec, array: Array) -> tuple[dict[str, Any], Measurement]:
     """A value for each `"auto"` under its dotted key, and the SNDR that the choice gives."""

@@ -9,11 +9,11 @@ import numpy as np
 from sigmabeam.design.array import Array
 from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.loop import LoopProblem, LoopSolution
-from sigmabeam.design.loop.support import ORDERED, SKEWED, edge_to_centre
+from sigmabeam.design.loop.support import edge_to_centre
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.spec import Spec
-from sigmabeam.design.spec.modulator import FILTER_KEYS, ModulatorSpec
+from sigmabeam.design.spec.modulator import FILTER_KEYS, ORDERED, SKEWED, ModulatorSpec
 from sigmabeam.sim.measure.trials import CREST_FACTOR, Trial, trial_set
 
 log = logging.getLogger(__name__)

@@ -7,10 +7,7 @@ from sigmabeam.design.errors import InputError
 from sigmabeam.design.loop.places import find_places
 from sigmabeam.design.plan import PlanError
 from sigmabeam.design.plan.modulator import computation_order
-from sigmabeam.design.spec.modulator import MAX_SKEW, ModulatorSpec
-
-SKEWED = ("time-skewed", "scanning")
-ORDERED = ("scanning", "factorable")
+from sigmabeam.design.spec.modulator import MAX_SKEW, ORDERED, SKEWED, ModulatorSpec
 
 # A step of the solver factorises one matrix per source channel, with a row per tap. These limits
 # keep that matrix to 128 MB, a step (Σ taps³) to under a minute, and the tap tables in memory.

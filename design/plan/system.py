@@ -32,6 +32,23 @@ class Schedule:
         require(self.lanes == 1 or self.fold == 1, "a core has lanes or is folded, not both")
         require(self.loop_stages is None or self.loop_stages >= 1, "loop_stages must be 1 or more")
 
+    def check(self, interpolation: int, first_lag: int | None, lag_key: str = "first_lag") -> None:
+        """Raise `PlanError` unless the schedule suits this `interpolation` and this `first_lag`.
+
+        `first_lag` is None where there is no feedback, and the message calls it `lag_key`.
+        """
+        require(
+            interpolation % self.lanes == 0 or self.lanes % interpolation == 0,
+            f"of lanes ({self.lanes}) and interpolation ({interpolation}), "
+            "one must divide the other",
+        )
+        stages = self.loop_stages or 1
+        require(
+            first_lag is None or self.lanes * stages <= max(first_lag, 1),
+            f"{self.lanes} lanes × {stages} pipeline stages need {lag_key} = {self.lanes * stages} "
+            f"or more, but this loop's taps start at lag {first_lag}",
+        )
+
 
 @dataclass(frozen=True)
 class StreamLayout:
@@ -75,18 +92,13 @@ class Plan:
 
     def __post_init__(self) -> None:
         beamformer, modulator = self.beamformer, self.modulator
-        lanes = self.schedule.lanes
         require(bool(beamformer or modulator), "a plan needs a beamformer or a modulator")
         require(self.sample_rate_hz > 0, "the sample rate must be positive")
         require(
             re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", self.prefix) is not None,
             f"the prefix {self.prefix!r} is not a Verilog name",
         )
-        require(
-            self.interpolation % lanes == 0 or lanes % self.interpolation == 0,
-            f"of lanes ({lanes}) and interpolation ({self.interpolation}), "
-            "one must divide the other",
-        )
+        self.schedule.check(self.interpolation, modulator.first_lag if modulator else None)
         if beamformer and modulator:
             require(
                 not (beamformer.receive or beamformer.complex_elements),
@@ -95,13 +107,6 @@ class Plan:
             require(
                 beamformer.elements == modulator.channels and beamformer.output == modulator.input,
                 "the modulator's channels and input word must be the beamformer's output",
-            )
-        if modulator and modulator.first_lag is not None:
-            stages = self.schedule.loop_stages or 1
-            require(
-                lanes * stages <= max(modulator.first_lag, 1),
-                f"{lanes} lanes × {stages} pipeline stages need first_lag = {lanes * stages}, "
-                f"but this loop has a tap at lag {modulator.first_lag}",
             )
 
     @property

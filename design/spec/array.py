@@ -176,10 +176,8 @@ class ArraySpec(SpecTable):
 
     def _check_files(self) -> None:
         given = {key for key in self.model_fields_set if getattr(self, key) is not None}
-        for rivals in (("element", "elements", "patterns", "scans"), ("s_parameters", "impedance")):
-            used = [key for key in rivals if key in given]
-            if len(used) > 1:
-                raise SpecKeyError(used[1], f"give {used[0]} or {used[1]}, not both")
+        self._refuse_both("element", "elements", "patterns", "scans")
+        self._refuse_both("s_parameters", "impedance")
         data = self.patterns or self.scans
         placing = given & {"facing", "up", "centre"}
         if placing and not (data or self.file):
@@ -202,7 +200,6 @@ class ArraySpec(SpecTable):
             raise SpecKeyError("count", f'layout = "{self.layout}" needs {wanted}')
         if isinstance(self.spacing, tuple) and not planar:
             raise SpecKeyError("spacing", f'layout = "{self.layout}" needs one spacing')
-        if self.spacing and self.radius:
-            raise SpecKeyError("radius", "give spacing or radius, not both")
+        self._refuse_both("spacing", "radius")
         if not (self.spacing or self.radius) and self.location_count > 1:
             raise SpecKeyError("spacing", "this key is required")

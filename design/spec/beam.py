@@ -144,8 +144,7 @@ class PolarisationSpec(SpecTable):
 
     @model_validator(mode="after")
     def _check_choice(self) -> Self:
-        if self.kind and self.jones:
-            raise SpecKeyError("jones", "give kind or jones, not both")
+        self._refuse_both("kind", "jones")
         return self
 
 
@@ -271,14 +270,12 @@ class BeamSpec(SpecTable):
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        if self.weights and self.taps_file:
-            raise SpecKeyError("taps_file", "give weights or taps_file, not both")
+        self._refuse_both("weights", "taps_file")
         if not (self.taps or self.taps_file or self.weights):
             raise SpecKeyError("taps", "this key is required, unless there is taps_file or weights")
         if self.steering and self.taps_file:
             raise SpecKeyError("steering", "taps from a file point one way only")
-        if self.maximize and self.minimize:
-            raise SpecKeyError("minimize", "give maximize or minimize, not both")
+        self._refuse_both("maximize", "minimize")
         if self.minimize in ("peak-sidelobes", "integrated-sidelobes") and not self.sidelobes:
             raise SpecKeyError("minimize", "this needs a [[sidelobes]] region to minimise over")
         return self

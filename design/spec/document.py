@@ -6,12 +6,13 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from sigmabeam.design.limits import MAX_BEAMS
+from sigmabeam.design.plan import PlanError
 from sigmabeam.design.spec.array import ArraySpec
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.fields import SpecKeyError, SpecTable
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.design.spec.hardware import HardwareSpec
-from sigmabeam.design.spec.modulator import ModulatorSpec
+from sigmabeam.design.spec.modulator import ORDERED, ModulatorSpec
 from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.design.spec.tolerances import TolerancesSpec
 
@@ -66,26 +67,15 @@ class Spec(SpecTable):
         return self
 
     def _check_schedule(self) -> None:
-        lanes = self.hardware.lanes
-        stages = self.hardware.loop_stages or 1
-        interpolation = self.signal.interpolation
-        if lanes > 1 and self.hardware.fold > 1:
-            raise SpecKeyError("hardware.fold", "a core has lanes or is folded, not both")
-        if interpolation % lanes and lanes % interpolation:
-            raise SpecKeyError(
-                "hardware.lanes",
-                f"of lanes ({lanes}) and signal.interpolation ({interpolation}), "
-                "one must divide the other",
-            )
-        if self.modulator is None or lanes * stages == 1:
-            return
-        key = "hardware.lanes" if lanes > 1 else "hardware.loop_stages"
-        need = (
-            f"{lanes} lanes × {stages} pipeline stages need modulator.first_lag = {lanes * stages}"
-        )
-        if self.modulator.support in ("scanning", "factorable"):
-            raise SpecKeyError(
-                key, f"{need}, but a {self.modulator.support} loop has taps at lag 0"
-            )
-        if lanes * stages > self.modulator.first_lag:
-            raise SpecKeyError(key, f"{need} or more, not {self.modulator.first_lag}")
+        hardware = self.hardware
+        first_lag = self.modulator.first_lag if self.modulator else None
+        hint = ""
+        if self.modulator and self.modulator.support in ORDERED:
+            first_lag = 0
+            hint = f"; a {self.modulator.support} loop has one lane and no pipeline"
+        try:
+            hardware.schedule.check(self.signal.interpolation, first_lag, "modulator.first_lag")
+        except PlanError as error:
+            key = "lanes" if hardware.fold == 1 else "fold"
+            key = "loop_stages" if hardware.lanes == 1 else key
+            raise SpecKeyError(f"hardware.{key}", f"{error}{hint}") from None

@@ -48,6 +48,12 @@ class SpecTable(BaseModel):
                 raise SpecKeyError(str(key), f"unknown key; {hint}")
         return data
 
+    def _refuse_both(self, *keys: str) -> None:
+        """Refuse a table that gives more than one of these alternatives."""
+        given = [key for key in keys if key in self.model_fields_set and getattr(self, key)]
+        if len(given) > 1:
+            raise SpecKeyError(given[1], f"give {given[0]} or {given[1]}, not both")
+
 
 def _quantity(kind: units.Kind) -> BeforeValidator:
     parse = partial(units.parse_quantity, kind=kind)

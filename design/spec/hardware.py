@@ -1,5 +1,6 @@
 """The `[hardware]` table."""
 
+from collections import Counter
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -39,9 +40,7 @@ class HardwareSpec(SpecTable):
 
     @model_validator(mode="after")
     def _check_pins_differ(self) -> Self:
-        seen = set()
-        for pin in self.pins or ():
-            if pin in seen:
+        for pin, count in Counter(self.pins).items():
+            if count > 1:
                 raise SpecKeyError("pins", f'"{pin}" is listed twice')
-            seen.add(pin)
         return self

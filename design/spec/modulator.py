@@ -21,6 +21,10 @@ from sigmabeam.design.spec.fields import (
 
 # Each sample of skew is a word of memory on every channel.
 MAX_SKEW = 65_536
+SKEWED = ("time-skewed", "scanning")
+"""The supports that delay their channels."""
+ORDERED = ("scanning", "factorable")
+"""The supports that have taps at lag 0, and so compute their channels in an order."""
 FILTER_KEYS = ("skew", "skew_z", "order", "power_bound")
 """The keys that may be `"auto"` and that shape the loop filter."""
 TUNABLE_KEYS = (*FILTER_KEYS, "saturation", "dither", "drive")
