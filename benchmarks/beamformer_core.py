@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from harness import Targets
 
-from sigmabeam.boards.parts import ECP5_85F, ICE40_UP5K
 from sigmabeam.boards.toolchain.flow import measure_core
+from sigmabeam.boards.toolchain.parts import ECP5_85F, ICE40_UP5K, cells_by_kind
 from sigmabeam.design.plan import BeamformerPlan, BeamTaps, Plan, Schedule, Word
 from sigmabeam.hdl import build_core, estimate_resources
 from sigmabeam.hdl.export import export_files
@@ -53,7 +53,7 @@ def route(case, folder, targets):
     targets.at_least(
         f"{case}: clock on the {part.name}", routed.fmax_hz / 1e6, needed_hz / 1e6, "MHz"
     )
-    for name, used in vars(routed.cells).items():
+    for name, used in cells_by_kind(routed.cells).items():
         targets.note(f"{case}: {name}", used)
     targets.note(f"{case}: predicted luts", estimate_resources(plan).luts)
 

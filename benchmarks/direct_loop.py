@@ -9,7 +9,7 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from sigmabeam.design.plan import ModulatorPlan
-from sigmabeam.hdl.arithmetic import signed_digits
+from sigmabeam.hdl.arithmetic import csd_digits
 
 
 class DirectLoop(wiring.Component):
@@ -48,7 +48,7 @@ class DirectLoop(wiring.Component):
             total = line(self.samples[k], skew)[-1].shift_left(fraction - plan.input.fraction)
             bound = 1 << (len(total) - 1)
             for tap in (tap for tap in plan.taps if tap.channel == k):
-                for sign, power in signed_digits(tap.value << (fraction - product_fraction)):
+                for sign, power in csd_digits(tap.value << (fraction - product_fraction)):
                     term = history[tap.source][tap.lag].shift_left(power)
                     total = total - term if sign > 0 else total + term
                     bound += plan.error_limit << power

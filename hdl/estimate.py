@@ -1,19 +1,32 @@
 """Predicting the size of a core without building it."""
 
 from sigmabeam.design.plan import Plan
-from sigmabeam.hdl.beamformer.size import Resources, beamformer_size, total
+from sigmabeam.hdl.beamformer.size import beamformer_size
 from sigmabeam.hdl.modulator import estimate_logic
+from sigmabeam.hdl.resources import Resources, total
 
 
 def estimate_resources(plan: Plan, *, dsp_bits: int = 18) -> Resources:
-    """The size of `build_core(plan)` on a part whose DSP blocks take operands of `dsp_bits`.
+    """Predict the size of `build_core(plan)` without building it.
 
-    It is rough but for `dsps`, and serves to choose between schedules or to rule a part out.
+    The count of DSP blocks is reliable. The rest is rough, and serves to choose between schedules
+    or to rule a part out.
+
+    Parameters
+    ----------
+    plan
+        The plan of a quantised design, `design.plan`.
+    dsp_bits
+        The operand width of the part's DSP blocks: 18 on an ECP5 and 16 on an iCE40.
+
+    Returns
+    -------
+    Resources
+        The predicted DSP blocks, LUTs, flip-flops and memories.
     """
     parts = []
     if plan.beamformer:
         parts.append(beamformer_size(plan.beamformer, plan.schedule, dsp_bits))
     if plan.modulator:
-        size = estimate_logic(plan.modulator, plan.schedule)
-        parts.append(Resources(0, size.luts, size.flip_flops, size.memory_bits))
+        parts.append(estimate_logic(plan.modulator, plan.schedule))
     return total(parts)

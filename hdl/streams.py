@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from sigmabeam.design.plan import Schedule, StreamLayout
 
-ONE_SAMPLE_A_CLOCK = Schedule()
+ONE_SAMPLE_PER_CLOCK = Schedule()
 """The schedule of a core that is given none."""
 
 
@@ -17,20 +17,23 @@ def payload_shape(layout: StreamLayout) -> data.ArrayLayout:
 
 
 def stream_signature(layout: StreamLayout) -> stream.Signature:
+    """The signature of a stream whose beats have this layout."""
     return stream.Signature(payload_shape(layout))
 
 
 class SkidBuffer(wiring.Component):
-    """Passes a stream on at full rate, one clock late, with every output from a register.
+    """Passes a stream on with every output, `i.ready` included, driven from a register.
 
-    A core that ends in one uses `i.ready` as the enable of its whole pipeline, so that no path
-    leads from the consumer's `ready` into the arithmetic. The payload is loaded only from valid
-    beats. Both payloads are plain bits.
+    A core that ends in one can use `i.ready` as the enable of its whole pipeline, so that no path
+    leads from the consumer's `ready` into the arithmetic. The latency is one clock, and the
+    throughput is one beat per clock.
 
     Members
     -------
-    i : In(stream)
-    o : Out(stream)
+    i : In(stream.Signature(width))
+        Beats from the core, as plain bits as wide as `shape`. `ready` is low while two are held.
+    o : Out(stream.Signature(width))
+        The same beats. The payload is loaded only from valid beats, so it never takes on an X.
     """
 
     latency = 1

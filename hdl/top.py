@@ -6,27 +6,33 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from sigmabeam.design.plan import Plan
-from sigmabeam.hdl.transmitter import Transmitter, build_core
+from sigmabeam.hdl.transmitter import build_core
 
 
 class AxiTop(wiring.Component):
-    """The core of `plan`, with no logic added but the zeros that fill `m_axis_tdata`.
+    """The core of `plan` with flat AXI port names.
+
+    It adds no logic but the zeros that pad `m_axis_tdata`, so latency and throughput are those of
+    `core`.
 
     Members
     -------
-    s_axis_tdata, s_axis_tvalid, s_axis_tready
-    s_axis_tuser
-        The bank, if there are several.
-    m_axis_tdata, m_axis_tvalid, m_axis_tready
-    s_axil_awaddr, …
-        AXI4-Lite, if the taps are writable.
+    s_axis_tdata : In(plan.input_stream.tdata_width)
+        One input beat, [lane][channel][part] from bit 0 up, padded to whole bytes.
+    s_axis_tvalid : In(1), s_axis_tready : Out(1)
+        The input's handshake.
+    s_axis_tuser : In(range(plan.banks))
+        The bank of taps for this beat. Only with several banks.
+    m_axis_tdata : Out(plan.output_stream.tdata_width)
+        One output beat, packed in the same way.
+    m_axis_tvalid : Out(1), m_axis_tready : In(1)
+        The output's handshake.
+    s_axil_*
+        Each member of the core's AXI4-Lite port `registers`. Only with writable taps.
     """
 
     def __init__(self, plan: Plan) -> None:
         self.core = core = build_core(plan)
-        self._name = "modulator" if plan.beamformer is None else "beamformer"
-        if isinstance(core, Transmitter):
-            self._name = "transmitter"
         self._links: dict[str, tuple[wiring.Member, Value]] = {
             "s_axis_tdata": (In(plan.input_stream.tdata_width), Value.cast(core.i.payload)),
             "s_axis_tvalid": (In(1), core.i.valid),
@@ -46,7 +52,7 @@ class AxiTop(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules[self._name] = self.core
+        m.submodules[type(self.core).__name__.lower()] = self.core
         for name, (member, inner) in self._links.items():
             port = getattr(self, name)
             m.d.comb += inner.eq(port) if member.flow == In else port.eq(inner)

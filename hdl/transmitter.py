@@ -7,25 +7,41 @@ from amaranth.lib import wiring
 from sigmabeam.design.plan import BeamformerPlan, ModulatorPlan, Plan, Schedule
 from sigmabeam.hdl.beamformer import Beamformer
 from sigmabeam.hdl.modulator import Modulator
-from sigmabeam.hdl.streams import ONE_SAMPLE_A_CLOCK
+from sigmabeam.hdl.streams import ONE_SAMPLE_PER_CLOCK
 
 
 class Transmitter(wiring.Component):
-    """Beams in, one code an element out.
+    """A transmit beamformer followed by a modulator: beams in, one code per element out.
+
+    The first output beat comes `latency` clocks after the first input beat. At full rate an output
+    beat, of `schedule.lanes` samples, takes at most `schedule.fold` clocks.
+
+    Parameters
+    ----------
+    beamformer
+        The beamformer's integers, `plan.beamformer`. Its element signals must be real.
+    modulator
+        The modulator's integers, `plan.modulator`. Its input must be the beamformer's output.
+    schedule
+        The lanes, fold, loop stages and kind of multipliers, for both cores.
 
     Members
     -------
-    i, bank, registers
-        Those of the `Beamformer`.
+    i : In(stream)
+        Beam samples: `payload[lane][beam][part]` is an integer of `beamformer.input`.
     o : Out(stream)
-        That of the `Modulator`.
+        `payload[lane][element][0]` is a code, from 0 to `modulator.levels` − 1.
+    bank : In(range(beamformer.banks))
+        The bank of taps for the beat on `i`. Only with several banks.
+    registers : In(AXI4-Lite)
+        The taps, at the byte addresses of `beamformer.tap_address`. Only with writable taps.
     """
 
     def __init__(
         self,
         beamformer: BeamformerPlan,
         modulator: ModulatorPlan,
-        schedule: Schedule = ONE_SAMPLE_A_CLOCK,
+        schedule: Schedule = ONE_SAMPLE_PER_CLOCK,
     ) -> None:
         Plan(1.0, beamformer, modulator, schedule)  # Refuses parts that do not fit together.
         self.beamformer = Beamformer(beamformer, schedule)
@@ -36,9 +52,11 @@ class Transmitter(wiring.Component):
     @property
     def latency(self) -> int:
         """Clocks from the first accepted input to the first valid output, with no stalls."""
-        beamformer, modulator = self.beamformer, self.modulator
-        waiting = modulator.lookahead * max(0, beamformer.interval - modulator.interval)
-        return beamformer.latency + modulator.latency + waiting
+        # The modulator's first result waits for further beats, which a folded beamformer
+        # delivers more slowly than the modulator could take them.
+        slower_by = max(0, self.beamformer.interval - self.modulator.interval)
+        waiting = self.modulator.lookahead * slower_by
+        return self.beamformer.latency + self.modulator.latency + waiting
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -55,7 +73,11 @@ class Transmitter(wiring.Component):
 
 
 def build_core(plan: Plan) -> Beamformer | Modulator | Transmitter:
-    """The core that `plan` describes."""
+    """The Amaranth component that `plan`, the plan of a quantised design, describes.
+
+    It is a `Transmitter` if the plan has both a beamformer and a modulator, and otherwise a
+    `Beamformer` or a `Modulator`. Those classes describe the ports.
+    """
     if plan.beamformer and plan.modulator:
         return Transmitter(plan.beamformer, plan.modulator, plan.schedule)
     if plan.beamformer:

@@ -46,6 +46,10 @@ def beat_intervals(plan: Plan) -> tuple[int, int]:
     return (fast, slow) if plan.receive else (slow, fast)
 
 
-def patience_clocks(plan: Plan, latency: int) -> int:
-    """The clocks with no beat in or out after which a core is taken to have hung."""
+def timeout_clocks(plan: Plan, latency: int) -> int:
+    """The clocks with no beat in or out after which a core is taken to have hung.
+
+    A working core moves a beat within its latency and one interval. The margin on that is generous,
+    as it costs time only when a core has hung.
+    """
     return 1000 + 4 * (latency + max(beat_intervals(plan)))

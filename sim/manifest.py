@@ -19,7 +19,12 @@ MANIFEST_NAME = "manifest.json"
 
 @dataclass(frozen=True)
 class Manifest:
-    """What the exporter says of its files. `sha256` holds their digests as they were written."""
+    """The part of `manifest.json` that simulation needs.
+
+    `fingerprint` is the plan's, `latency` is in clocks, and `sha256` holds each file's digest as it
+    was written. The patterns keep a damaged or hostile manifest from naming files outside its
+    folder, or passing options to a tool.
+    """
 
     top: Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")]
     files: tuple[Annotated[str, Field(pattern=r"^\w[\w.-]*$")], ...]
@@ -59,8 +64,9 @@ class Rtl:
 
 
 def read_rtl(folder: Path) -> Rtl:
-    """Raises `InputError` if the manifest or a file that it lists is missing or damaged."""
-    path, remedy = folder / MANIFEST_NAME, f"`sigmabeam verilog {folder.parent}` writes it"
+    """The exported Verilog in `folder`. Raises `InputError` if any of it is missing or damaged."""
+    path = folder / MANIFEST_NAME
+    remedy = f"`sigmabeam verilog {folder.parent}` writes it"
     if not path.is_file():
         raise InputError(f"{folder}: there is no Verilog with a manifest here; {remedy}")
     try:

@@ -7,10 +7,8 @@ from typing import Any
 from jinja2 import StrictUndefined, Template
 
 from sigmabeam.design.plan import Plan
-from sigmabeam.sim.beats import patience_clocks
+from sigmabeam.sim.beats import timeout_clocks
 from sigmabeam.sim.bench.scenarios import vector_run
-
-__all__ = ["testbench_files"]
 
 _TEMPLATE = Path(__file__).with_name("testbench.v.jinja")
 
@@ -18,9 +16,10 @@ _TEMPLATE = Path(__file__).with_name("testbench.v.jinja")
 def testbench_files(plan: Plan, manifest: Mapping[str, Any]) -> dict[str, str]:
     """The text of a self-checking testbench for the manifest's top level, and of its vectors.
 
-    The vectors have one beat a line, in hexadecimal.
+    The vectors have one beat per line, in hexadecimal.
     """
-    run, ports = vector_run(plan, manifest["latency"]), manifest["ports"]
+    run = vector_run(plan, manifest["latency"])
+    ports = manifest["ports"]
     vectors = {
         "input.hex": _hexadecimal(run.inputs, ports["s_axis_tdata"]["width"]),
         "expected.hex": _hexadecimal(run.expected[: run.required], ports["m_axis_tdata"]["width"]),
@@ -38,7 +37,7 @@ def testbench_files(plan: Plan, manifest: Mapping[str, Any]) -> dict[str, str]:
         top=manifest["top"],
         ports=ports,
         latency=manifest["latency"],
-        patience=patience_clocks(plan, manifest["latency"]),
+        timeout=timeout_clocks(plan, manifest["latency"]),
         inputs=len(run.inputs),
         outputs=run.required,
     )

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sigmabeam.boards.catalogue import Board, board_names, builtin_board, parse_board
+from sigmabeam.boards.catalogue import Board, builtin_board, parse_board
 from sigmabeam.design.atomic import check_output_folder, staged_files
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.limits import MAX_SPEC_BYTES
@@ -21,36 +21,54 @@ from sigmabeam.design.storage import design_folder, load_design, require_plan
 from sigmabeam.design.text import read_text
 from sigmabeam.sim import beats, stimuli
 from sigmabeam.sim.samples import to_integers
-from sigmabeam.steps.connect import BoardClient, board_errors, connect
-
-__all__ = ["BoardClient", "board_names", "build", "connect"]
 
 SUMMARY = "summary.json"
+# The longest period of the power-on tone, in beats. A longer one would bring its frequency nearer
+# to the intended one, which a test tone does not need.
 _LONGEST_TONE = 1024
 
 
 def build(
     folder: str | Path, board: str | Path, *, seed: int = 1, pins: Sequence[str] | None = None
 ) -> dict[str, Any]:
-    """Build the design in `folder` into `folder/boards/NAME/`, and return its `summary.json`.
+    """Build a design for a board, into `folder/boards/NAME/`.
 
-    `board` is one of `board_names()` or the path of a board file. `seed` varies the placement, and
-    `pins` stands in for `hardware.pins`. Raises `InfeasibleError` if the board has too few pins or
-    too little logic, and also, once the result is written, if timing is missed.
+    Parameters
+    ----------
+    folder
+        The folder of a quantised design.
+    board
+        The name of a shipped board, such as "icebreaker", or the path of a board file.
+    seed
+        The placer's random seed. Another seed may cure a near miss of timing.
+    pins
+        The output pins, in place of `hardware.pins`.
+
+    Returns
+    -------
+    dict
+        The content of `summary.json`, with frequencies in Hz. docs/boards.md lists its keys.
+
+    Raises
+    ------
+    InfeasibleError
+        If the board has too few pins or too little logic; and also, after the result is written, if
+        timing is missed.
     """
-    from sigmabeam.boards.build import build_board, lay_out
+    from sigmabeam.boards.build import build_board, choose_setup
 
     if not 0 <= seed < 2**31:
         raise InputError(f"the seed must be 0 to {2**31 - 1}, not {seed}")
     design = load_design(folder)
-    plan, hardware = require_plan(design, folder), design.spec.hardware
+    plan = require_plan(design, folder)
+    hardware = design.spec.hardware
     depth = hardware.waveform_depth or _default_depth(plan)
-    with board_errors(), tempfile.TemporaryDirectory(prefix="sigmabeam-") as scratch:
-        layout = lay_out(plan, _find_board(board), pins or hardware.pins, hardware.baud)
-        target = design_folder(folder) / "boards" / layout.family.board.name
+    with tempfile.TemporaryDirectory(prefix="sigmabeam-") as scratch:
+        setup = choose_setup(plan, _find_board(board), pins or hardware.pins, hardware.baud)
+        target = design_folder(folder) / "boards" / setup.family.board.name
         check_output_folder(target)
         tone = default_waveform(design.spec, plan, depth)
-        summary, files = build_board(layout, tone, depth, Path(scratch), seed=seed)
+        summary, files = build_board(setup, tone, depth, Path(scratch), seed=seed)
         missed = summary["meets_timing"] is False
         spared = missed and _holds_working_build(target, plan)
         if not spared:
@@ -62,11 +80,12 @@ def build(
 
 
 def default_waveform(spec: Spec, plan: Plan, depth: int) -> list[int]:
-    """Up to `depth` input beats of an in-band tone that repeats without a seam.
+    """The power-on waveform: up to `depth` input beats of an in-band tone with whole periods.
 
     It is the same on every channel: at full scale, or for a modulator alone at `drive`.
     """
-    signal, layout = spec.signal, plan.input_stream
+    signal = spec.signal
+    layout = plan.input_stream
     tone_hz = stimuli.default_tone_hz(signal)
     if plan.receive or not plan.beamformer:
         cycles = (tone_hz - signal.shift_hz) / signal.rate_hz
@@ -80,7 +99,7 @@ def default_waveform(spec: Spec, plan: Plan, depth: int) -> list[int]:
 
 
 def _default_depth(plan: Plan) -> int:
-    """About 32 kbit, but no shallower than a block RAM, whose rows would only go unused."""
+    """The beats in about 32 kbit, but at least 256, as a block RAM has no fewer rows to offer."""
     width = plan.input_stream.width
     return 1024 if width <= 32 else 512 if width <= 64 else 256
 
@@ -95,6 +114,7 @@ def _find_board(board: str | Path) -> Board:
 
 
 def _holds_working_build(target: Path, plan: Plan) -> bool:
+    """True if `target` holds a build of the same plan that met timing."""
     try:
         earlier = json.loads(read_text(target / SUMMARY))
         return bool(earlier["meets_timing"] and earlier["fingerprint"] == plan.fingerprint())

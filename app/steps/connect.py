@@ -1,51 +1,41 @@
 """Driving a programmed board over its serial port, in units of full scale."""
 
 import logging
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sigmabeam.boards.errors import BoardError, FitError, LinkError, ToolchainError
-from sigmabeam.boards.link.client import Link, Port
+from sigmabeam.boards.link.client import Link, SerialPort
 from sigmabeam.boards.toolchain.tools import require_tools
-from sigmabeam.design.errors import InfeasibleError, InputError, ToolError
-from sigmabeam.design.plan import Plan, PlanError
+from sigmabeam.design.errors import InputError, ToolError
+from sigmabeam.design.plan import Plan
 from sigmabeam.design.storage import load_design, require_plan
 from sigmabeam.sim import beats
 from sigmabeam.sim.samples import check_shape, from_integers, to_integers
 
-__all__ = ["BoardClient", "connect"]
-
 log = logging.getLogger(__name__)
 
-_PATIENCE_S = 0.5
-# What the operating system may still hold of a long write, when the answer to it is awaited.
+# How long a board may take to answer. It answers at once, so this allows for the USB bridge.
+_TIMEOUT_S = 0.5
+# After a long write, the operating system may still have to send its buffer before the answer
+# can come. This allows for 16 KiB, at ten bits per byte.
 _BUFFERED_BITS = 10 * 16_384
 
 
-@contextmanager
-def board_errors() -> Iterator[None]:
-    """Give the errors of `sigmabeam.boards` the types that carry an exit status."""
-    try:
-        yield
-    except (BoardError, PlanError) as error:
-        raise InputError(str(error)) from None
-    except (ToolchainError, LinkError) as error:
-        raise ToolError(str(error)) from None
-    except FitError as error:
-        raise InfeasibleError(str(error)) from None
-
-
 class BoardClient:
-    """A board that was built from `plan`, on an open `port`. `connect` makes one."""
+    """A board that was built from `plan`, on an open serial `port`. `connect` makes one.
 
-    @board_errors()
-    def __init__(self, plan: Plan, port: Port) -> None:
-        self._plan, self._port, self._link = plan, port, Link(port, plan)
+    As a context manager, it closes the port on exit. A wrong argument raises `InputError`, and a
+    board that does not answer, or that received damaged bytes, raises `ToolError`.
+    """
+
+    def __init__(self, plan: Plan, port: SerialPort) -> None:
+        self._plan = plan
+        self._port = port
+        self._link = Link(port, plan)
 
     def __enter__(self) -> Self:
         return self
@@ -59,54 +49,78 @@ class BoardClient:
 
     @property
     def max_samples(self) -> int:
-        """The longest waveform that the board holds."""
+        """The longest waveform that the board holds, in input samples."""
         return self._link.depth * self._plan.input_stream.lanes
 
     @property
     def underrun(self) -> bool:
-        """Whether the pins have had to wait for the core since playback began."""
-        with board_errors():
-            return self._link.underrun
+        """True if the pins have had to wait for the core since playback began."""
+        return self._link.underrun
 
-    @board_errors()
     def play(self, samples: ArrayLike | None = None) -> None:
-        """Start again from a cleared core, and repeat `samples` [n] or [n, channel] for ever.
+        """Reset the core and repeat a waveform for ever.
 
-        Without `samples`, the waveform stays as it is.
+        Parameters
+        ----------
+        samples
+            The waveform, [n] or [n, channel], in units of full scale as for `simulate`. Its length
+            is at most `max_samples`, in whole beats. With None, the board keeps its waveform.
         """
         if samples is not None:
             self._link.load(self._beats(np.asarray(samples)))
         self._link.restart()
 
-    @board_errors()
     def stop(self) -> None:
-        """Clear the core and hold the pins low."""
+        """Reset the core and hold the pins low."""
         self._link.restart(playing=False)
 
-    @board_errors()
     def steer(self, bank: int) -> None:
-        """Switch to a direction of the steering table, between two samples. Bank 0 is `toward`."""
+        """Switch to another bank of taps between two samples, without stopping.
+
+        Parameters
+        ----------
+        bank
+            0 for the beam's `toward`, or n for the nth direction of its `steering` table.
+        """
         self._check_bank(bank)
         self._link.select(int(bank))
 
-    @board_errors()
     def write_taps(self, taps: ArrayLike, *, beam: str | None = None, bank: int = 0) -> None:
-        """Replace a beam's taps [element, tap] with whole numbers, in units of its `tap_step`.
+        """Replace one beam's taps in one bank. This needs `hardware.writable_taps`.
 
-        They change one by one, so write a bank that is not playing and then `steer` to it.
+        The taps change one by one, so write a bank that is not playing and then `steer` to it.
+
+        Parameters
+        ----------
+        taps
+            Whole numbers [element, tap], in units of the beam's `tap_step`. They may be complex
+            unless the design is `passband`.
+        beam
+            The beam's name. It may be left out if there is only one.
+        bank
+            The bank to write, numbered as for `steer`.
         """
         self._check_bank(bank)
         self._link.write_taps(list(_tap_writes(self._plan, np.asarray(taps), beam, int(bank))))
 
-    @board_errors()
     def capture(self, count: int) -> NDArray:
-        """The first `count` output samples [count, channel] of the waveform, with skew taken out.
+        """Read back the core's output, which restarts playback several times.
 
-        This restarts playback several times.
+        Parameters
+        ----------
+        count
+            The number of output samples, from the start of the waveform.
+
+        Returns
+        -------
+        ndarray
+            Samples [count, channel] in units of full scale, with the modulator's skew delay taken
+            out, as `simulate` gives them.
         """
         if count < 1:
             raise InputError(f"a capture has one sample or more, not {count}")
-        layout, delay = self._plan.output_stream, self._plan.delay
+        layout = self._plan.output_stream
+        delay = self._plan.delay
         captured = self._link.capture(-(-(count + delay) // layout.lanes))
         return from_integers(self._plan, beats.unpack(captured, layout)[delay : delay + count])
 
@@ -127,21 +141,39 @@ class BoardClient:
         return beats.pack(to_integers(self._plan, samples), layout)
 
     def _check_bank(self, bank: int) -> None:
-        banks = self._plan.beamformer.banks if self._plan.beamformer else 1
+        banks = self._plan.banks
         if bank not in range(banks):
             raise InputError(f"there is no bank {bank}: this design has {banks}, counted from 0")
 
 
 def connect(folder: str | Path, port: str) -> BoardClient:
-    """Open the board on `port`, such as `/dev/ttyUSB1` or `COM5`, that holds `folder`'s design."""
+    """Open the serial link to a programmed board.
+
+    Parameters
+    ----------
+    folder
+        The folder of the design that the board was built from.
+    port
+        The serial device, such as `/dev/ttyUSB1` or `COM5`.
+
+    Returns
+    -------
+    BoardClient
+        The open board. Use it in a `with` statement, or `close` it.
+
+    Raises
+    ------
+    ToolError
+        If the port does not open, or the board does not answer or holds another design.
+    """
     design = load_design(folder)
-    plan, baud = require_plan(design, folder), design.spec.hardware.baud
-    with board_errors():
-        require_tools("pyserial")
+    plan = require_plan(design, folder)
+    baud = design.spec.hardware.baud
+    require_tools("pyserial")
     import serial
 
     try:
-        opened = serial.Serial(str(port), baud, timeout=_PATIENCE_S + _BUFFERED_BITS / baud)
+        opened = serial.Serial(str(port), baud, timeout=_TIMEOUT_S + _BUFFERED_BITS / baud)
     except (OSError, ValueError) as error:
         raise ToolError(f"{port}: {error}") from None
     try:
@@ -155,21 +187,20 @@ def _tap_writes(
     plan: Plan, taps: NDArray, beam: str | None, bank: int
 ) -> Iterable[tuple[int, int]]:
     """The (address, integer) of every part of every tap."""
-    former = plan.beamformer
-    if former is None or not former.writable:
-        raise InputError("these taps are fixed; build with hardware.writable_taps = true")
-    names = [planned.name for planned in former.beams]
+    beamformer = plan.beamformer
+    if beamformer is None or not beamformer.writable:
+        raise InputError("write_taps: the taps are fixed; build with hardware.writable_taps = true")
+    names = [planned.name for planned in beamformer.beams]
     if beam not in names and (beam is not None or len(names) > 1):
-        raise InputError(f"beam must be one of {', '.join(names)}, not {beam!r}")
+        raise InputError(f"write_taps: beam must be one of {', '.join(names)}, not {beam!r}")
     index = 0 if beam is None else names.index(beam)
-    if taps.shape != (shape := (former.elements, former.beams[index].length)):
-        raise InputError(f"the taps have the shape {list(taps.shape)}, not {list(shape)}")
-    if np.iscomplex(taps).any() and not former.complex_beams:
-        raise InputError("this design's taps are real")
-    parts = np.stack([taps.real, taps.imag][: 1 + former.complex_beams], axis=-1)
-    if not np.all(
-        (parts == np.rint(parts)) & (former.tap.min <= parts) & (parts <= former.tap.max)
-    ):
-        raise InputError(f"taps must be whole numbers from {former.tap.min} to {former.tap.max}")
+    if taps.shape != (shape := (beamformer.elements, beamformer.beams[index].length)):
+        raise InputError(f"write_taps: got the shape {list(taps.shape)}, not {list(shape)}")
+    if np.iscomplex(taps).any() and not beamformer.complex_beams:
+        raise InputError("write_taps: got complex taps, but a passband beamformer takes real ones")
+    parts = np.stack([taps.real, taps.imag][: 1 + beamformer.complex_beams], axis=-1)
+    low, high = beamformer.tap.min, beamformer.tap.max
+    if not np.all((parts == np.rint(parts)) & (low <= parts) & (parts <= high)):
+        raise InputError(f"write_taps: taps must be whole numbers from {low} to {high}")
     for (element, tap, part), value in np.ndenumerate(parts):
-        yield former.tap_address(bank, index, element, tap, bool(part)), int(value)
+        yield beamformer.tap_address(bank, index, element, tap, bool(part)), int(value)

@@ -5,14 +5,12 @@ import logging
 from pathlib import Path
 
 from sigmabeam.design.atomic import check_output_folder, staged_files
-from sigmabeam.design.errors import InputError, ToolError
+from sigmabeam.design.errors import InputError
 from sigmabeam.design.plan import PlanError
 from sigmabeam.design.storage import design_folder, load_design, require_plan
 from sigmabeam.design.text import read_text
-from sigmabeam.hdl.export import MANIFEST, ExportError, export_files
+from sigmabeam.hdl.export import MANIFEST, export_files
 from sigmabeam.sim.testbench import testbench_files
-
-__all__ = ["write_verilog"]
 
 log = logging.getLogger(__name__)
 
@@ -21,12 +19,23 @@ _LISTS = {"files": "rtl", "documents": "rtl", "testbench": "testbench"}
 
 
 def write_verilog(folder: str | Path) -> list[Path]:
-    """Write `rtl/` and `testbench/` beside the `design.json` in `folder`, and return the files.
+    """Write a design's Verilog into `rtl/`, and a testbench with its vectors into `testbench/`.
 
     Nothing changes until every new file is on disk. Files that the earlier `rtl/manifest.json`
     listed and that are no longer needed are removed; any others are left alone.
+
+    Parameters
+    ----------
+    folder
+        The folder of a quantised design, in which both subfolders are made.
+
+    Returns
+    -------
+    list of Path
+        Every file that was written.
     """
-    plan, folder = require_plan(load_design(folder), folder), design_folder(folder)
+    plan = require_plan(load_design(folder), folder)
+    folder = design_folder(folder)
     for subfolder in _LISTS.values():
         check_output_folder(folder / subfolder)
     log.info("Generating Verilog")
@@ -34,8 +43,6 @@ def write_verilog(folder: str | Path) -> list[Path]:
         rtl = export_files(plan)
     except PlanError as error:
         raise InputError(f"{folder}: {error}") from None
-    except ExportError as error:
-        raise ToolError(str(error)) from None
 
     manifest = json.loads(rtl.pop(MANIFEST))
     testbench = testbench_files(plan, manifest)
@@ -51,14 +58,14 @@ def write_verilog(folder: str | Path) -> list[Path]:
             (staging / path).write_text(text, encoding="utf-8", newline="\n")
     written = [folder / path for path in texts]
     for path in earlier - texts.keys():
-        # Where names ignore case, a prefix changed only in case names a file just written.
+        # On a case-insensitive file system, an old name may refer to a file just written.
         if (folder / path).is_file() and not any(map((folder / path).samefile, written)):
             (folder / path).unlink()
     return written
 
 
 def _listed_files(folder: Path) -> set[Path]:
-    """What an earlier manifest vouches for: plain names only, and nothing if it is damaged."""
+    """The files in the earlier manifest: only plain names, and none if it is damaged."""
     try:
         manifest = json.loads(read_text(folder / "rtl" / MANIFEST))
         return {

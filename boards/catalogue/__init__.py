@@ -11,14 +11,12 @@ from typing import Annotated
 from amaranth.build import Platform, ResourceError
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from sigmabeam.boards.errors import BoardError
 from sigmabeam.boards.toolchain.tools import require_tools
+from sigmabeam.design.errors import InputError
 
-__all__ = ["Board", "BoardFile", "board_names", "builtin_board", "parse_board"]
-
-# These end up in constraint files and Tcl, where nothing else would stay mere text.
+# These are pasted into constraint files and Tcl scripts, where other characters could act as code.
 Pin = Annotated[str, Field(pattern=r"^[A-Za-z0-9_:+-]+$", coerce_numbers_to_str=True)]
-Word = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.]+$", coerce_numbers_to_str=True)]
+Identifier = Annotated[str, Field(pattern=r"^[A-Za-z0-9_.]+$", coerce_numbers_to_str=True)]
 
 
 class BoardFile(BaseModel):
@@ -31,8 +29,8 @@ class BoardFile(BaseModel):
     pins: Annotated[tuple[Pin, ...], Field(min_length=1)]
     """The output pins, in the order in which they are used."""
     geared_pins: tuple[Pin, ...] | None = None
-    """Those for four or eight lanes, where not every pin has a serialiser."""
-    attributes: dict[Word, Word] = {}
+    """The output pins for four or eight lanes, where not every pin has a serialiser."""
+    attributes: dict[Identifier, Identifier] = {}
     """The I/O standard and drive of the pins named here."""
     uart: tuple[Pin, Pin] | None = None
     """The FPGA's receive and transmit pins, where the platform has no UART."""
@@ -46,20 +44,23 @@ class BoardFile(BaseModel):
 
 @dataclass(frozen=True)
 class Board:
+    """A board's name, the content of its board file, and its Amaranth platform."""
+
     name: str
     file: BoardFile
     platform_type: type[Platform]
 
 
 def board_names() -> list[str]:
-    """The boards that ship in the package."""
+    """The names of the boards that ship in the package."""
     names = (file.name for file in resources.files(__name__).iterdir())
     return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
 
 
 def builtin_board(name: str) -> Board:
+    """The shipped board called `name`."""
     if name not in board_names():
-        raise BoardError(
+        raise InputError(
             f"no board is called {name!r}; choose from {', '.join(board_names())}, "
             "or give the path of a board file (.toml)"
         )
@@ -72,10 +73,10 @@ def parse_board(text: str, path: Path) -> Board:
     try:
         file = BoardFile.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise BoardError(f"{path}: not TOML: {error}") from None
+        raise InputError(f"{path}: not TOML: {error}") from None
     except ValidationError as error:
         detail = error.errors()[0]
-        raise BoardError(f"{path}: {'.'.join(map(str, detail['loc']))}: {detail['msg']}") from None
+        raise InputError(f"{path}: {'.'.join(map(str, detail['loc']))}: {detail['msg']}") from None
     return Board(path.stem, file, _platform_type(file.platform, path))
 
 
@@ -89,11 +90,12 @@ def _platform_type(reference: str, path: Path) -> type[Platform]:
         else:
             found = getattr(importlib.import_module(source), name, None)
     except Exception as error:  # The user's own code may raise anything.
-        raise BoardError(f"{path}: platform: cannot load {source}: {error}") from None
+        raise InputError(f"{path}: platform: cannot load {source}: {error}") from None
     if not (isinstance(found, type) and issubclass(found, Platform)):
-        raise BoardError(f"{path}: platform: {source} has no Amaranth platform called {name}")
+        raise InputError(f"{path}: platform: {source} has no Amaranth platform called {name}")
     try:
+        # Reading this property fails if the platform has no usable default clock.
         found().default_clk_frequency  # noqa: B018
     except (AttributeError, ResourceError, TypeError) as error:
-        raise BoardError(f"{path}: platform: {error}") from None
+        raise InputError(f"{path}: platform: {error}") from None
     return found

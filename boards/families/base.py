@@ -5,24 +5,35 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from amaranth import Module, Signal, Value
+from amaranth import Instance, Module, Signal, Value
 from amaranth.build import Platform
 from amaranth.lib import io
 
 from sigmabeam.boards.catalogue import Board
-from sigmabeam.boards.clocks import Clocking, PllLimits
-from sigmabeam.boards.parts import CAPACITIES, Part
+from sigmabeam.boards.families.clocks import Clocking, PllLimits
+from sigmabeam.boards.toolchain.parts import CAPACITIES, Part
 from sigmabeam.boards.toolchain.tools import run_tool
 
 
 class Family(ABC):
-    """One board's part. `files` below are those that its Amaranth platform prepares."""
+    """The family-specific parts of a build for one board.
+
+    In the methods, `files` are the texts that the board's Amaranth platform prepares, by name.
+    """
 
     name: str
     lanes: tuple[int, ...]
-    """The samples a clock that one pin can carry."""
+    """The numbers of samples per clock that one pin can carry."""
     tools: tuple[str, ...]
+    """The router and the packer, or nothing if the vendor's tools must finish the build."""
+    dsp_bits = 18
+    """The operand width of a DSP block."""
+    bram_bits = 18_432
+    """The size of a block RAM."""
+    output_buffer = "OBUF"
+    """The primitive between a serialiser and its pin."""
     source = "top.il"
+    """The prepared file that holds the design."""
     products: tuple[str, ...]
     """The files worth keeping. Where there is a bitstream, it is the first."""
 
@@ -33,14 +44,15 @@ class Family(ABC):
         self.part = Part(self.device, self.name, capacity=next(capacities, None))
 
     @abstractmethod
-    def pll_limits(self, gear: int) -> PllLimits: ...
+    def pll_limits(self, gear: int) -> PllLimits:
+        """The PLL's ranges, where the core's clock is its output ÷ `gear`."""
 
     @abstractmethod
     def add_clock(self, m: Module, reference: io.SingleEndedPort, clocking: Clocking) -> Value:
-        """Drive `sync` and, where there is gearing, `fast`. Returns whether they are steady."""
+        """Drive the `sync` clock and, with gearing, `fast`. Returns a bit, high once they run."""
 
     def add_outputs(self, m: Module, port: io.SingleEndedPort, lanes: Sequence[Value]) -> None:
-        """Put each of `lanes`, which are as wide as `port`, on the pins in turn in every clock."""
+        """Send all of `lanes`, each as wide as `port`, one after another in every clock."""
         if len(lanes) == 1:
             m.submodules.outputs = registers = io.FFBuffer("o", port)
             m.d.comb += registers.o.eq(lanes[0])
@@ -49,10 +61,12 @@ class Family(ABC):
             m.d.comb += [ddr.o[edge].eq(lane) for edge, lane in enumerate(lanes)]
         else:
             for pin in range(len(port)):
-                self.add_serialiser(m, port.io[pin], [lane[pin] for lane in lanes])
+                serial = Signal()
+                m.submodules += self.serialiser([lane[pin] for lane in lanes], serial)
+                m.submodules += Instance(self.output_buffer, i_I=serial, o_O=port.io[pin])
 
-    def add_serialiser(self, m: Module, pin: Value, bits: Sequence[Value]) -> None:
-        """Send four or eight `bits`, the first first, on both edges of `fast`."""
+    def serialiser(self, bits: Sequence[Value], serial: Signal) -> Instance:
+        """The primitive that sends four or eight `bits` in order, on both edges of `fast`."""
         raise NotImplementedError
 
     def router_options(self, files: Mapping[str, str]) -> list[str]:
@@ -64,6 +78,7 @@ class Family(ABC):
         return options
 
     def pack(self, files: Mapping[str, str], folder: Path) -> None:
+        """Turn the routed design in `folder` into a bitstream."""
         tool, *arguments = commands(files)[2]
         run_tool(tool, arguments, folder)
 
@@ -74,5 +89,6 @@ def commands(files: Mapping[str, str]) -> list[list[str]]:
 
 
 def buffered(m: Module, reference: io.SingleEndedPort) -> Signal:
+    """The reference clock, through an input buffer."""
     m.submodules.reference = buffer = io.Buffer("i", reference)
     return buffer.i

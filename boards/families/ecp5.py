@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from amaranth import ClockDomain, ClockSignal, Const, Instance, Module, ResetSignal, Signal, Value
 from amaranth.lib import cdc, io
 
-from sigmabeam.boards.clocks import Clocking, PllLimits
 from sigmabeam.boards.families.base import Family, buffered
+from sigmabeam.boards.families.clocks import Clocking, PllLimits
 
 
 class Ecp5(Family):
     name = "ecp5"
     lanes = (1, 2, 4)
     tools = ("nextpnr-ecp5", "ecppack")
+    output_buffer = "OB"
     products = ("top.bit", "top.lpf")
 
     def pll_limits(self, gear: int) -> PllLimits:
@@ -27,8 +28,11 @@ class Ecp5(Family):
         )
 
     def add_clock(self, m: Module, reference: io.SingleEndedPort, clocking: Clocking) -> Value:
-        pll, crystal = clocking.pll, buffered(m, reference)
-        feedback, output, locked = Signal(), Signal(), Signal()
+        pll = clocking.pll
+        crystal = buffered(m, reference)
+        feedback = Signal()
+        output = Signal()
+        locked = Signal()
         # The primary output serves only as feedback, which frees the secondary's divider.
         m.submodules.pll = Instance(
             "EHXPLLL",
@@ -58,9 +62,8 @@ class Ecp5(Family):
         m.d.comb += ClockSignal().eq(output)
         return locked
 
-    def add_serialiser(self, m: Module, pin: Value, bits: Sequence[Value]) -> None:
-        serial = Signal()
-        m.submodules += Instance(
+    def serialiser(self, bits: Sequence[Value], serial: Signal) -> Instance:
+        return Instance(
             "ODDRX2F",
             i_SCLK=ClockSignal(),
             i_ECLK=ClockSignal("fast"),
@@ -68,19 +71,25 @@ class Ecp5(Family):
             o_Q=serial,
             **{f"i_D{index}": bit for index, bit in enumerate(bits)},
         )
-        m.submodules += Instance("OB", i_I=serial, o_O=pin)
 
 
 def _add_edge_clock(m: Module, crystal: Value, source: Value, locked: Value) -> Value:
-    """The divider and all serialisers leave reset while their clock is stopped, so in step."""
+    """Drive `fast` and `sync` from `source`, and return a bit that is high once they run.
+
+    The divider and all serialisers leave reset while their clock is stopped, so they start in step.
+    """
     m.domains.crystal = ClockDomain(reset_less=True)
     m.d.comb += ClockSignal("crystal").eq(crystal)
-    steady, stop, done, step = Signal(), Signal(), Signal(), Signal(6)
+    steady = Signal()
+    stop = Signal()
+    done = Signal()
+    step = Signal(6)
     m.submodules.lock = cdc.FFSynchronizer(locked, steady, o_domain="crystal")
     with m.If(~steady):
         m.d.crystal += step.eq(0)
     with m.Elif(~step.all()):
         m.d.crystal += step.eq(step + 1)
+    # The clock stops eight steps before the reset, and starts again eight steps after it.
     m.d.crystal += [
         stop.eq((step >= 8) & (step < 40)),
         ResetSignal("fast").eq((step >= 16) & (step < 32)),

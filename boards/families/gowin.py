@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from amaranth import ClockSignal, Const, Instance, Module, ResetSignal, Signal, Value
 from amaranth.lib import cdc, io
 
-from sigmabeam.boards.clocks import Clocking, PllLimits
 from sigmabeam.boards.families.base import Family, buffered, commands
+from sigmabeam.boards.families.clocks import Clocking, PllLimits
 
 
 class Gowin(Family):
@@ -32,7 +32,8 @@ class Gowin(Family):
         )
 
     def add_clock(self, m: Module, reference: io.SingleEndedPort, clocking: Clocking) -> Value:
-        pll, locked = clocking.pll, Signal()
+        pll = clocking.pll
+        locked = Signal()
         output = ClockSignal("fast" if clocking.gear > 1 else "sync")
         m.submodules.pll = Instance(
             "rPLL",
@@ -62,12 +63,12 @@ class Gowin(Family):
         return locked
 
     def add_outputs(self, m: Module, port: io.SingleEndedPort, lanes: Sequence[Value]) -> None:
-        # A plain register would be left in the fabric, at a different distance from each pin.
+        # One lane goes through the DDR register too. A plain register would be left in the fabric,
+        # at a different distance from each pin.
         super().add_outputs(m, port, [*lanes, *lanes] if len(lanes) == 1 else lanes)
 
-    def add_serialiser(self, m: Module, pin: Value, bits: Sequence[Value]) -> None:
-        serial = Signal()
-        m.submodules += Instance(
+    def serialiser(self, bits: Sequence[Value], serial: Signal) -> Instance:
+        return Instance(
             f"OSER{len(bits)}",
             i_PCLK=ClockSignal(),
             i_FCLK=ClockSignal("fast"),
@@ -76,10 +77,9 @@ class Gowin(Family):
             **{f"i_D{index}": bit for index, bit in enumerate(bits)},
             **{f"i_TX{index}": Const(0) for index in range(len(bits) // 2)},
         )
-        m.submodules += Instance("OBUF", i_I=serial, o_O=pin)
 
     def router_options(self, files: Mapping[str, str]) -> list[str]:
-        # Amaranth writes the options of the router that this one replaced.
+        # Amaranth writes options for the older nextpnr-gowin, not for nextpnr-himbaechel.
         _, route, pack = commands(files)[:3]
         settings = [f"family={route[route.index('--family') + 1]}", "cst=top.cst"]
         # The packer refuses a netlist that was routed with another use of these pins.

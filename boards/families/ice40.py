@@ -5,10 +5,10 @@ from bisect import bisect
 from amaranth import ClockSignal, Const, Instance, Module, Signal, Value
 from amaranth.lib import io
 
-from sigmabeam.boards.clocks import Clocking, PllLimits
 from sigmabeam.boards.families.base import Family, buffered
+from sigmabeam.boards.families.clocks import Clocking, PllLimits
 
-# The phase detector's rates at which the loop filter's setting steps up from 1.
+# The phase detector's frequencies at which the loop filter's `FILTER_RANGE` steps up from 1.
 _FILTER_STEPS_HZ = (17e6, 26e6, 44e6, 66e6, 101e6)
 
 
@@ -16,6 +16,8 @@ class Ice40(Family):
     name = "ice40"
     lanes = (1, 2)
     tools = ("nextpnr-ice40", "icepack")
+    dsp_bits = 16
+    bram_bits = 4096
     products = ("top.bin", "top.pcf")
 
     def pll_limits(self, gear: int) -> PllLimits:
@@ -29,13 +31,14 @@ class Ice40(Family):
         )
 
     def add_clock(self, m: Module, reference: io.SingleEndedPort, clocking: Clocking) -> Value:
-        pll, locked = clocking.pll, Signal()
+        pll = clocking.pll
+        locked = Signal()
         if self.board.file.pll_pad:
-            kind, source = "SB_PLL40_PAD", {"i_PACKAGEPIN": reference.io}
+            source = {"i_PACKAGEPIN": reference.io}
         else:
-            kind, source = "SB_PLL40_CORE", {"i_REFERENCECLK": buffered(m, reference)}
+            source = {"i_REFERENCECLK": buffered(m, reference)}
         m.submodules.pll = Instance(
-            kind,
+            "SB_PLL40_PAD" if self.board.file.pll_pad else "SB_PLL40_CORE",
             p_FEEDBACK_PATH="SIMPLE",
             p_DIVR=Const(pll.input_divider - 1, 4),
             p_DIVF=Const(pll.multiplier - 1, 7),

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from amaranth import ClockSignal, Const, Instance, Module, ResetSignal, Signal, Value
 from amaranth.lib import cdc, io
 
-from sigmabeam.boards.clocks import Clocking, PllLimits
 from sigmabeam.boards.families.base import Family, buffered
+from sigmabeam.boards.families.clocks import Clocking, PllLimits
 
 
 class Series7(Family):
@@ -29,7 +29,10 @@ class Series7(Family):
 
     def add_clock(self, m: Module, reference: io.SingleEndedPort, clocking: Clocking) -> Value:
         pll = clocking.pll
-        feedback, slow, fast, locked = Signal(), Signal(), Signal(), Signal()
+        feedback = Signal()
+        slow = Signal()
+        fast = Signal()
+        locked = Signal()
         m.submodules.pll = Instance(
             "MMCME2_BASE",
             p_CLKIN1_PERIOD=round(1e9 / pll.reference_hz, 3),
@@ -52,9 +55,8 @@ class Series7(Family):
             m.submodules.release = cdc.FFSynchronizer(~locked, ResetSignal("fast"), init=1)
         return locked
 
-    def add_serialiser(self, m: Module, pin: Value, bits: Sequence[Value]) -> None:
-        serial = Signal()
-        m.submodules += Instance(
+    def serialiser(self, bits: Sequence[Value], serial: Signal) -> Instance:
+        return Instance(
             "OSERDESE2",
             p_DATA_RATE_OQ="DDR",
             p_DATA_RATE_TQ="BUF",
@@ -67,4 +69,3 @@ class Series7(Family):
             o_OQ=serial,
             **{f"i_D{index}": bit for index, bit in enumerate(bits, 1)},
         )
-        m.submodules += Instance("OBUF", i_I=serial, o_O=pin)

@@ -1,5 +1,1 @@
-"""A core with everything that it needs on a bench, and nothing that depends on the FPGA."""
-
-from sigmabeam.boards.harness.assembly import Station
-
-__all__ = ["Station"]
+"""The logic around a core on a board. Only `top` depends on the FPGA family."""

@@ -4,29 +4,35 @@ from amaranth import Module, Signal
 from amaranth.lib import fifo, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from sigmabeam.hdl.arithmetic.counters import Timer
+
+# Beats held in reserve against a folded core's bursts. The depth is an empirical choice: each beat
+# costs storage and start-up delay, and `underrun` shows if it is too small.
 QUEUE_DEPTH = 8
 
 
 class Pacer(wiring.Component):
     """Holds each beat of `i` on `held` for exactly `period` clocks.
 
+    With a period of 1 the latency is one clock. Otherwise beats pass through a FIFO, and the first
+    leaves one period after that has filled.
+
     Members
     -------
-    held : zero until the first beat
-    fresh : high in the first clock of each beat
-    underrun : set for good once a beat has come late
+    i : In(stream.Signature(width))
+        The core's output.
+    held : Out(width)
+        The present beat, or zero before the first.
+    fresh : Out(1)
+        High in the first clock of each beat.
+    underrun : Out(1)
+        High, until the next reset, once a beat has come late.
     """
 
     def __init__(self, width: int, period: int) -> None:
         self._period = period
-        super().__init__(
-            {
-                "i": In(stream.Signature(width)),
-                "held": Out(width),
-                "fresh": Out(1),
-                "underrun": Out(1),
-            }
-        )
+        outputs = {"held": Out(width), "fresh": Out(1), "underrun": Out(1)}
+        super().__init__({"i": In(stream.Signature(width)), **outputs})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -37,18 +43,15 @@ class Pacer(wiring.Component):
             m.d.comb += source.ready.eq(1)
             m.d.sync += started.eq(started | source.valid)
         else:
-            m.submodules.queue = queue = fifo.SyncFIFOBuffered(
-                width=len(self.held), depth=QUEUE_DEPTH
-            )
+            queue = fifo.SyncFIFOBuffered(width=len(self.held), depth=QUEUE_DEPTH)
+            m.submodules.queue = queue
             wiring.connect(m, wiring.flipped(self.i), queue.w_stream)
             source = queue.r_stream
-            timer = Signal(range(-1, self._period), init=self._period - 2)
+            timer = Timer(m, self._period, "timer")
             m.d.sync += started.eq(started | ~queue.w_rdy)
-            m.d.comb += source.ready.eq(timer[-1])
-            with m.If(timer[-1]):
-                m.d.sync += timer.eq(timer.init)
-            with m.Elif(started):
-                m.d.sync += timer.eq(timer - 1)
+            m.d.comb += source.ready.eq(timer.expired)
+            with m.If(timer.expired | ~started):
+                timer.start(self._period)
         m.d.sync += self.fresh.eq(source.ready & source.valid)
         with m.If(source.ready & source.valid):
             m.d.sync += self.held.eq(source.payload)

@@ -7,13 +7,25 @@ from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 
-class Player(wiring.Component):
-    """Streams the beats from address 0 to `last`, over and over, while `playing`.
+class WaveformPlayer(wiring.Component):
+    """Repeats addresses 0 to `last` of a memory of `depth` beats, which starts as `beats`.
+
+    It gives one beat per clock, the first two clocks after `playing` rises.
 
     Members
     -------
-    write : the memory's write port, for use while not playing
-    bank, o_bank : the bank that is wanted, and the one that goes with the beat on `o`
+    write : Out(memory.WritePort.Signature)
+        The memory's write port, driven from outside. Use it only while not playing.
+    last : In(range(depth))
+        The address after which the waveform starts again.
+    playing : In(1)
+        High to play.
+    bank : In(range(banks))
+        The bank of taps to use from the next beat on.
+    o : Out(stream.Signature(width))
+        The beats.
+    o_bank : Out(range(banks))
+        The bank that goes with the beat on `o`.
     """
 
     def __init__(self, width: int, depth: int, beats: Sequence[int], banks: int) -> None:
@@ -34,11 +46,12 @@ class Player(wiring.Component):
         m = Module()
         m.submodules.memory = self._memory
         wiring.connect(m, wiring.flipped(self.write), self._write)
-        read, fetched = self._memory.read_port(), Signal()
+        read = self._memory.read_port()
+        fetched = Signal()
         # A block RAM's output comes late in the clock, so it gets a register of its own.
         beat = Signal.like(self.o.payload, reset_less=True)
         advance = self.o.ready | ~self.o.valid
-        # Never a read with a write, or synthesis adds logic to settle which comes first.
+        # Reads pause during a write, or synthesis would add logic to settle a collision.
         m.d.comb += [read.en.eq(advance & ~self.write.en), self.o.payload.eq(beat)]
         with m.If(advance):
             m.d.sync += [

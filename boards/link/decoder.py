@@ -5,18 +5,26 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from sigmabeam.boards.link.protocol import COMMAND, Command
-from sigmabeam.boards.link.uart import Receiver, Transmitter
+from sigmabeam.boards.link.uart import UartReceiver, UartTransmitter
 
 
-class Decoder(wiring.Component):
-    """Turns the serial line into commands.
+class CommandDecoder(wiring.Component):
+    """Turns the serial line into the commands of `protocol`, and sends the answers.
+
+    It keeps up with the line. A command's strobe comes one clock after its byte is received.
 
     Members
     -------
-    rx, tx : the serial lines
-    strobes : one bit a `Command`, high for one clock, during which `value` holds its value
-    checksum : the sum of the bytes received before that command
-    answer : bytes to send
+    rx : In(1), tx : Out(1)
+        The serial lines, at `divisor` clocks per bit.
+    strobes : Out(len(Command))
+        One bit per `Command`, high for one clock.
+    value : Out(value_bits)
+        The command's value, valid during its strobe.
+    checksum : Out(8)
+        During a strobe, the sum of all bytes received before that command's byte.
+    answer : In(stream.Signature(8, always_ready=True))
+        Bytes to send.
     """
 
     def __init__(self, divisor: int, value_bits: int) -> None:
@@ -34,13 +42,15 @@ class Decoder(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.receiver = receiver = Receiver(self._divisor)
-        m.submodules.transmitter = transmitter = Transmitter(self._divisor)
+        m.submodules.receiver = receiver = UartReceiver(self._divisor)
+        m.submodules.transmitter = transmitter = UartTransmitter(self._divisor)
         m.d.comb += [receiver.line.eq(self.rx), self.tx.eq(transmitter.line)]
         wiring.connect(m, wiring.flipped(self.answer), transmitter.i)
 
-        byte, arrived = receiver.o.payload, receiver.o.valid
-        shift, clear = Signal(), Signal()
+        byte = receiver.o.payload
+        arrived = receiver.o.valid
+        shift = Signal()
+        clear = Signal()
         m.d.sync += [
             shift.eq(arrived & ~byte[7]),
             clear.eq(arrived & byte[7]),

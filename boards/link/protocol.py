@@ -1,8 +1,8 @@
 """The bytes on the serial link, which is 8N1.
 
-A byte below 128 shifts its seven bits into a value, the highest first. A byte from 128 up is a
-command, which uses that value and clears it. So the link is in step again after any command,
-whatever was lost before. Only `INFO` and `FETCH` are answered, each with one byte.
+A byte below 128 shifts its seven bits into a value, most significant group first. A byte from 128
+up is a command, which uses that value and clears it. So both ends are in step again after any
+command, whatever was lost before. Only `INFO` and `FETCH` are answered, each with one byte.
 """
 
 from enum import IntEnum
@@ -11,11 +11,16 @@ from sigmabeam.design.plan import Plan
 
 COMMAND = 0x80
 CAPTURE_DEPTH = 512
-"""The beats in one page of a capture."""
+"""Beats per page of a capture: as many bytes as the smallest block RAM, the iCE40's, holds."""
 PAGE_BITS = 16
+"""The width of a page number."""
+TAP_BITS = 32
+"""The width of the value of `TAP`, which is one AXI4-Lite word."""
 
 
 class Command(IntEnum):
+    """The low bits of a command byte."""
+
     POINTER = 0
     """Set the address that `SAMPLE`, `TAP` and `FETCH` use."""
     SAMPLE = 1
@@ -39,7 +44,7 @@ class Command(IntEnum):
 
 
 class Info(IntEnum):
-    """Where each field starts. Longer fields have their lowest byte first."""
+    """The offset of each field that `INFO` reads. Longer fields are little-endian."""
 
     STATUS = 0
     CHECKSUM = 1
@@ -57,7 +62,9 @@ class Status(IntEnum):
 
 
 def encode(command: Command, value: int = 0) -> bytes:
-    # At least one byte of value, so that answers take half the time of questions and never queue.
+    """The bytes that send `command` with a non-negative `value`."""
+    # There is always a value byte. A request then takes twice as long as its answer, so answers
+    # never have to queue.
     shifts = range(0, max(1, value.bit_length()), 7)
     return bytes([*(value >> shift & 0x7F for shift in reversed(shifts)), COMMAND | command])
 

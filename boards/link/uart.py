@@ -1,14 +1,25 @@
-"""An 8N1 serial receiver and transmitter, each at `divisor` clocks a bit."""
+"""An 8N1 serial receiver and transmitter, each at `divisor` clocks per bit."""
 
-from amaranth import Cat, Const, Module, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import cdc, stream, wiring
 from amaranth.lib.wiring import In, Out
 
+from sigmabeam.hdl.arithmetic.counters import Timer
+
+# A start bit, eight data bits and a stop bit.
 FRAME_BITS = 10
 
 
-class Receiver(wiring.Component):
-    """Each byte with a good stop bit is on `o` for one clock."""
+class UartReceiver(wiring.Component):
+    """Receives up to one byte per frame, and gives it in the middle of its stop bit.
+
+    Members
+    -------
+    line : In(1)
+        The serial line, which may be asynchronous.
+    o : Out(stream.Signature(8, always_ready=True))
+        Each byte that has a good stop bit, for one clock.
+    """
 
     line: In(1, init=1)  # type: ignore[valid-type]
     o: Out(stream.Signature(8, always_ready=True))  # type: ignore[valid-type]
@@ -21,16 +32,17 @@ class Receiver(wiring.Component):
         m = Module()
         line = Signal(init=1)
         m.submodules.synchroniser = cdc.FFSynchronizer(self.line, line, init=1)
-        # Counting down to −1 makes the sign the strobe, with no comparator.
-        timer = Signal(range(-1, self._divisor))
+        timer = Timer(m, self._divisor, "timer")
         remaining = Signal(range(FRAME_BITS + 1))
-        m.d.sync += [timer.eq(timer - 1), self.o.valid.eq(0)]
+        m.d.sync += self.o.valid.eq(0)
         with m.If(remaining == 0):
-            m.d.sync += timer.eq(self._divisor // 2 - 2)
+            # Half a bit after the start bit's edge, so that every bit is sampled in its middle.
+            timer.start(self._divisor // 2)
             with m.If(~line):
                 m.d.sync += remaining.eq(FRAME_BITS)
-        with m.Elif(timer[-1]):
-            m.d.sync += [timer.eq(self._divisor - 2), remaining.eq(remaining - 1)]
+        with m.Elif(timer.expired):
+            timer.start(self._divisor)
+            m.d.sync += remaining.eq(remaining - 1)
             with m.If(remaining == 1):
                 m.d.sync += self.o.valid.eq(line)
             with m.Elif((remaining == FRAME_BITS) & line):
@@ -40,8 +52,16 @@ class Receiver(wiring.Component):
         return m
 
 
-class Transmitter(wiring.Component):
-    """Sends each byte of `i` at once, so they must come at least a frame apart."""
+class UartTransmitter(wiring.Component):
+    """Sends each byte at once: its start bit begins two clocks later.
+
+    Members
+    -------
+    i : In(stream.Signature(8, always_ready=True))
+        The bytes. There is no buffer, so they must come at least one frame apart.
+    line : Out(1)
+        The serial line.
+    """
 
     i: In(stream.Signature(8, always_ready=True))  # type: ignore[valid-type]
     line: Out(1, init=1)  # type: ignore[valid-type]
@@ -52,11 +72,10 @@ class Transmitter(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        timer = Signal(range(-1, self._divisor))
+        timer = Timer(m, self._divisor, "timer")
         frame = Signal(9, init=0x1FF)
-        m.d.sync += [timer.eq(timer - 1), self.line.eq(frame[0])]
-        with m.If(self.i.valid):
-            m.d.sync += [timer.eq(self._divisor - 2), frame.eq(Cat(Const(0), self.i.payload))]
-        with m.Elif(timer[-1]):
-            m.d.sync += [timer.eq(self._divisor - 2), frame.eq(Cat(frame[1:], Const(1)))]
+        m.d.sync += self.line.eq(frame[0])
+        with m.If(self.i.valid | timer.expired):
+            timer.start(self._divisor)
+            m.d.sync += frame.eq(Mux(self.i.valid, Cat(0, self.i.payload), Cat(frame[1:], 1)))
         return m

@@ -1,22 +1,21 @@
-"""Giving each multiplier of an ECP5 netlist operand registers of its own.
+"""Giving each multiplier of an ECP5 netlist its own operand registers.
 
-Synthesis merges equal registers, so one sample or tap bit comes to feed multipliers all over the
-die, and the longest wire adds to the multiplier's own 4 ns. A copy can be placed beside its
-multiplier, which moves that wire into the clock before. No value changes in any clock.
+Synthesis merges equal registers, so one sample or tap bit ends up feeding multipliers all over the
+die, and the longest wire adds to the multiplier's own 4 ns. A copy of the register can be placed
+beside its multiplier, which moves that wire into the previous clock. No value changes in any clock.
 """
 
 from collections import Counter
 from itertools import count
 from typing import Any
 
-__all__ = ["copy_operand_registers"]
-
 Cell = dict[str, Any]
 Net = int | str
 """Yosys's number for a net, or a constant such as "0"."""
 
 _LUT_INPUTS = "ABCD"
-# A net with this many loads already runs everywhere, so one more costs little wire.
+# A net with this many loads is taken to run all over the die already, so that one more load costs
+# little wire. The value is an empirical choice.
 _BROADCAST = 32
 
 
@@ -33,6 +32,7 @@ def copy_operand_registers(module: dict[str, Any]) -> None:
         return cell if cell and cell["type"] == kind else None
 
     def add(like: Cell, output: str, inputs: dict[str, Net], **parameters: str) -> Net:
+        """Add a copy of the cell `like` with these inputs changed, and return its output net."""
         net = next(fresh)
         connections = like["connections"] | {p: [n] for p, n in (inputs | {output: net}).items()}
         changes = {"connections": connections, "parameters": like["parameters"] | parameters}
@@ -40,11 +40,13 @@ def copy_operand_registers(module: dict[str, Any]) -> None:
         return net
 
     def sources(net: Net) -> set[Net]:
+        """The nets on which `net` depends through LUTs alone."""
         if lut := driver(net, "LUT4"):
             return set().union(*map(sources, _nets(lut, "input")))
         return {net} if isinstance(net, int) else set()
 
     def value(net: Net, high: set[Net]) -> int:
+        """The value of `net` when, of its sources, just those in `high` are 1."""
         if lut := driver(net, "LUT4"):
             inputs = (value(lut["connections"][port][0], high) for port in _LUT_INPUTS)
             row = sum(bit << place for place, bit in enumerate(inputs))
@@ -52,8 +54,9 @@ def copy_operand_registers(module: dict[str, Any]) -> None:
         return int(net == "1" or net in high)
 
     def local_table(net: Net) -> Net:
-        """A LUT of its own for a bit that is looked up by a counter, as a polyphase tap is."""
-        lut, address = driver(net, "LUT4"), sorted(sources(net), key=str)
+        """A private LUT for a bit that a counter looks up, such as a polyphase tap's."""
+        lut = driver(net, "LUT4")
+        address = sorted(sources(net), key=str)
         if not lut or len(address) > 4 or any(loads[bit] < _BROADCAST for bit in address):
             return net
         inputs = ["0"] * (4 - len(address)) + address
@@ -77,7 +80,8 @@ def copy_operand_registers(module: dict[str, Any]) -> None:
 
 def _drop_unloaded(module: dict[str, Any], drivers: dict[Net, str], nets: list[Net]) -> None:
     """Remove the registers and LUTs behind `nets` that nothing reads any longer."""
-    cells, loads = module["cells"], _loads(module)
+    cells = module["cells"]
+    loads = _loads(module)
     while nets:
         name = drivers.get(net := nets.pop(), "")
         if not loads[net] and name in cells and cells[name]["type"] in ("TRELLIS_FF", "LUT4"):

@@ -1,29 +1,22 @@
-"""Exact fixed-point arithmetic for the cores, in which no wire is wider than its worst case."""
+"""The building blocks that both cores and the board harness are made of.
 
-from sigmabeam.hdl.arithmetic.adder_graph import AdderGraph
-from sigmabeam.hdl.arithmetic.casting import cast, clip, overflow, round_to
-from sigmabeam.hdl.arithmetic.digits import shifted_copies, signed_digits
-from sigmabeam.hdl.arithmetic.fixed import Fixed, resize, shape_for
-from sigmabeam.hdl.arithmetic.lookup import look_up, lookup_latency, select
-from sigmabeam.hdl.arithmetic.multiplier import multiply
-from sigmabeam.hdl.arithmetic.pipeline import Pipeline, Term, tree_depth
+Arithmetic is exact, and every value carries its range, so no wire is wider than its worst case. The
+commonest names are offered here; `counters`, `buffers`, `scheduling` and `truth_tables` are
+imported by module.
+"""
+
+from sigmabeam.hdl.arithmetic.adder_tree import Term, tree_depth
+from sigmabeam.hdl.arithmetic.digits import csd_digits, shifted_copies
+from sigmabeam.hdl.arithmetic.fixed import FixedValue, resize, shape_for
+from sigmabeam.hdl.arithmetic.pipeline import Pipeline
 
 __all__ = [
-    "AdderGraph",
-    "Fixed",
+    "FixedValue",
     "Pipeline",
     "Term",
-    "cast",
-    "clip",
-    "look_up",
-    "lookup_latency",
-    "multiply",
-    "overflow",
+    "csd_digits",
     "resize",
-    "round_to",
-    "select",
     "shape_for",
     "shifted_copies",
-    "signed_digits",
     "tree_depth",
 ]

@@ -1,32 +1,31 @@
-"""Many constant multiples of one signal, from adders that they share."""
+"""Multiple constant multiplication: many multiples of one signal, from shared adders."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from sigmabeam.hdl.arithmetic.digits import signed_digits
-from sigmabeam.hdl.arithmetic.fixed import Fixed
-from sigmabeam.hdl.arithmetic.pipeline import Pipeline, Term, tree_depth
+from sigmabeam.hdl.arithmetic.adder_tree import Term, tree_depth
+from sigmabeam.hdl.arithmetic.digits import csd_digits, odd_part, trailing_zeros
+from sigmabeam.hdl.arithmetic.fixed import FixedValue
+from sigmabeam.hdl.arithmetic.pipeline import Pipeline
 
 
 class Adder(NamedTuple):
-    """Makes the multiple `left` + `right`, each a signed and shifted earlier multiple."""
+    """An adder for the multiple `left` + `right`, `depth` adders away from the input.
+
+    `left` and `right` are earlier multiples, each shifted and signed.
+    """
 
     left: int
     right: int
     depth: int
 
 
-def odd_part(integer: int) -> int:
-    """The magnitude of a non-zero integer without its factors of two."""
-    return abs(integer) // (integer & -integer)
-
-
 def plan_adders(constants: Iterable[int]) -> dict[int, Adder]:
-    """An adder for each odd multiple that is needed, keyed by that multiple.
+    """The adder for each odd multiple that `constants` need, keyed by that multiple.
 
-    A multiple takes one adder where two known ones combine to it, and is otherwise split between
-    its signed digits. The graph is no deeper than the hardest constant would be alone, because
-    each further level costs a register for every multiple.
+    A multiple takes one adder if two known multiples combine to it. Otherwise its CSD digits are
+    split into two halves, which are built first. The graph is no deeper than the hardest constant
+    would be alone, because each further level costs a register per multiple.
     """
     adders: dict[int, Adder] = {}
 
@@ -46,7 +45,7 @@ def plan_adders(constants: Iterable[int]) -> dict[int, Adder]:
             return
         adder = min(single_adders(target), key=lambda adder: adder.depth, default=None)
         if adder is None or adder.depth > limit:
-            digits = signed_digits(target)
+            digits = csd_digits(target)
             right = sum(sign << power for sign, power in digits[: len(digits) // 2])
             left = target - right
             build(odd_part(left), limit - 1)
@@ -54,7 +53,7 @@ def plan_adders(constants: Iterable[int]) -> dict[int, Adder]:
             adder = Adder(left, right, int(max(depth(left), depth(right))) + 1)
         adders[target] = adder
 
-    digit_counts = {odd_part(c): len(signed_digits(c)) for c in constants if c}
+    digit_counts = {odd_part(c): len(csd_digits(c)) for c in constants if c}
     limit = tree_depth(max(digit_counts.values(), default=1))
     for target in sorted(digit_counts, key=lambda target: (digit_counts[target], target)):
         build(target, limit)
@@ -64,24 +63,22 @@ def plan_adders(constants: Iterable[int]) -> dict[int, Adder]:
 class AdderGraph:
     """`x` times each of `constants`. An adder is built when a product first needs it."""
 
-    def __init__(self, pipeline: Pipeline, x: Fixed, constants: Iterable[int]) -> None:
-        self._pipeline, self._x = pipeline, x
+    def __init__(self, pipeline: Pipeline, x: FixedValue, constants: Iterable[int]) -> None:
+        self._pipeline = pipeline
         self._adders = plan_adders(constants)
         self._multiples = {1: x}
 
     def times(self, constant: int) -> Term:
+        """The product with one of the constants."""
         if constant == 0:
-            return Term(1, Fixed.constant(0))
+            return Term(1, FixedValue.constant(0))
         odd = odd_part(constant)
         if odd not in self._multiples:
+            x = self._multiples[1]
             left, right, _ = self._adders[odd]
-            self._multiples[odd] = self._add(self.times(left), self.times(right), odd)
-        shift = (abs(constant) // odd).bit_length() - 1
-        return Term(1 if constant > 0 else -1, self._multiples[odd].scaled(shift))
-
-    def _add(self, a: Term, b: Term, odd: int) -> Fixed:
-        pipeline = self._pipeline
-        # Both operands come from x, so the range is narrower than their separate ranges suggest.
-        _, total = pipeline.combine(a, b)
-        total = total.within(odd * self._x.low, odd * self._x.high)
-        return pipeline.register(total, f"times_{odd}")
+            total = self._pipeline.add(self.times(left), self.times(right)).x
+            # Both operands come from x, so the range is narrower than their own ranges suggest.
+            total = total.within(odd * x.low, odd * x.high)
+            self._multiples[odd] = self._pipeline.register(total, f"times_{odd}")
+        sign = 1 if constant > 0 else -1
+        return Term(sign, self._multiples[odd].scaled(trailing_zeros(constant)))

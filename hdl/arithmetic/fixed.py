@@ -17,7 +17,7 @@ def shape_for(low: int, high: int) -> Shape:
 
 
 def resize(value: Value, shape: Shape) -> Value:
-    """`value` cut or extended to `shape`."""
+    """`value` truncated, zero-extended or sign-extended to `shape`."""
     missing = shape.width - len(value)
     if missing < 0:
         value = value[: shape.width]
@@ -30,11 +30,11 @@ def resize(value: Value, shape: Shape) -> Value:
 
 
 @dataclass(frozen=True, eq=False)
-class Fixed:
+class FixedValue:
     """The number `value` · 2^−`fraction`, where `low` ≤ `value` ≤ `high`.
 
     `stage` counts the pipeline registers that it has passed. The operators are exact and
-    combinational, and take no notice of stages: `Pipeline` aligns operands.
+    combinational. They ignore stages, so align the operands first with `Pipeline`.
     """
 
     value: Value
@@ -44,13 +44,13 @@ class Fixed:
     stage: int = 0
 
     @staticmethod
-    def of(value: Value, word: Word, stage: int = 0) -> Fixed:
+    def of(value: Value, word: Word, stage: int = 0) -> FixedValue:
         """The bits `value`, read as any integer of `word`."""
-        return Fixed(value.as_signed(), word.min, word.max, word.fraction, stage)
+        return FixedValue(value.as_signed(), word.min, word.max, word.fraction, stage)
 
     @staticmethod
-    def constant(integer: int, fraction: int = 0) -> Fixed:
-        return Fixed(Const(integer, shape_for(integer, integer)), integer, integer, fraction)
+    def constant(integer: int, fraction: int = 0) -> FixedValue:
+        return FixedValue(Const(integer, shape_for(integer, integer)), integer, integer, fraction)
 
     @property
     def is_constant(self) -> bool:
@@ -60,56 +60,54 @@ class Fixed:
     def is_zero(self) -> bool:
         return self.low == self.high == 0
 
-    def holding(self, value: Value, low: int, high: int) -> Fixed:
-        """`value`, known to lie from `low` to `high`, at this step and stage."""
+    def holding(self, value: Value, low: int, high: int) -> FixedValue:
+        """A new number with this one's fraction and stage: `value`, known to lie in the range."""
         shape = shape_for(low, high)
         value = Const(low, shape) if low == high else resize(value, shape)
-        return Fixed(value, low, high, self.fraction, self.stage)
+        return FixedValue(value, low, high, self.fraction, self.stage)
 
-    def within(self, low: int, high: int) -> Fixed:
-        """The same number, where the caller knows tighter bounds on its integer."""
+    def within(self, low: int, high: int) -> FixedValue:
+        """The same number on fewer wires, where the caller knows tighter bounds on its integer."""
         return self.holding(self.value, max(low, self.low), min(high, self.high))
 
-    def scaled(self, power: int) -> Fixed:
+    def scaled(self, power: int) -> FixedValue:
         """This number times 2^`power`, which takes no logic."""
         return replace(self, fraction=self.fraction - power)
 
-    def refined(self, fraction: int) -> Fixed:
-        """The same number with `fraction` fraction bits, no fewer than it has."""
+    def refined(self, fraction: int) -> FixedValue:
+        """The same number with zeros appended, so that it has `fraction` fraction bits."""
         zeros = fraction - self.fraction
         if zeros == 0:
             return self
-        return replace(self, fraction=fraction).holding(
-            self.value.shift_left(zeros), self.low << zeros, self.high << zeros
-        )
+        finer = replace(self, fraction=fraction)
+        return finer.holding(self.value.shift_left(zeros), self.low << zeros, self.high << zeros)
 
-    def __neg__(self) -> Fixed:
+    def __neg__(self) -> FixedValue:
         return self.holding(-self.value, -self.high, -self.low)
 
-    def __add__(self, other: Fixed) -> Fixed:
+    def __add__(self, other: FixedValue) -> FixedValue:
         if self.is_zero:
             return other
         if other.fraction > self.fraction and not other.is_zero:
             return other + self
         return self._combine(other, subtract=False)
 
-    def __sub__(self, other: Fixed) -> Fixed:
+    def __sub__(self, other: FixedValue) -> FixedValue:
         if self.is_zero:
             return -other
         return self._combine(other, subtract=True)
 
-    def __mul__(self, other: Fixed) -> Fixed:
+    def __mul__(self, other: FixedValue) -> FixedValue:
         corners = [a * b for a in (self.low, self.high) for b in (other.low, other.high)]
-        result = replace(
-            self, fraction=self.fraction + other.fraction, stage=max(self.stage, other.stage)
-        )
+        stage = max(self.stage, other.stage)
+        result = replace(self, fraction=self.fraction + other.fraction, stage=stage)
         return result.holding(self.value * other.value, min(corners), max(corners))
 
-    def _combine(self, other: Fixed, *, subtract: bool) -> Fixed:
+    def _combine(self, other: FixedValue, *, subtract: bool) -> FixedValue:
         if other.is_zero:
             return self
         first = self.refined(max(self.fraction, other.fraction))
-        # Bits below the other's step pass the adder by, which shortens the carry chain.
+        # Bits below the other operand's step bypass the adder, which shortens the carry chain.
         passing = first.fraction - other.fraction
         upper = first.value.shift_right(passing) if passing else first.value
         if subtract:
@@ -120,6 +118,5 @@ class Fixed:
             joined = Cat(resize(first.value, Shape(passing)), value)
             value = joined.as_signed() if value.shape().signed else joined
         low, high = (-other.high, -other.low) if subtract else (other.low, other.high)
-        return replace(first, stage=max(self.stage, other.stage)).holding(
-            value, first.low + (low << passing), first.high + (high << passing)
-        )
+        result = replace(first, stage=max(self.stage, other.stage))
+        return result.holding(value, first.low + (low << passing), first.high + (high << passing))

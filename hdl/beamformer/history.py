@@ -4,127 +4,114 @@
 from dataclasses import replace
 
 from amaranth.hdl import Cat, Mux, Signal, Value
-from amaranth.lib.memory import Memory
 
-from sigmabeam.hdl.arithmetic import Fixed, look_up, lookup_latency, resize, select
-from sigmabeam.hdl.beamformer.layout import Layout, Sample
+from sigmabeam.hdl.arithmetic import FixedValue, resize
+from sigmabeam.hdl.arithmetic.buffers import CircularBuffer, write_pointer
+from sigmabeam.hdl.arithmetic.lookup import look_up, lookup_latency, select
+from sigmabeam.hdl.beamformer.allocation import Allocation, DelayedSample
 from sigmabeam.hdl.beamformer.sequencer import Sequencer
 
-Beat = list[list[list[Fixed]]]
+Beat = list[list[list[FixedValue]]]
 """One beat, [lane][channel][part], all of one format and stage."""
 
-# Each port needs a RAM of its own, which pays once it replaces this many flip-flops.
-_RAM_BITS_A_PORT = 256
+# Each read port needs a RAM of its own, which is used once it replaces this many flip-flops.
+# The value is an empirical trade between flip-flops and block RAMs.
+_RAM_BITS_PER_PORT = 256
+# From a beat's arrival to a sample: write, address register, read, and output register.
 _RAM_STAGES = 4
 
 
-def register_count(layout: Layout) -> int:
+def register_count(allocation: Allocation) -> int:
     """The samples that a delay line of registers would hold."""
-    oldest = {sample[:2]: sample.delay for port in layout.ports for sample in port}
+    oldest = {sample[:2]: sample.delay for port in allocation.ports for sample in port}
     return sum(oldest.values()) + len(oldest)
 
 
-def uses_ram(layout: Layout, lanes: int, bits: int) -> bool:
-    return lanes == 1 and register_count(layout) * bits > _RAM_BITS_A_PORT * len(layout.ports)
+def uses_ram(allocation: Allocation, bits: int) -> bool:
+    """True if the delay line of `bits`-bit samples is built in RAM, which takes only one lane."""
+    flip_flops = register_count(allocation) * bits
+    return allocation.inputs.lanes == 1 and flip_flops > _RAM_BITS_PER_PORT * len(allocation.ports)
 
 
-def ram_rows(port: list[Sample]) -> int:
-    """A power of two with room for the two samples that may arrive while one is being read."""
-    return 1 << (max(sample.delay for sample in port) + 2).bit_length()
+def max_age(port: list[DelayedSample]) -> int:
+    """How far back a port's RAM reaches. Two more samples may arrive while one is being read."""
+    return max(sample.delay for sample in port) + 2
 
 
-def read_history(sequencer: Sequencer, layout: Layout, beat: Beat, earliest: int) -> list[Fixed]:
-    """The sample at each port, for each clock of work, at stage `earliest` or later.
+def read_history(
+    sequencer: Sequencer, allocation: Allocation, beat: Beat, earliest: int
+) -> list[FixedValue]:
+    """The sample at each read port in each busy clock, at stage `earliest` or later.
 
-    It is the beat that waits for that stage, since it is far narrower than the ports.
+    To reach that stage, the input beat is delayed rather than the ports, as it is far narrower.
     """
     like = beat[0][0][0]
-    if uses_ram(layout, len(beat), len(like.value)):
-        stage = max(like.stage, lookup_latency(layout.steps), earliest - _RAM_STAGES, 1)
-        line = _RamLine(sequencer, layout, beat, stage)
-        return [line.read(port, f"history_{n}") for n, port in enumerate(layout.ports)]
-    stage = max(like.stage, earliest - 1 - (layout.steps > 1), 1)
-    places = _shift_registers(sequencer, layout, beat, stage)
+    if uses_ram(allocation, len(like.value)):
+        stage = max(like.stage, lookup_latency(allocation.steps), earliest - _RAM_STAGES, 1)
+        return _read_rams(sequencer, allocation, beat, stage)
+    stage = max(like.stage, earliest - 1 - (allocation.steps > 1), 1)
+    places = _shift_registers(sequencer, allocation, beat, stage)
     ports = []
-    for port in layout.ports:
+    for port in allocation.ports:
         sample = replace(like, value=places[port[0]], stage=stage + 1)
         if len(port) > 1:
-            step = sequencer.count(layout.steps, stage + 1).value
+            step = sequencer.count(allocation.steps, stage + 1).value
             sample = replace(sample, value=select(step, [places[place] for place in port]))
-        ports.append(sequencer.data.register(sample, "sample") if layout.steps > 1 else sample)
+        ports.append(sequencer.data.register(sample, "sample") if allocation.steps > 1 else sample)
     return ports
 
 
 def _shift_registers(
-    sequencer: Sequencer, layout: Layout, beat: Beat, stage: int
-) -> dict[Sample, Value]:
-    """Every place that a port reads, and those that lead to it."""
-    pipeline, lanes = sequencer.data, len(beat)
-    places: dict[Sample, Value] = {}
-    for channel, part, oldest in (sample for port in layout.ports for sample in port):
+    sequencer: Sequencer, allocation: Allocation, beat: Beat, stage: int
+) -> dict[DelayedSample, Value]:
+    """A register for every sample that a port reads, and for those that shift into it."""
+    lanes = len(beat)
+    places: dict[DelayedSample, Value] = {}
+    for channel, part, oldest in (sample for port in allocation.ports for sample in port):
         missing = []
-        while oldest >= 0 and Sample(channel, part, oldest) not in places:
+        while oldest >= 0 and DelayedSample(channel, part, oldest) not in places:
             missing.append(oldest)
             oldest -= lanes
         for delay in reversed(missing):
             if delay < lanes:
                 arriving = beat[lanes - 1 - delay][channel][part]
-                source = pipeline.at(arriving, stage, "arriving").value
+                source = sequencer.data.at(arriving, stage, "arriving").value
             else:
-                source = places[Sample(channel, part, delay - lanes)]
+                source = places[DelayedSample(channel, part, delay - lanes)]
             register = Signal(source.shape(), name=f"x{channel}{'_imag' * part}_ago_{delay}")
-            pipeline.update(register, source, sequencer.taken(stage))
-            places[Sample(channel, part, delay)] = register
+            sequencer.data.update(register, source, sequencer.taken(stage))
+            places[DelayedSample(channel, part, delay)] = register
     return places
 
 
-class _RamLine:
-    """Circular buffers, written at `stage`.
+def _read_rams(
+    sequencer: Sequencer, allocation: Allocation, beat: Beat, stage: int
+) -> list[FixedValue]:
+    """One circular buffer per port, written at `stage` and read `_RAM_STAGES` later."""
+    pipeline = sequencer.data
+    like = beat[0][0][0]
+    write = pipeline.enable & sequencer.taken(stage)
+    pointer = write_pointer(pipeline.m, max(map(max_age, allocation.ports)), write, "written")
+    step = sequencer.count(allocation.steps, stage + 1 - lookup_latency(allocation.steps))
 
-    A reset cannot clear a RAM, so rows that have not been written since read as zero.
-    """
-
-    def __init__(self, sequencer: Sequencer, layout: Layout, beat: Beat, stage: int) -> None:
-        self._sequencer, self._steps, self._beat, self._stage = sequencer, layout.steps, beat, stage
-        rows = max(map(ram_rows, layout.ports))
-        # The top bit sticks once the pointer has been round.
-        self._written = Signal(rows.bit_length(), name="written")
-        following = self._written[:-1] + 1
-        sequencer.data.update(
-            self._written,
-            Cat(following[:-1], following[-1] | self._written[-1]),
-            sequencer.taken(stage),
-        )
-
-    def read(self, port: list[Sample], name: str) -> Fixed:
-        sequencer, pipeline, stage = self._sequencer, self._sequencer.data, self._stage
-        m, like = pipeline.m, self._beat[0][0][0]
+    def read(port: list[DelayedSample], name: str) -> FixedValue:
+        # A row holds one word for each (channel, part) that this port reads.
         sources = list(dict.fromkeys(sample[:2] for sample in port))
-        row = Cat(pipeline.at(self._beat[0][c][p], stage, "arriving").value for c, p in sources)
-        m.submodules[name] = memory = Memory(
-            shape=len(row), depth=ram_rows(port), init=[], attrs={"no_rw_check": 1}
-        )
-        write = memory.write_port()
-        read = memory.read_port()
+        row = Cat(pipeline.at(beat[0][c][p], stage, "arriving").value for c, p in sources)
+        buffer = CircularBuffer(pipeline.m, name, len(row), max_age(port))
+        buffer.store(pointer, row, write)
 
-        port = port + port[-1:] * (self._steps - len(port))
-        columns = [
-            tuple(sample.delay + 1 for sample in port),
-            tuple(sources.index(sample[:2]) for sample in port),
-        ]
-        step = sequencer.count(self._steps, stage + 1 - lookup_latency(self._steps))
+        port = port + port[-1:] * (allocation.steps - len(port))
+        # The pointer has already moved past the latest sample, whose age is therefore 1.
+        ages = tuple(sample.delay + 1 for sample in port)
+        columns = [ages, tuple(sources.index(sample[:2]) for sample in port)]
         age, source = (x.refined(0) for x in look_up(pipeline, step, columns, f"{name}_order"))
-        address = (self._written - age.value)[: len(read.addr)]
-        m.d.comb += [
-            write.addr.eq(self._written),
-            write.data.eq(row),
-            write.en.eq(pipeline.enable & sequencer.taken(stage)),
-            read.addr.eq(pipeline.delay(address, 1, f"{name}_address")),
-            read.en.eq(pipeline.enable),
-        ]
-        shape = like.value.shape()
-        words = [read.data.word_select(n, shape.width) for n in range(len(sources))]
+        address, written = buffer.locate(pointer, age.value)
+        data = buffer.read(pipeline.delay(address, 1, f"{name}_address"), pipeline.enable)
+        words = [data.word_select(n, len(like.value)) for n in range(len(sources))]
         word = select(pipeline.at(source, stage + 3, f"{name}_source").value, words)
-        known = pipeline.delay(age.value <= self._written, 2, f"{name}_known")
-        sample = replace(like, value=resize(Mux(known, word, 0), shape), stage=stage + 3)
+        word = Mux(pipeline.delay(written, 2, f"{name}_written"), word, 0)
+        sample = replace(like, value=resize(word, like.value.shape()), stage=stage + 3)
         return pipeline.register(sample, "sample")
+
+    return [read(port, f"history_{n}") for n, port in enumerate(allocation.ports)]

@@ -1,100 +1,86 @@
-"""The multipliers and adder trees: for each group, one sum of products a clock."""
+"""The multipliers and adder trees: one sum of products per group per clock."""
 
 from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
 
 from amaranth.hdl import Mux
 
-from sigmabeam.design.plan import BeamformerPlan, Word
-from sigmabeam.hdl.arithmetic import (
-    AdderGraph,
-    Fixed,
-    Pipeline,
-    Term,
-    look_up,
-    lookup_latency,
-    multiply,
-)
-from sigmabeam.hdl.beamformer.layout import Layout
+from sigmabeam.design.plan import Word
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, Term
+from sigmabeam.hdl.arithmetic.adder_graph import AdderGraph
+from sigmabeam.hdl.arithmetic.lookup import look_up, lookup_latency
+from sigmabeam.hdl.arithmetic.multiplier import multiply
+from sigmabeam.hdl.beamformer.allocation import Allocation
 from sigmabeam.hdl.beamformer.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.taps import stores_signs
 
 
 class Operands(NamedTuple):
-    """What one multiplier is given. `sign` is ±1, or a bit that is high to negate."""
+    """The inputs of one multiplier. `sign` is ±1, or a bit that is high to negate the product."""
 
-    sample: Fixed
-    tap: Fixed
-    sign: int | Fixed
+    sample: FixedValue
+    tap: FixedValue
+    sign: int | FixedValue
 
 
 def pair_operands(
-    sequencer: Sequencer,
-    plan: BeamformerPlan,
-    layout: Layout,
-    samples: list[Fixed],
-    taps: list[Fixed],
+    sequencer: Sequencer, allocation: Allocation, samples: list[FixedValue], taps: list[FixedValue]
 ) -> list[list[Operands]]:
     """Operands [group][multiplier], from the sample of each port and the tap of each multiplier."""
-    signs = _signs(sequencer, plan, layout, samples[0].stage) if samples else []
+    signs = _signs(sequencer, allocation, samples[0].stage)
     operands = iter(
         Operands(samples[multiplier.port], tap, sign)
-        for multiplier, tap, sign in zip(layout.multipliers, taps, signs, strict=True)
+        for multiplier, tap, sign in zip(allocation.multipliers, taps, signs, strict=True)
     )
-    return [[next(operands) for _ in group.multipliers] for group in layout.groups]
+    return [[next(operands) for _ in group.multipliers] for group in allocation.groups]
 
 
-def _signs(
-    sequencer: Sequencer, plan: BeamformerPlan, layout: Layout, stage: int
-) -> list[int | Fixed]:
-    signs: dict[tuple[int, ...], int | Fixed] = {}
+def _signs(sequencer: Sequencer, allocation: Allocation, stage: int) -> list[int | FixedValue]:
+    """Each multiplier's sign, unless its tap holds it: a constant, or else a bit from a ROM."""
+    signs: dict[tuple[int, ...], int | FixedValue] = {}
     changing = []
-    for multiplier in {multiplier.signs: multiplier for multiplier in layout.multipliers}.values():
-        if stores_signs(plan, multiplier) or -1 not in multiplier.signs:
-            signs[multiplier.signs] = 1
-        elif 1 not in multiplier.signs:
-            signs[multiplier.signs] = -1
+    for sequence in dict.fromkeys(multiplier.signs for multiplier in allocation.multipliers):
+        if stores_signs(allocation.plan, sequence) or -1 not in sequence:
+            signs[sequence] = 1
+        elif 1 not in sequence:
+            signs[sequence] = -1
         else:
-            changing.append(multiplier.signs)
+            changing.append(sequence)
     if changing:
-        turn = sequencer.count(layout.beat_clocks, stage - lookup_latency(layout.beat_clocks))
+        rows = allocation.beat_clocks
+        clock = sequencer.count(rows, stage - lookup_latency(rows))
         columns = [tuple(int(sign < 0) for sign in column) for column in changing]
-        signs |= zip(changing, look_up(sequencer.data, turn, columns, "signs"), strict=True)
-    return [signs[multiplier.signs] for multiplier in layout.multipliers]
+        signs |= zip(changing, look_up(sequencer.data, clock, columns, "signs"), strict=True)
+    return [signs[multiplier.signs] for multiplier in allocation.multipliers]
 
 
 def sum_products(
-    pipeline: Pipeline,
-    groups: list[list[Operands]],
-    tap_fraction: int,
-    word: Word | None,
-    logic: bool,
-) -> list[Fixed]:
-    """The sum of each group's products, each cast to `word`.
+    pipeline: Pipeline, groups: list[list[Operands]], fraction: int, word: Word | None, logic: bool
+) -> list[FixedValue]:
+    """Each group's sum of products, with every product cast to `word`.
 
-    In logic, all the constants that meet one sample share an adder graph.
+    The taps have `fraction` fraction bits. With `logic`, all constant taps that multiply the
+    same sample share an adder graph.
     """
     constants = defaultdict(list)
     for sample, tap, _ in (operands for group in groups for operands in group):
         if logic and tap.is_constant:
             constants[sample].append(tap.low)
     graphs = {sample: AdderGraph(pipeline, sample, taps) for sample, taps in constants.items()}
-    products: dict[tuple[Fixed, Fixed], Term] = {}
 
-    def product(sample: Fixed, tap: Fixed) -> Term:
+    # Groups that need the same product share its multiplier.
+    @cache
+    def product(sample: FixedValue, tap: FixedValue) -> Term:
         if logic and tap.is_constant:
-            sign, x = graphs[sample].times(tap.low)
+            sign, x, _ = graphs[sample].times(tap.low)
         else:
-            sign, x = multiply(pipeline, sample, tap, logic=logic)
-        x = x.scaled(-tap_fraction)
-        if word is None:
-            return Term(sign, x)
-        return Term(1, pipeline.cast(pipeline.sum([Term(sign, x)]), word, "product"))
+            sign, x, _ = multiply(pipeline, sample, tap, logic=logic)
+        exact = Term(sign, x.scaled(-fraction))
+        return Term(1, pipeline.cast(pipeline.sum([exact]), word, "product")) if word else exact
 
-    def term(sample: Fixed, tap: Fixed, sign: int | Fixed) -> Term:
-        if (sample, tap) not in products:
-            products[sample, tap] = product(sample, tap)
-        own_sign, x = products[sample, tap]
+    def term(sample: FixedValue, tap: FixedValue, sign: int | FixedValue) -> Term:
+        own_sign, x, _ = product(sample, tap)
         if isinstance(sign, int):
             return Term(own_sign * sign, x)
         return Term(own_sign, _negate_if(pipeline, x, sign))
@@ -102,7 +88,7 @@ def sum_products(
     return [pipeline.sum(term(*operands) for operands in group) for group in groups]
 
 
-def _negate_if(pipeline: Pipeline, x: Fixed, negate: Fixed) -> Fixed:
+def _negate_if(pipeline: Pipeline, x: FixedValue, negate: FixedValue) -> FixedValue:
     if x.is_zero:
         return x
     value = Mux(pipeline.at(negate, x.stage, "negate").value, -x.value, x.value)

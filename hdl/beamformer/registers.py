@@ -5,15 +5,17 @@ from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from sigmabeam.design.plan import BeamformerPlan, PlanError
-from sigmabeam.hdl.arithmetic import Fixed, Pipeline, select, shifted_copies
-from sigmabeam.hdl.arithmetic.lookup import pack
-from sigmabeam.hdl.beamformer.layout import Layout, tap_number_bits
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, shifted_copies
+from sigmabeam.hdl.arithmetic.buffers import SyncMemory
+from sigmabeam.hdl.arithmetic.lookup import pack_fields, select
+from sigmabeam.hdl.beamformer.allocation import Allocation, tap_number_bits
 
-OKAY, SLVERR = 0b00, 0b10
+# AXI's response codes, and the width of its data bus here.
+OKAY = 0b00
+SLVERR = 0b10
 _WORD_BITS = 32
 
 
@@ -35,57 +37,71 @@ def register_signature(plan: BeamformerPlan) -> wiring.Signature:
     return wiring.Signature(members)
 
 
-def first_row(pipeline: Pipeline, bank: Fixed, rows: int) -> Value:
-    """Where `bank` starts in a table of `rows` rows a bank, by adders so as to spare a DSP."""
+def first_row(pipeline: Pipeline, bank: FixedValue, rows: int) -> Value:
+    """The first row of `bank` in a table of `rows` rows per bank. Adders spare a DSP block."""
     return pipeline.sum(shifted_copies(bank, rows), "first_row", registered=False).refined(0).value
 
 
 class TapRegisters(wiring.Component):
-    """Serves one AXI4-Lite access at a time, and passes writes on to the multipliers' tables.
+    """Serves one AXI4-Lite access at a time, and passes writes on to the multipliers' tap tables.
 
-    A directory in ROM gives the places, in `columns`, of each tap; a folded complex filter uses a
-    tap twice. A copy of all taps answers reads and supplies the bytes that a write leaves out.
-    The response comes after the tables have changed.
+    `columns` lists the tap numbers in each multiplier's table. A directory in ROM gives the places,
+    as (column, row), at which each tap is stored: a folded complex filter has two per tap. A shadow
+    copy of all taps answers reads, and supplies the bytes that a write's strobes leave out.
+
+    The response comes 4 clocks, and one more per place, after a request is first offered. By then
+    the tables have changed. The next request is taken up once the response has been accepted.
 
     Members
     -------
-    bus : In(AXI4-Lite)
-    column : Out
+    bus : In(register_signature(plan))
+        The AXI4-Lite port.
+    column : Out(range(len(columns) + 1))
         One more than the index of the column to write in this clock, or 0 for none.
-    row, value : Out
+    row : Out(range(plan.banks * allocation.frame_clocks))
+        The row to write.
+    value : Out(plan.tap.bits)
+        The tap to write, in two's complement.
     """
 
     def __init__(
-        self, plan: BeamformerPlan, layout: Layout, columns: Sequence[tuple[int | None, ...]]
+        self,
+        allocation: Allocation,
+        columns: Sequence[tuple[int | None, ...]],
     ) -> None:
-        self._plan, self._layout, self._columns = plan, layout, columns
+        self._allocation = allocation
+        self._plan = plan = allocation.plan
+        self._columns = columns
         super().__init__(
             {
                 "bus": In(register_signature(plan)),
                 "column": Out(range(len(columns) + 1)),
-                "row": Out(range(max(2, plan.banks * layout.frame_clocks))),
+                "row": Out(range(max(2, plan.banks * allocation.frame_clocks))),
                 "value": Out(plan.tap.bits),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        plan, bus, number_bits = self._plan, self.bus, tap_number_bits(self._plan)
+        plan = self._plan
+        bus = self.bus
+        number_bits = tap_number_bits(plan)
         address = Signal(max(1, len(bus.awaddr) - 2))
         number = address[:number_bits] if number_bits else Const(0, 1)
-        bank = Fixed(address[number_bits:], 0, plan.banks - 1)
-        places = self._look_up_places(m, number)
-        # A place is a row within the bank, and above it the column.
-        row_bits = (self._layout.frame_clocks - 1).bit_length()
+        bank = FixedValue(address[number_bits:], 0, plan.banks - 1)
+        # A place holds the row within the bank in its low bits, and the column above them.
+        row_bits = (self._allocation.frame_clocks - 1).bit_length()
+        places = self._look_up_places(m, number, row_bits)
         mapped = Signal()
         in_banks = bank.value < plan.banks if plan.banks < 2 ** len(bank.value) else 1
         m.d.sync += mapped.eq(places[0][row_bits:].any() & in_banks)
 
-        # One-hot: handshake, memories read, value merged, a clock for each place, response.
+        # The one-hot state of an access: handshake, memories read, bytes merged, and then one clock
+        # per place. The response follows.
         progress = Signal(3 + len(places))
         idle = Signal(init=1)
         writing = Signal()
-        # Reads and writes take turns, so that neither can shut the other out.
+        # Reads and writes alternate, so that neither can starve the other.
         write_next = bus.awvalid & bus.wvalid & ~(bus.arvalid & writing)
         start = idle & (write_next | bus.arvalid)
         m.d.sync += progress.eq(Cat(start, progress))
@@ -103,54 +119,43 @@ class TapRegisters(wiring.Component):
             bus.rdata.eq(self.value.as_signed()),
         ]
 
-        self._keep_copy(m, address, progress, writing, mapped)
+        self._add_shadow_copy(m, address, progress, writing, mapped)
         place = select(progress[3:], places)
         row = place[:row_bits]
         if plan.banks > 1:
-            row = row + first_row(Pipeline(m, Const(1)), bank, self._layout.frame_clocks)
+            row = row + first_row(Pipeline(m, Const(1)), bank, self._allocation.frame_clocks)
         storing = writing & mapped & progress[2:-1].any()
         m.d.sync += [self.column.eq(Mux(storing, place[row_bits:], 0)), self.row.eq(row)]
         return m
 
-    def _look_up_places(self, m: Module, number: Value) -> list[Value]:
-        """The places of the tap `number`, one clock later; a tap with fewer has zeros."""
-        row_bits = (self._layout.frame_clocks - 1).bit_length()
+    def _look_up_places(self, m: Module, number: Value, row_bits: int) -> list[Value]:
+        """The places of the tap `number`, one clock later, padded with zeros."""
         directory: list[list[int]] = [[] for _ in range(2 ** len(number))]
         for column, taps in enumerate(self._columns, start=1):
             for row, tap in enumerate(taps):
                 if tap is not None:
                     directory[tap].append(column << row_bits | row)
-        copies, bits = max(map(len, directory)), row_bits + len(self.column)
-        init = [pack(places, [bits] * len(places)) for places in directory]
-        m.submodules.directory = memory = Memory(shape=copies * bits, depth=len(init), init=init)
-        port = memory.read_port()
-        m.d.comb += port.addr.eq(number)
-        return [port.data.word_select(n, bits) for n in range(copies)]
+        copies = max(map(len, directory))
+        bits = row_bits + len(self.column)
+        init = [pack_fields(places, [bits] * len(places)) for places in directory]
+        entry = SyncMemory(m, "directory", copies * bits, len(init), init).read(number)
+        return [entry.word_select(n, bits) for n in range(copies)]
 
-    def _keep_copy(
+    def _add_shadow_copy(
         self, m: Module, address: Value, progress: Value, writing: Value, mapped: Value
     ) -> None:
         """Drive `value`: the stored tap with the written bytes in place, or 0 if there is none."""
-        bits, bus = self._plan.tap.bits, self.bus
-        init = [(value or 0) % 2**bits for bank in self._layout.values for value in bank]
-        m.submodules.copy = memory = Memory(
-            shape=bits, depth=2 ** len(address), init=init, attrs={"no_rw_check": 1}
-        )
-        read = memory.read_port()
-        write = memory.write_port()
+        bits = self._plan.tap.bits
+        init = [(value or 0) % 2**bits for bank in self._allocation.values for value in bank]
+        shadow = SyncMemory(m, "shadow", bits, 2 ** len(address), init)
+        shadow.write(address, self.value, progress[2] & writing & mapped)
+        stored = shadow.read(address)
         data = Signal(bits, reset_less=True)
         strobes = Signal(-(-bits // 8), reset_less=True)
-        m.d.sync += [data.eq(bus.wdata), strobes.eq(Mux(writing, bus.wstrb, 0))]
+        m.d.sync += [data.eq(self.bus.wdata), strobes.eq(Mux(writing, self.bus.wstrb, 0))]
+        merged = Cat(
+            Mux(strobe, data[8 * n : 8 * n + 8], stored[8 * n : 8 * n + 8])
+            for n, strobe in enumerate(strobes)
+        )
         with m.If(progress[1]):
-            m.d.sync += self.value.eq(
-                Cat(
-                    Mux(strobe, data[8 * n : 8 * n + 8], read.data[8 * n : 8 * n + 8])
-                    for n, strobe in enumerate(strobes)
-                )
-            )
-        m.d.comb += [
-            read.addr.eq(address),
-            write.addr.eq(address),
-            write.data.eq(self.value),
-            write.en.eq(progress[2] & writing & mapped),
-        ]
+            m.d.sync += self.value.eq(merged)

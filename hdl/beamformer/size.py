@@ -1,57 +1,50 @@
-"""A prediction of a beamformer's size, from its layout alone."""
+"""A prediction of a beamformer's size, from its allocation alone."""
 
 from collections import defaultdict
-from typing import NamedTuple
 
-from sigmabeam.design.plan import BeamformerPlan, Plan, Schedule
-from sigmabeam.hdl.arithmetic import signed_digits, tree_depth
-from sigmabeam.hdl.arithmetic.adder_graph import odd_part
-from sigmabeam.hdl.beamformer.history import ram_rows, register_count, uses_ram
-from sigmabeam.hdl.beamformer.layout import Layout, lay_out
+from sigmabeam.design.plan import BeamformerPlan, Schedule
+from sigmabeam.hdl.arithmetic import csd_digits, tree_depth
+from sigmabeam.hdl.arithmetic.digits import odd_part
+from sigmabeam.hdl.arithmetic.lookup import COLUMNS_PER_MEMORY
+from sigmabeam.hdl.beamformer.allocation import Allocation, allocate_multipliers
+from sigmabeam.hdl.beamformer.history import max_age, register_count, uses_ram
 from sigmabeam.hdl.beamformer.mixer import mixer_multipliers
 from sigmabeam.hdl.beamformer.taps import stored_column
+from sigmabeam.hdl.resources import Resources, total
 
-_CONTROL = 50
-_AXI_LITE = 100
-
-
-class Resources(NamedTuple):
-    """A size. `luts` have four inputs, and `memory_bits` leaves out small ROMs, which are LUTs."""
-
-    dsps: int = 0
-    luts: int = 0
-    flip_flops: int = 0
-    memory_bits: int = 0
-
-    def times(self, count: int) -> "Resources":
-        return Resources(*(count * amount for amount in self))
-
-
-def total(parts: list[Resources]) -> Resources:
-    return Resources(*map(sum, zip(*parts, strict=True)))
+# Round allowances, in LUTs and as many flip-flops, for logic that hardly grows with the design.
+_SEQUENCER_CELLS = 50
+_AXI_LITE_CELLS = 100
+_RAM_ADDRESS_CELLS = 20
+# A typical entry of the tap directory: a row and a column.
+_DIRECTORY_BITS = 12
+# A ROM up to this deep takes at most four LUTs per bit, and is assumed to stay in logic.
+_LUT_ROM_ROWS = 64
 
 
 def beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> Resources:
-    alone = Plan(1.0, plan, schedule=schedule)
-    inputs, outputs = alone.input_stream, alone.output_stream
-    layout = lay_out(plan, inputs, outputs, schedule.fold)
+    """The predicted size of `Beamformer(plan, schedule)`, with DSP operands of `dsp_bits`."""
+    allocation = allocate_multipliers(plan, schedule)
+    inputs, outputs = allocation.inputs, allocation.outputs
     bits = plan.mixer.output.bits if plan.mixer and not plan.receive else plan.input.bits
     # None stands for multipliers in logic.
     dsp = None if schedule.multipliers == "logic" else dsp_bits
+    control = _SEQUENCER_CELLS + 3 * outputs.width
     parts = [
-        Resources(0, _CONTROL + 3 * outputs.width, _CONTROL + inputs.width + 3 * outputs.width),
-        _history(layout, inputs.lanes, bits),
-        *_filters(plan, layout, bits, dsp),
+        Resources(luts=control, flip_flops=control + inputs.width),
+        _history(allocation, bits),
+        _filters(allocation, bits, dsp),
     ]
-    if layout.beat_clocks > 1 or (plan.receive and layout.phases > 1):
-        parts.append(_adder(bits + plan.tap.bits + 2).times(len(layout.groups)))
+    if allocation.beat_clocks > 1 or (plan.receive and allocation.phases > 1):
+        parts.append(_adder(bits + plan.tap.bits + 2).times(len(allocation.groups)))
     if plan.writable:
-        copy = plan.banks * len(layout.values[0]) * plan.tap.bits
-        parts.append(Resources(0, _AXI_LITE, _AXI_LITE, copy + len(layout.values[0]) * 12))
+        stored = len(allocation.values[0]) * (plan.banks * plan.tap.bits + _DIRECTORY_BITS)
+        parts.append(Resources(0, _AXI_LITE_CELLS, _AXI_LITE_CELLS, stored, memories=2))
     if plan.mixer:
         slow, word = (outputs, plan.output) if plan.receive else (inputs, plan.input)
-        table_bits, samples = plan.mixer.fraction + 2, slow.lanes * slow.channels
-        multipliers = samples * mixer_multipliers(layout.frame_clocks)
+        table_bits = plan.mixer.fraction + 2
+        samples = slow.lanes * slow.channels
+        multipliers = samples * mixer_multipliers(allocation.frame_clocks)
         parts += [
             _multiplier(word.bits, table_bits, dsp).times(multipliers),
             _adder(word.bits + table_bits).times(4 * samples),
@@ -61,37 +54,42 @@ def beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> 
 
 
 def _adder(bits: int) -> Resources:
-    return Resources(0, bits, bits)
+    return Resources(luts=bits, flip_flops=bits)
 
 
 def _multiplier(bits: int, factor_bits: int, dsp: int | None) -> Resources:
-    if dsp is None:
+    if dsp is None:  # One row of LUTs and one adder per radix-4 digit.
         return _adder(bits + 3).times(2 * -(-factor_bits // 2))
     blocks = -(-bits // dsp) * -(-factor_bits // dsp)
     return Resources(blocks, (blocks - 1) * (bits + factor_bits), bits + factor_bits)
 
 
 def _table(rows: int, bits: int, *, writable: bool) -> Resources:
-    if writable or rows > 64:
-        return Resources(0, 0, bits, rows * bits)
+    if writable or rows > _LUT_ROM_ROWS:
+        return Resources(flip_flops=bits, memory_bits=rows * bits, memories=1)
     # Few rows allow few different columns, which synthesis merges.
     return Resources(0, bits * rows // 32, bits * min(rows, 32) // 32)
 
 
-def _history(layout: Layout, lanes: int, bits: int) -> Resources:
-    if not uses_ram(layout, lanes, bits):
-        selecting = len(layout.ports) * (layout.steps - 1) * bits * 2 // 3
-        return Resources(0, selecting, register_count(layout) * bits)
-    words = sum(ram_rows(port) * len({sample[:2] for sample in port}) for port in layout.ports)
-    logic = len(layout.ports) * (2 * bits + 20)
-    return Resources(0, logic, logic, words * bits)
+def _history(allocation: Allocation, bits: int) -> Resources:
+    if not uses_ram(allocation, bits):
+        selecting = len(allocation.ports) * (allocation.steps - 1) * bits * 2 // 3
+        return Resources(0, selecting, register_count(allocation) * bits)
+    words = sum(
+        len({sample[:2] for sample in port}) << max_age(port).bit_length()
+        for port in allocation.ports
+    )
+    logic = len(allocation.ports) * (2 * bits + _RAM_ADDRESS_CELLS)
+    return Resources(0, logic, logic, words * bits, len(allocation.ports))
 
 
-def _filters(plan: BeamformerPlan, layout: Layout, bits: int, dsp: int | None) -> list[Resources]:
+def _filters(allocation: Allocation, bits: int, dsp: int | None) -> Resources:
     """Multipliers, their tables, and the adder that each one's product enters."""
-    parts, multiples = [], defaultdict(set)
-    for multiplier in layout.multipliers:
-        column = stored_column(plan, layout, multiplier)
+    plan = allocation.plan
+    parts = []
+    multiples = defaultdict(set)
+    for multiplier in allocation.multipliers:
+        column = stored_column(allocation, multiplier)
         tap_bits = plan.tap.bits if plan.writable else max(map(abs, column)).bit_length() + 1
         parts.append(_adder(bits + tap_bits).times(2 if plan.product else 1))
         if plan.writable or len(set(column)) > 1:
@@ -104,7 +102,7 @@ def _filters(plan: BeamformerPlan, layout: Layout, bits: int, dsp: int | None) -
         if dsp:
             parts.append(_multiplier(bits, tap_bits, dsp))
         else:
-            parts.append(
-                _adder(bits + tap_bits // 2).times(tree_depth(len(signed_digits(constant))))
-            )
-    return parts
+            parts.append(_adder(bits + tap_bits // 2).times(tree_depth(len(csd_digits(constant)))))
+    # The multipliers' tables are columns of shared memories.
+    size = total(parts)
+    return size._replace(memories=-(-size.memories // COLUMNS_PER_MEMORY))

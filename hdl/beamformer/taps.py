@@ -5,83 +5,89 @@ from amaranth.hdl import Cat, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 
-from sigmabeam.design.plan import BeamformerPlan
-from sigmabeam.hdl.arithmetic import Fixed, Pipeline, look_up, lookup_latency
-from sigmabeam.hdl.arithmetic.lookup import COLUMNS_A_MEMORY, Column, read_row
-from sigmabeam.hdl.beamformer.layout import Layout, Multiplier
+from sigmabeam.design.plan import BeamformerPlan, Word
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline
+from sigmabeam.hdl.arithmetic.lookup import COLUMNS_PER_MEMORY, look_up, lookup_latency, read_row
+from sigmabeam.hdl.beamformer.allocation import Allocation, TapSequence
 from sigmabeam.hdl.beamformer.registers import TapRegisters, first_row
 from sigmabeam.hdl.beamformer.sequencer import Sequencer
 
 
-def earliest_tap_stage(plan: BeamformerPlan, layout: Layout) -> int:
-    return 1 + (plan.banks > 1) + lookup_latency(plan.banks * layout.frame_clocks)
+def earliest_tap_stage(allocation: Allocation) -> int:
+    """The first stage at which taps can be ready: after the counter, the bank and the table."""
+    banks = allocation.plan.banks
+    return 1 + (banks > 1) + lookup_latency(banks * allocation.frame_clocks)
 
 
-def stores_signs(plan: BeamformerPlan, multiplier: Multiplier) -> bool:
-    """Whether a sign that changes from clock to clock goes into the table with the tap.
+def stores_signs(plan: BeamformerPlan, signs: tuple[int, ...]) -> bool:
+    """True if a sign that changes from clock to clock is stored in the table as part of the tap.
 
-    It cannot where products are rounded, as cast(−h · x) need not be −cast(h · x).
+    That is not possible for writable taps, nor where products are rounded, because cast(−h · x)
+    need not equal −cast(h · x).
     """
-    return {1, -1} <= set(multiplier.signs) and plan.product is None and not plan.writable
+    return {1, -1} <= set(signs) and plan.product is None and not plan.writable
 
 
-def stored_column(plan: BeamformerPlan, layout: Layout, multiplier: Multiplier) -> Column:
-    column = layout.column(multiplier.taps)
-    if not stores_signs(plan, multiplier):
-        return column
+def stored_column(allocation: Allocation, multiplier: TapSequence) -> tuple[int, ...]:
+    """The contents of one multiplier's tap table, bank after bank."""
+    column = allocation.column(multiplier.taps)
     signs = multiplier.signs
+    if not stores_signs(allocation.plan, signs):
+        return column
     return tuple(value * signs[row % len(signs)] for row, value in enumerate(column))
 
 
-def read_taps(
-    sequencer: Sequencer,
-    plan: BeamformerPlan,
-    layout: Layout,
-    stage: int,
-    bank: Value | None,
-    bus: wiring.PureInterface | None,
-) -> list[Fixed]:
-    """The integer tap of each of the layout's multipliers, at `stage`."""
-    stage -= lookup_latency(plan.banks * layout.frame_clocks)
-    if bus is not None:
-        row = _row(sequencer, plan, layout, stage, bank)
-        return _writable_taps(sequencer.data, plan, layout, row, bus)
-    columns = [stored_column(plan, layout, multiplier) for multiplier in layout.multipliers]
-    varying = any(len(set(column)) > 1 for column in columns)
-    row = _row(sequencer, plan, layout, stage, bank) if varying else Fixed.constant(0)
+def tap_operands(
+    sequencer: Sequencer, allocation: Allocation, stage: int, core: wiring.Component
+) -> list[FixedValue]:
+    """The integer tap of each of the allocation's multipliers, at `stage`.
+
+    This uses the ports `bank` and `registers` of `core`, where it has them.
+    """
+    plan = allocation.plan
+    stage -= lookup_latency(plan.banks * allocation.frame_clocks)
+    columns = [stored_column(allocation, multiplier) for multiplier in allocation.multipliers]
+    row = FixedValue.constant(0)
+    if plan.writable or any(len(set(column)) > 1 for column in columns):
+        row = _row(sequencer, allocation, stage, getattr(core, "bank", None))
+    if plan.writable:
+        return _writable_taps(sequencer.data, allocation, row, core.registers)
     return look_up(sequencer.data, row, columns, "taps")
 
 
 def _row(
-    sequencer: Sequencer, plan: BeamformerPlan, layout: Layout, stage: int, bank: Value | None
-) -> Fixed:
-    """The row of the tables at `stage`. The bank counts only at the first clock of a frame."""
-    pipeline, rows = sequencer.data, layout.frame_clocks
+    sequencer: Sequencer, allocation: Allocation, stage: int, bank: Value | None
+) -> FixedValue:
+    """The tables' row address at `stage`. The bank is sampled only in a frame's first clock."""
+    banks = allocation.plan.banks
+    rows = allocation.frame_clocks
     if bank is None:
         return sequencer.count(rows, stage)
-    if plan.banks < 2 ** len(bank):
-        bank = Mux(bank < plan.banks, bank, 0)
-    # A frame's first clock of work always follows directly on the beat that brought its bank.
-    named = pipeline.at(Fixed(bank, 0, plan.banks - 1), stage - 1, "bank")
-    row = Signal(range(plan.banks * rows), reset_less=True)
-    following = first_row(pipeline, named, rows)
+    if banks < 2 ** len(bank):
+        bank = Mux(bank < banks, bank, 0)
+    # A frame's first busy clock always follows directly on the beat that brought its bank.
+    named = sequencer.data.at(FixedValue(bank, 0, banks - 1), stage - 1, "bank")
+    row = Signal(range(banks * rows), reset_less=True)
+    following = first_row(sequencer.data, named, rows)
     if rows > 1:
         following = Mux(sequencer.flag(rows, 0, stage - 1), following, row + 1)
-    pipeline.update(row, following, sequencer.last(1, stage - 1))
-    return Fixed(row, 0, plan.banks * rows - 1, stage=stage)
+    sequencer.data.update(row, following, sequencer.last(1, stage - 1))
+    return FixedValue(row, 0, banks * rows - 1, stage=stage)
 
 
 def _writable_taps(
-    pipeline: Pipeline, plan: BeamformerPlan, layout: Layout, row: Fixed, bus: wiring.PureInterface
-) -> list[Fixed]:
-    m, bits = pipeline.m, plan.tap.bits
-    columns = list(dict.fromkeys(multiplier.taps for multiplier in layout.multipliers))
-    m.submodules.registers = registers = TapRegisters(plan, layout, columns)
+    pipeline: Pipeline, allocation: Allocation, row: FixedValue, bus: wiring.PureInterface
+) -> list[FixedValue]:
+    """Taps from RAM, or from registers if each multiplier has only one. A reset keeps them."""
+    m = pipeline.m
+    bits = allocation.plan.tap.bits
+    columns = list(dict.fromkeys(multiplier.taps for multiplier in allocation.multipliers))
+    m.submodules.registers = registers = TapRegisters(allocation, columns)
     wiring.connect(m, wiring.flipped(bus), registers.bus)
     rows = row.high + 1
     words: list[Value] = []
-    for number, start in enumerate(range(0, len(columns), COLUMNS_A_MEMORY)):
-        chunk = [layout.column(taps) for taps in columns[start : start + COLUMNS_A_MEMORY]]
+    for number, start in enumerate(range(0, len(columns), COLUMNS_PER_MEMORY)):
+        chunk = [allocation.column(taps) for taps in columns[start : start + COLUMNS_PER_MEMORY]]
         chosen = [registers.column == start + n + 1 for n in range(len(chunk))]
         if rows == 1:
             for (value,), write in zip(chunk, chosen, strict=True):
@@ -104,7 +110,7 @@ def _writable_taps(
         words += [read.word_select(n, bits) for n in range(len(chunk))]
     stage = row.stage + lookup_latency(rows)
     taps = {
-        column: Fixed.of(word, plan.tap, stage).scaled(plan.tap.fraction)
+        column: FixedValue.of(word, Word(bits, 0), stage)
         for column, word in zip(columns, words, strict=True)
     }
-    return [taps[multiplier.taps] for multiplier in layout.multipliers]
+    return [taps[multiplier.taps] for multiplier in allocation.multipliers]

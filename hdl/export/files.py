@@ -7,7 +7,7 @@ from amaranth.hdl import Shape
 from amaranth.lib import wiring
 
 from sigmabeam.design.plan import Plan
-from sigmabeam.hdl.export.sheet import Ports, port_sheet
+from sigmabeam.hdl.export.datasheet import PortTable, datasheet
 from sigmabeam.hdl.export.verilog import verilog_modules
 from sigmabeam.hdl.top import AxiTop
 
@@ -42,30 +42,30 @@ targets:
 
 def export_files(plan: Plan) -> dict[str, str]:
     """The text of each file by its name, with the manifest last. It depends on `plan` alone."""
-    top, name = AxiTop(plan), f"{plan.prefix}_top"
+    top = AxiTop(plan)
+    name = f"{plan.prefix}_top"
     modules = verilog_modules(top, plan.prefix)
     verilog = {f"{module}.v": _HEADER + text for module, text in modules.items()}
-    ports, latency = _ports(top), top.core.latency
+    digests = {file: hashlib.sha256(text.encode()).hexdigest() for file, text in verilog.items()}
+    ports = _ports(top)
     listing = "\n".join(f"      - {file}" for file in verilog)
     documents = {
-        "ports.md": port_sheet(plan, ports, latency),
+        "ports.md": datasheet(plan, ports, top.core.latency),
         f"{plan.prefix}.core": _FUSESOC_CORE.format(prefix=plan.prefix, top=name, files=listing),
     }
     manifest = {
         "top": name,
         "files": list(verilog),
-        "sha256": {
-            file: hashlib.sha256(text.encode()).hexdigest() for file, text in verilog.items()
-        },
+        "sha256": digests,
         "documents": list(documents),
         "fingerprint": plan.fingerprint(),
-        "latency": latency,
+        "latency": top.core.latency,
         "ports": ports,
     }
     return verilog | documents | {MANIFEST: json.dumps(manifest, indent=2) + "\n"}
 
 
-def _ports(top: AxiTop) -> Ports:
+def _ports(top: AxiTop) -> PortTable:
     members = {"clk": wiring.In(1), "rst": wiring.In(1), **top.signature.members}
     return {
         name: {

@@ -2,7 +2,7 @@
 
 The Yosys that comes with Amaranth has no optimiser, so it spells a register as a flip-flop behind
 multiplexers, repeats shared expressions, and keeps wires that nothing reads. Its output has one
-statement a line; lines that are not recognised here pass unchanged.
+statement per line; lines that are not recognised here pass unchanged.
 """
 
 import re
@@ -27,7 +27,7 @@ def tidy(module: str) -> str:
 
 
 def _without_repeats(module: str) -> str:
-    """Each temporary that only renames a wire, or repeats another temporary, is replaced by it."""
+    """Replace each temporary that only renames a wire, or repeats another one, by that wire."""
     widths = {name: top for top, name in re.findall(r"^  wire (.*?)(_\d+_);$", module, re.M)}
     drivers = dict(re.findall(r"^  assign (_\d+_) = (.*);$", module, re.M))
     needs = {name: _TEMPORARY.findall(driver) for name, driver in drivers.items()}
@@ -48,16 +48,16 @@ def _without_repeats(module: str) -> str:
 
 
 def _with_conditions(module: str) -> str:
-    """Each flip-flop takes in the multiplexers and the arithmetic that feed nothing else.
+    """Move the multiplexers and arithmetic that feed only one flip-flop into its `always` block.
 
-    Registers with the same reset and enable then share one `always` block.
+    Registers with the same reset and enable then share one block.
     """
     drivers = {m[1]: m[2] for m in map(_ASSIGN.fullmatch, module.split("\n")) if m}
     # Three mentions are a declaration, an assignment and a single use.
     private = {name for name, count in Counter(_TEMPORARY.findall(module)).items() if count == 3}
 
     def spelled_out(value: str) -> str:
-        """The low bits of a sum or a product do not depend on the width it is worked at."""
+        """Inline a sum or product. Its low bits do not depend on the width it is computed at."""
         name = re.sub(r"\[\d+:0\]$", "", value)
         driver = drivers.get(name, "") if name in private else ""
         return driver if _ARITHMETIC.fullmatch(driver) else value
@@ -88,6 +88,7 @@ def _always(clock: str, conditions: tuple[str | None, ...], registers: list[list
 
 
 def _without_unread_wires(module: str) -> str:
+    """Drop each wire that only its own declaration and assignment mention, and so on upstream."""
     lines = module.split("\n")
     own_lines: dict[str, list[int]] = {}
     mentions = Counter(_USE.findall(module))

@@ -1,41 +1,65 @@
-"""The modulator core: the smallest datapath that keeps to a schedule, behind a stream handshake."""
+"""The modulator core: the smallest datapath that meets a schedule, behind a stream handshake."""
 
 from sigmabeam.design.plan import ModulatorPlan, Schedule
 from sigmabeam.hdl.modulator.folded import FoldedLoop
-from sigmabeam.hdl.modulator.handshake import Loop, StreamedLoop
+from sigmabeam.hdl.modulator.folding import folding_schedules
+from sigmabeam.hdl.modulator.handshake import Datapath, StreamedLoop
 from sigmabeam.hdl.modulator.parallel import ParallelLoop
-from sigmabeam.hdl.modulator.size import Size, folded_size, parallel_size
-from sigmabeam.hdl.modulator.timetable import timetables
-from sigmabeam.hdl.streams import ONE_SAMPLE_A_CLOCK
+from sigmabeam.hdl.modulator.size import folded_size, parallel_size
+from sigmabeam.hdl.resources import Resources
+from sigmabeam.hdl.streams import ONE_SAMPLE_PER_CLOCK
 
 
 class Modulator(StreamedLoop):
-    """The loop of `plan` over all its channels, laid out as `schedule` says.
+    """The delta-sigma loop of `plan` over all its channels.
 
-    It takes `schedule.lanes` samples a clock, or a sample at least every `schedule.fold` clocks.
-    No path leads from an input of the core to an output, nor from a handshake into the arithmetic.
-    Raises `PlanError` if the lanes and stages need more slack than the loop's first lag leaves.
+    A beat's result comes `latency` clocks after the beat is accepted, provided that `lookahead`
+    more beats follow it. At full rate a beat, of `schedule.lanes` samples, takes `interval` clocks.
+    No combinational path leads from an input to an output, nor from a handshake into the
+    arithmetic.
+
+    Parameters
+    ----------
+    plan
+        The loop taps and word formats, `design.plan.modulator`.
+    schedule
+        The lanes, fold and loop stages. It changes no output value. `PlanError` is raised if lanes
+        × stages exceeds the loop's first lag.
 
     Members
     -------
     i : In(stream)
-        `payload[lane][channel][0]` is an integer of `plan.input`.
+        `payload[lane][channel][0]` is an integer of `plan.input`. Lane 0 is the earliest sample.
     o : Out(stream)
-        `payload[lane][channel][0]` is a code, from 0 to `plan.levels` − 1.
+        `payload[lane][channel][0]` is a code, from 0 to `plan.levels` − 1. The codes trail the
+        input by `plan.delay` samples.
     """
 
-    def __init__(self, plan: ModulatorPlan, schedule: Schedule = ONE_SAMPLE_A_CLOCK) -> None:
+    def __init__(self, plan: ModulatorPlan, schedule: Schedule = ONE_SAMPLE_PER_CLOCK) -> None:
         super().__init__(plan, schedule, _smallest_loop(plan, schedule)[0])
 
 
-def estimate_logic(plan: ModulatorPlan, schedule: Schedule = ONE_SAMPLE_A_CLOCK) -> Size:
-    """A prediction of the size of `Modulator(plan, schedule)`, made without building it."""
+def estimate_logic(plan: ModulatorPlan, schedule: Schedule = ONE_SAMPLE_PER_CLOCK) -> Resources:
+    """Predict the size of `Modulator(plan, schedule)` without building it.
+
+    Parameters
+    ----------
+    plan, schedule
+        As for `Modulator`.
+
+    Returns
+    -------
+    Resources
+        Rough counts of LUTs, flip-flops, memories and memory bits. No DSP block is ever used.
+    """
     return _smallest_loop(plan, schedule)[1]
 
 
-def _smallest_loop(plan: ModulatorPlan, schedule: Schedule) -> tuple[Loop, Size]:
-    """At a small fold, constants in adders are smaller than shared multipliers with memories."""
-    loops: list[tuple[Loop, Size]] = [(ParallelLoop(plan, schedule), parallel_size(plan, schedule))]
-    for timetable in timetables(plan, schedule.fold):
-        loops.append((FoldedLoop(plan, timetable), folded_size(plan, timetable)))
-    return min(loops, key=lambda loop: loop[1].cost)
+def _smallest_loop(plan: ModulatorPlan, schedule: Schedule) -> tuple[Datapath, Resources]:
+    """The parallel loop competes too: at a small fold, it is smaller than shared multipliers."""
+    loops: list[tuple[Datapath, Resources]] = [
+        (FoldedLoop(plan, folding), folded_size(plan, folding))
+        for folding in folding_schedules(plan, schedule.fold)
+    ]
+    parallel = ParallelLoop(plan, schedule), parallel_size(plan, schedule)
+    return min([parallel, *loops], key=lambda loop: loop[1].cost)

@@ -1,4 +1,4 @@
-"""The xorshift32 dither generators (Marsaglia 2003), for several steps or channels in turn."""
+"""The xorshift32 dither generators (Marsaglia 2003), for lanes and for folded channels."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -6,10 +6,12 @@ from functools import cache
 from amaranth.hdl import Cat, Module, Signal, Value
 
 from sigmabeam.design.plan import DitherPlan, Word
-from sigmabeam.hdl.arithmetic import Fixed
+from sigmabeam.hdl.arithmetic import FixedValue
+from sigmabeam.hdl.arithmetic.lookup import pack_fields
 
 
 def _advance(state: int, steps: int) -> int:
+    """The generator's state after `steps` steps."""
     for _ in range(steps):
         state ^= state << 13 & 0xFFFF_FFFF
         state ^= state >> 17
@@ -19,24 +21,27 @@ def _advance(state: int, steps: int) -> int:
 
 @cache
 def _parity_masks(steps: int) -> list[int]:
-    """For each bit of the state `steps` steps on, the bits of the present state that it sums."""
+    """For each bit of the state `steps` steps later, a mask of the present bits that it XORs."""
     images = [_advance(1 << bit, steps) for bit in range(32)]
     return [sum((image >> bit & 1) << n for n, image in enumerate(images)) for bit in range(32)]
 
 
 def _ahead(state: Value, steps: int, bits: int = 32) -> Value:
-    """The top `bits` bits of a later state. Each is one parity, however many the steps."""
+    """The top `bits` bits of the state `steps` steps later.
+
+    The generator is linear over GF(2), so each bit is one parity however many the steps.
+    """
     return Cat((state & mask).xor() for mask in _parity_masks(steps)[-bits:])
 
 
-def _as_dither(plan: DitherPlan, bits: Value, stage: int) -> Fixed:
-    return Fixed.of(bits[-plan.bits :], Word(plan.bits, plan.fraction), stage)
+def _as_dither(plan: DitherPlan, bits: Value, stage: int) -> FixedValue:
+    return FixedValue.of(bits[-plan.bits :], Word(plan.bits, plan.fraction), stage)
 
 
 def dither_lanes(
     m: Module, plan: DitherPlan, channel: int, lanes: int, enable: Value, stage: int
-) -> list[Fixed]:
-    """One channel's dither for each lane, from registers that move a beat on at `enable`."""
+) -> list[FixedValue]:
+    """One channel's dither for each lane, from registers that advance by a beat on `enable`."""
     seed = plan.seeds[channel]
     # The state is that of the last lane, and the other lanes keep only the bits that they use.
     state = Signal(32, init=_advance(seed, lanes - 1), name=f"dither{channel}_state")
@@ -50,12 +55,12 @@ def dither_lanes(
     return [_as_dither(plan, x, stage) for x in (*earlier, state)]
 
 
-def dither_in_turn(
-    m: Module, plan: DitherPlan, channels: Sequence[int], turns: int, enable: Value, stage: int
-) -> Fixed:
-    """The dither of each of `channels` in turn, in rounds of `turns`; `enable` ends a turn."""
-    seeds = sum(plan.seeds[channel] << (32 * turn) for turn, channel in enumerate(channels))
-    ring = Signal(32 * turns, init=seeds, name="dither_states")
+def dither_per_slot(
+    m: Module, plan: DitherPlan, channels: Sequence[int], slots: int, enable: Value, stage: int
+) -> FixedValue:
+    """The dither of each of `channels` in its own slot. `enable` is high as a slot ends."""
+    seeds = pack_fields([plan.seeds[channel] for channel in channels], [32] * len(channels))
+    ring = Signal(32 * slots, init=seeds, name="dither_states")
     with m.If(enable):
         m.d.sync += ring.eq(Cat(ring[32:], _ahead(ring[:32], 1)))
     return _as_dither(plan, ring[:32], stage)

@@ -1,220 +1,217 @@
-"""The loop with shared multipliers, for a clock many times faster than the samples.
+"""The loop with shared multipliers, for a clock many times faster than the sample rate.
 
-An accepted sample starts a round of the timetable, which runs to its end without stalls. Taps come
-from read-only memories, and errors and skewed samples from circular buffers.
+An accepted sample starts one frame of the folding schedule, which runs to its end without stalls.
+Taps come from ROMs, and errors and skewed samples from circular buffers.
 """
 
 from dataclasses import dataclass, replace
 
-from amaranth.hdl import Cat, Const, Module, Mux, Shape, Signal, Value
-from amaranth.lib.memory import Memory
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from sigmabeam.design.plan import ModulatorPlan
-from sigmabeam.hdl.arithmetic import (
-    Fixed,
-    Pipeline,
-    Term,
-    resize,
-    shape_for,
-    shifted_copies,
-    tree_depth,
-)
-from sigmabeam.hdl.arithmetic.lookup import pack
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, Term, resize, shape_for, tree_depth
+from sigmabeam.hdl.arithmetic.adder_tree import Arrival
+from sigmabeam.hdl.arithmetic.buffers import CircularBuffer, SyncMemory
+from sigmabeam.hdl.arithmetic.counters import terminal_counter
+from sigmabeam.hdl.arithmetic.lookup import pack_fields
+from sigmabeam.hdl.arithmetic.multiplier import Radix4, partial_products
+from sigmabeam.hdl.arithmetic.pipeline import wire
+from sigmabeam.hdl.arithmetic.scheduling import DepthLimits, LogicScheduler
 from sigmabeam.hdl.modulator import ranges
-from sigmabeam.hdl.modulator.dither import dither_in_turn
-from sigmabeam.hdl.modulator.logic import named
-from sigmabeam.hdl.modulator.products import cast_product, is_cast
-from sigmabeam.hdl.modulator.quantiser import Quantiser
-from sigmabeam.hdl.modulator.rounds import Cursor, History, counter, delay_turns
-from sigmabeam.hdl.modulator.timetable import (
+from sigmabeam.hdl.modulator.dither import dither_per_slot
+from sigmabeam.hdl.modulator.folding import (
     ACCUMULATE_STAGE,
     MULTIPLY_STAGE,
+    QUANTISER_DEPTH,
     READ_STAGE,
-    Multiplier,
-    Timetable,
+    FoldingSchedule,
+    MultiplierProgram,
 )
-from sigmabeam.hdl.modulator.timing import Depths, Moment, Operand, Scheduler
+from sigmabeam.hdl.modulator.frames import FrameCounter, delay_per_slot
+from sigmabeam.hdl.modulator.products import cast_product, is_cast
+from sigmabeam.hdl.modulator.quantiser import Quantiser
+
+# After a code is decided, it takes two clocks to realign and one to join the output beat.
+_OUTPUT_CLOCKS = 3
 
 
 @dataclass(frozen=True)
 class FoldedLoop:
+    """A `Datapath` that works through one sample of every channel as `folding` says."""
+
     plan: ModulatorPlan
-    timetable: Timetable
+    folding: FoldingSchedule
 
     lookahead = 0
 
     @property
     def interval(self) -> int:
-        return self.timetable.period
+        return self.folding.period
 
     @property
     def clocks(self) -> int:
-        """After the last error is stored, its code is realigned in two clocks and gathered."""
-        return self.timetable.round_clocks + self.timetable.write_stage + 3
+        return self.folding.frame_clocks + self.folding.write_stage + _OUTPUT_CLOCKS
 
     def build(self, m: Module, samples: Value, accept: Value) -> tuple[Value, Value]:
-        return _Builder(self, m, accept).build(samples)
+        return _FoldedBuilder(self.plan, self.folding, m, accept).build(samples)
 
 
-class _Builder:
-    def __init__(self, loop: FoldedLoop, m: Module, accept: Value) -> None:
-        plan, table = loop.plan, loop.timetable
-        self._m, self._accept, self._plan, self._table = m, accept, plan, table
+class _FoldedBuilder:
+    def __init__(
+        self, plan: ModulatorPlan, folding: FoldingSchedule, m: Module, accept: Value
+    ) -> None:
+        self._plan = plan
+        self._folding = folding
+        self._m = m
+        self._accept = accept
         self._quantiser = Quantiser(plan)
         self._data = Pipeline(m, Const(1))
         self._control = Pipeline(m, Const(1), reset=True)
 
-        self._busy = Signal(name="busy")
-        self._clock, round_ends = counter(m, table.round_clocks, self._busy, "clock")
-        _, last_clock = counter(m, table.turn_clocks, self._busy, "turn_clock")
-        m.d.sync += self._busy.eq(accept | (self._busy & ~round_ends))
-        self._last_clock = last_clock
-        self._turn_ends = named(m, self._busy & last_clock, "turn_ends")
+        self._busy = busy = Signal(name="busy")
+        self._clock, frame_ends = terminal_counter(m, folding.frame_clocks, busy, "clock")
+        _, self._last_clock = terminal_counter(m, folding.slot_clocks, busy, "slot_clock")
+        m.d.sync += busy.eq(accept | (busy & ~frame_ends))
+        self._slot_ends = wire(m, busy & self._last_clock, "slot_ends")
 
-        reach = max([plan.delay, *(tap.lag for tap in plan.taps if tap.value)])
-        self._fetch = Cursor.follow(m, self._turn_ends, table.turns, reach, "fetch")
-        self._store = Cursor.follow(m, self._ends(table.write_stage), table.turns, reach, "store")
-        self._errors = [Signal(ranges.error_bits(plan), name="error") for _ in table.engines]
+        # The first stage and the last are several clocks apart, so each has its own position.
+        max_age = max([plan.delay, *(tap.lag for tap in plan.taps if tap.value)])
+        self._fetch, self._store = (
+            FrameCounter(m, self._ends(stage), folding.slots, max_age, name)
+            for stage, name in ((0, "fetch"), (folding.write_stage, "store"))
+        )
+        self._errors = [Signal(ranges.error_bits(plan), name="error") for _ in folding.engines]
 
     def _ends(self, stage: int) -> Value:
-        """High when `stage` holds the last clock of a turn."""
-        return self._control.delay(self._turn_ends, stage, "turn_ends")
+        """High when `stage` holds the last clock of a slot."""
+        return self._control.delay(self._slot_ends, stage, "slot_ends")
 
     def build(self, samples: Value) -> tuple[Value, Value]:
-        table, codes = self._table, dict[int, Value]()
-        for index, channels in enumerate(table.engines):
+        folding = self._folding
+        codes: dict[int, Value] = {}
+        for engine, channels in enumerate(folding.engines):
             drive = self._drive(samples, channels)
-            multipliers = [each for each in table.multipliers if each.target == index]
-            total = self._accumulate(drive, multipliers)
-            error, code = self._quantise(total, channels)
-            if any(each.source == index for each in table.multipliers):
-                self._m.d.comb += self._errors[index].eq(error)
+            error, code = self._quantise(self._accumulate(drive, engine), channels)
+            if any(program.source == engine for program in folding.multipliers):
+                self._m.d.comb += self._errors[engine].eq(error)
             codes.update(zip(channels, self._gather(code, channels), strict=False))
-        round_ends = self._ends(table.write_stage) & self._store.last_turn
-        done = self._control.delay(round_ends, 3, "round_ends")
+        frame_ends = self._ends(folding.write_stage) & self._store.last_slot
+        done = self._control.delay(frame_ends, _OUTPUT_CLOCKS, "frame_ends")
         return Cat(codes[channel] for channel in range(self._plan.channels)), done
 
-    def _drive(self, samples: Value, channels: tuple[int, ...]) -> Fixed:
-        """The skewed input's share of each turn's sum, with the quantiser's offset."""
-        plan, bits = self._plan, self._plan.input.bits
+    def _drive(self, samples: Value, channels: tuple[int, ...]) -> FixedValue:
+        """The part of each slot's sum that comes from the skewed input."""
+        bits = self._plan.input.bits
         waiting = Signal(bits * len(channels), name="waiting", reset_less=True)
-        with self._m.If(self._accept | self._turn_ends):
+        with self._m.If(self._accept | self._slot_ends):
             beat = Cat(samples.word_select(channel, bits) for channel in channels)
             self._m.d.sync += waiting.eq(Mux(self._accept, beat, waiting >> bits))
-        skews = [plan.skew[channel] for channel in channels]
-        sample = delay_turns(self._m, self._data, self._fetch, self._busy, waiting[:bits], skews)
-        gain = self._quantiser.sign * (plan.levels - 1)
-        terms = shifted_copies(Fixed.of(sample, plan.input, stage=2), gain)
-        total = self._data.sum([*terms, Term(1, self._quantiser.offset)], "drive", registered=False)
+        skews = [self._plan.skew[channel] for channel in channels]
+        name = f"d{channels[0]}_skewed"
+        sample = delay_per_slot(self._data, self._fetch, self._busy, waiting[:bits], skews, name)
+        terms = self._quantiser.input_terms(sample, stage=2)
+        total = self._data.sum(terms, "drive", registered=False)
         return self._data.at(total, ACCUMULATE_STAGE, "drive")
 
-    def _accumulate(self, drive: Fixed, multipliers: list[Multiplier]) -> Fixed:
-        """The sum over a turn, which is whole in the clock after the turn's last."""
-        if not multipliers:
+    def _accumulate(self, drive: FixedValue, engine: int) -> FixedValue:
+        """An engine's sum over a slot, which is complete in the clock after the slot's last."""
+        plan = self._plan
+        programs = [program for program in self._folding.multipliers if program.target == engine]
+        if not programs:
             return self._data.register(drive, "total")
-        plan, m = self._plan, self._m
-        rows = max(_value_shape(each).width for each in multipliers)
-        levels = (
-            1 + tree_depth(rows) + 2 * (plan.product is not None) + tree_depth(len(multipliers))
-        )
-        scheduler = Scheduler(self._data, Depths(ACCUMULATE_STAGE - 1, (-(-levels // 2),)))
-        products = (self._multiply(scheduler, each) for each in multipliers)
-        sign, feedback, _ = scheduler.sum(products, "feedback")
-        feedback = self._data.at(feedback, ACCUMULATE_STAGE, "feedback")
+        # The partial products, their tree, any cast and the tree over the multipliers are
+        # spread evenly over the stages before the accumulator.
+        rows = max(_recoding(program).pairs for program in programs) + 2
+        levels = 1 + tree_depth(rows) + 2 * (plan.product is not None) + tree_depth(len(programs))
+        depth = -(-levels // (ACCUMULATE_STAGE - MULTIPLY_STAGE))
+        scheduler = LogicScheduler(self._data, DepthLimits(ACCUMULATE_STAGE - 1, (depth,)))
+        products = [self._multiply(scheduler, p, f"{engine}_{n}") for n, p in enumerate(programs)]
+        feedback = self._data.at(scheduler.sum(products, "feedback").x, ACCUMULATE_STAGE, "sum")
 
         bound = ranges.feedback_bound(plan)
-        span = drive + Fixed(Const(0), -bound, bound, ranges.product_fraction(plan))
+        span = drive + FixedValue(Const(0), -bound, bound, ranges.product_fraction(plan))
         register = Signal(shape_for(span.low, span.high), name="total", reset_less=True)
-        total = Fixed(register, span.low, span.high, span.fraction, ACCUMULATE_STAGE)
         start = drive.refined(span.fraction).value
-        if self._table.turn_clocks > 1:
-            # Between rounds the sum starts afresh in every clock, so that it never overflows.
+        if self._folding.slot_clocks > 1:
+            # Between frames the sum starts afresh in every clock, so that it never overflows.
             goes_on = self._data.delay(self._busy & ~self._last_clock, ACCUMULATE_STAGE + 1, "more")
-            start = named(m, Mux(goes_on, register, start), "so_far")
-        so_far = replace(total, value=start)
-        updated = so_far - feedback if sign == self._quantiser.sign else so_far + feedback
-        m.d.sync += register.eq(_at_fraction(updated, span.fraction))
-        return replace(total, stage=ACCUMULATE_STAGE + 1)
+            start = wire(self._m, Mux(goes_on, register, start), "so_far")
+        so_far = replace(span, value=start)
+        updated = so_far - feedback if self._quantiser.sign > 0 else so_far + feedback
+        # Any finer bits of the feedback are zero.
+        self._m.d.sync += register.eq(updated.value.shift_right(updated.fraction - span.fraction))
+        return replace(span, value=register, stage=ACCUMULATE_STAGE + 1)
 
-    def _multiply(self, scheduler: Scheduler, multiplier: Multiplier) -> Operand:
-        """A tap times its error, as rows of adders: the DSP blocks are left to the beamformer."""
-        plan, stage = self._plan, self._table.write_stage
-        turn, lag, tap = self._fetch_tap(multiplier)
-        reach = max(each.lag for each in multiplier.taps.values())
-        history = History(
-            self._m,
-            self._store,
-            self._ends(stage),
-            self._errors[multiplier.source],
-            reach,
-            bypass=False,
-        )
-        time = self._data.delay(self._fetch.time, READ_STAGE, "read_time")
-        bits, written = history.read(turn, time, lag)
-        error = ranges.as_error(plan, bits, MULTIPLY_STAGE)
-        value = self._data.delay(Mux(written, tap, 0), MULTIPLY_STAGE - READ_STAGE, "tap")
+    def _multiply(self, scheduler: LogicScheduler, program: MultiplierProgram, name: str) -> Term:
+        """Each clock's tap times its error, in logic: the DSP blocks are left to the beamformer."""
+        plan = self._plan
+        values = {tap.value for tap in program.taps.values()}
+        radix4 = _recoding(program)
+        slot, lag, code = self._fetch_tap(program, f"taps_{name}")
 
-        rows = []
-        for power in range(len(tap)):
-            if not any(each.value >> power & 1 for each in multiplier.taps.values()):
-                continue
-            row = error.holding(Mux(value[power], error.value, 0), error.low, error.high)
-            sign = -1 if tap.shape().signed and power == len(tap) - 1 else 1
-            row = self._data.wire(row, "row")
-            rows.append(Operand(sign, row.scaled(power - plan.tap_fraction), level=1))
-        product = scheduler.sum(rows, "product")
-        if plan.product and any(is_cast(plan, each.value) for each in multiplier.taps.values()):
+        source = self._errors[program.source]
+        max_lag = max(tap.lag for tap in program.taps.values())
+        errors = CircularBuffer(self._m, f"errors_{name}", len(source), max_lag, self._store.slots)
+        write = self._ends(self._folding.write_stage)
+        errors.store(self._store.pointer, source, write, self._store.slot)
+        pointer = self._data.delay(self._fetch.pointer, READ_STAGE, "read_pointer")
+        address, written = errors.locate(pointer, lag, slot)
+        error = ranges.as_error(plan, errors.read(address), MULTIPLY_STAGE)
+        # An error from before the reset counts as zero. It is cheaper to zero the narrower tap.
+        code = resize(Mux(written, code, radix4.offset), code.shape())
+        code = self._data.delay(code, MULTIPLY_STAGE - READ_STAGE, "tap")
+
+        rows = partial_products(error.scaled(-plan.tap_fraction), code, radix4, {0, *values})
+        terms = [Term(1, self._data.wire(row, "row"), level=1) for row in rows]
+        product = scheduler.sum(terms, "product")
+        if plan.product and any(is_cast(plan, value) for value in values):
             return cast_product(scheduler, product, plan.product, "product")
         return product
 
-    def _fetch_tap(self, multiplier: Multiplier) -> tuple[Value, Value, Value]:
-        """The source's turn, the lag and the value of each clock's tap, at `READ_STAGE`."""
-        sources, shape = self._table.engines[multiplier.source], _value_shape(multiplier)
-        turn_bits = len(self._store.turn)
-        lag_bits = max(tap.lag for tap in multiplier.taps.values()).bit_length()
-        widths = [turn_bits, lag_bits, shape.width]
-        program = [0] * self._table.round_clocks
-        for clock, tap in multiplier.taps.items():
-            program[clock] = pack([sources.index(tap.source), tap.lag, tap.value], widths)
-        row = Const(program[0], sum(widths))
-        if len(program) > 1:
-            rom = Memory(shape=sum(widths), depth=len(program), init=program)
-            self._m.submodules += rom
-            port = rom.read_port()
-            self._m.d.comb += port.addr.eq(self._clock)
-            row = port.data
-        return row[:turn_bits], row[turn_bits:][:lag_bits], resize(row[-shape.width :], shape)
+    def _fetch_tap(self, program: MultiplierProgram, name: str) -> tuple[Value, Value, Value]:
+        """The source's slot, the lag and the radix-4 code of each clock's tap, at `READ_STAGE`."""
+        sources = self._folding.engines[program.source]
+        radix4 = _recoding(program)
+        shape = shape_for(radix4.low + radix4.offset, radix4.high + radix4.offset)
+        slot_bits = len(self._store.slot)
+        lag_bits = max(tap.lag for tap in program.taps.values()).bit_length()
+        widths = [slot_bits, lag_bits, shape.width]
+        rows = [pack_fields([0, 0, radix4.offset], widths)] * self._folding.frame_clocks
+        for clock, tap in program.taps.items():
+            fields = [sources.index(tap.source), tap.lag, tap.value + radix4.offset]
+            rows[clock] = pack_fields(fields, widths)
+        row = Const(rows[0], sum(widths))
+        if len(rows) > 1:
+            row = SyncMemory(self._m, name, sum(widths), len(rows), rows).read(self._clock)
+        return row[:slot_bits], row[slot_bits:][:lag_bits], resize(row[-shape.width :], shape)
 
-    def _quantise(self, total: Fixed, channels: tuple[int, ...]) -> tuple[Value, Value]:
-        """Each turn's error and code, at the timetable's write stage."""
-        table, dither = self._table, Fixed.constant(0)
-        if self._plan.dither:
+    def _quantise(self, total: FixedValue, channels: tuple[int, ...]) -> tuple[Value, Value]:
+        """Each slot's error and code, at the schedule's write stage."""
+        last = self._folding.write_stage
+        dither = FixedValue.constant(0)
+        if plan := self._plan.dither:
             ends = self._ends(total.stage)
-            dither = dither_in_turn(
-                self._m, self._plan.dither, channels, table.turns, ends, total.stage
-            )
-        scheduler = Scheduler(self._data, Depths(table.write_stage - 1, (2,)))
-        results, _ = scheduler.run(self._quantiser.steps, Moment(total.stage), (total, dither), "u")
-        error, code = (self._data.at(x, table.write_stage, "quantised").value for x in results)
+            dither = dither_per_slot(self._m, plan, channels, self._store.slots, ends, total.stage)
+        scheduler = LogicScheduler(self._data, DepthLimits(last - 1, (QUANTISER_DEPTH,)))
+        steps = self._quantiser.steps
+        results, _ = scheduler.run(steps, Arrival(total.stage), (total, dither), "u")
+        error, code = (self._data.at(x, last, "quantised").value for x in results)
         return error, code
 
     def _gather(self, code: Value, channels: tuple[int, ...]) -> list[Value]:
-        """The realigned code of each turn, whole three clocks after the round's last is stored."""
-        plan, table, bits = self._plan, self._table, self._plan.code_bits
-        lags = [plan.delay - plan.skew[channel] for channel in channels]
-        ends = self._ends(table.write_stage)
-        late = delay_turns(self._m, self._data, self._store, ends, code, lags)
-        codes = Signal(bits * table.turns, name="codes", reset_less=True)
-        with self._m.If(self._ends(table.write_stage + 2)):
-            self._m.d.sync += codes.eq(Cat(codes[bits:], late))
-        return [codes.word_select(turn, bits) for turn in range(table.turns)]
+        """The realigned code of each slot, valid `_OUTPUT_CLOCKS` after the frame's last."""
+        stage = self._folding.write_stage
+        bits = self._plan.code_bits
+        lags = [self._plan.delay - self._plan.skew[channel] for channel in channels]
+        name = f"q{channels[0]}_aligned"
+        aligned = delay_per_slot(self._data, self._store, self._ends(stage), code, lags, name)
+        codes = Signal(bits * self._folding.slots, name="codes", reset_less=True)
+        with self._m.If(self._ends(stage + _OUTPUT_CLOCKS - 1)):
+            self._m.d.sync += codes.eq(Cat(codes[bits:], aligned))
+        return [codes.word_select(slot, bits) for slot in range(len(channels))]
 
 
-def _value_shape(multiplier: Multiplier) -> Shape:
-    values = [tap.value for tap in multiplier.taps.values()]
-    return shape_for(min(0, *values), max(0, *values))
-
-
-def _at_fraction(x: Fixed, fraction: int) -> Value:
-    """The integer of `x` at a fraction below which it has only zeros."""
-    return x.value.shift_right(x.fraction - fraction)
+def _recoding(program: MultiplierProgram) -> Radix4:
+    """The radix-4 coding of a multiplier's taps, and of the zero that it takes when idle."""
+    values = [tap.value for tap in program.taps.values()]
+    return Radix4(min(0, *values), max(0, *values))

@@ -1,7 +1,8 @@
-"""Streams around a datapath that never waits.
+"""The stream handshake around a datapath that never stalls.
 
-A beat is accepted only when its result is sure of a place in a short queue. So the consumer's
-`ready` ends at that queue, and the datapath's enables can all be registers.
+Flow control is by credits: a beat is accepted only when its result is sure of a place in a short
+output FIFO. So the consumer's `ready` ends at that FIFO, and the datapath's clock enables can all
+come from registers.
 """
 
 from amaranth.hdl import Cat, Module, Mux, Signal, Value
@@ -10,55 +11,61 @@ from amaranth.lib.fifo import SyncFIFO
 from amaranth.lib.wiring import In, Out
 
 from sigmabeam.design.plan import ModulatorPlan, Plan, Schedule
+from sigmabeam.hdl.arithmetic.counters import Timer
+from sigmabeam.hdl.arithmetic.pipeline import wire
 from sigmabeam.hdl.modulator.folded import FoldedLoop
 from sigmabeam.hdl.modulator.parallel import ParallelLoop
 from sigmabeam.hdl.streams import stream_signature
 
-# Each has `build(m, samples, accept) -> (codes, done)`. At one beat every `interval` clocks, `done`
-# follows `accept` by `clocks` clocks, once `lookahead` more beats have been accepted.
-Loop = ParallelLoop | FoldedLoop
+Datapath = ParallelLoop | FoldedLoop
+"""A loop without flow control: `build(m, samples, accept)` adds it and returns (codes, done).
+
+It can accept one beat per `interval` clocks. At that rate `done` follows `accept` by `clocks`
+clocks, provided that `lookahead` more beats have been accepted.
+"""
 
 
 class StreamedLoop(wiring.Component):
-    def __init__(self, plan: ModulatorPlan, schedule: Schedule, loop: Loop) -> None:
+    """The datapath `loop` behind the streams `i` and `o`, which `Modulator` describes."""
+
+    def __init__(self, plan: ModulatorPlan, schedule: Schedule, loop: Datapath) -> None:
         whole = Plan(sample_rate_hz=1.0, modulator=plan, schedule=schedule)
         self._loop = loop
-        super().__init__(
-            {
-                "i": In(stream_signature(whole.input_stream)),
-                "o": Out(stream_signature(whole.output_stream)),
-            }
-        )
+        inputs, outputs = map(stream_signature, (whole.input_stream, whole.output_stream))
+        super().__init__({"i": In(inputs), "o": Out(outputs)})
 
     @property
     def latency(self) -> int:
-        """Clocks from an accepted beat to its result, where input is always offered."""
+        """Clocks from an accepted beat to its result, with input always offered and no stalls."""
         return self._loop.clocks + 1
 
     @property
     def lookahead(self) -> int:
-        """The further input beats that it takes to push a result out."""
+        """The further input beats that must be accepted before a beat's result comes out."""
         return self._loop.lookahead
 
     @property
     def interval(self) -> int:
-        """Clocks a beat at full rate: at most the schedule's fold."""
+        """Clocks per beat at full rate: at most `schedule.fold`."""
         return self._loop.interval
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        accept, deliver = Signal(), Signal()
-        m.d.comb += accept.eq(self.i.valid & self.i.ready)
-        m.d.comb += deliver.eq(self.o.valid & self.o.ready)
+        accept = wire(m, self.i.valid & self.i.ready, "accept")
+        deliver = wire(m, self.o.valid & self.o.ready, "deliver")
 
-        # A credit is away from a beat's acceptance until the clock after its delivery.
+        # A beat holds its credit from its acceptance until the clock after its delivery.
         credits = -(-(self.latency + 1) // self.interval)
         ready = _has_credit(m, credits, accept, deliver)
         if self.interval > 1:
-            ready &= _has_rested(m, self.interval, accept)
+            spacing = Timer(m, self.interval, "spacing")
+            with m.If(accept):
+                spacing.start(self.interval)
+            ready &= spacing.expired
         m.d.comb += self.i.ready.eq(ready)
 
         codes, done = self._loop.build(m, Value.cast(self.i.payload), accept)
+        # The last `lookahead` beats are always inside the datapath, and need no place here.
         m.submodules.queue = queue = SyncFIFO(width=len(codes), depth=credits - self.lookahead)
         m.d.comb += [
             queue.w_data.eq(codes),
@@ -71,18 +78,8 @@ class StreamedLoop(wiring.Component):
 
 
 def _has_credit(m: Module, credits: int, spend: Value, refund: Value) -> Value:
-    """Counts in unary, so that the answer is a register's own output."""
+    """High while a credit is left. The count is unary, so that this bit is a register's output."""
     left = Signal(credits, init=(1 << credits) - 1, name="credits")
     with m.If(spend ^ refund):
         m.d.sync += left.eq(Mux(spend, left[1:], Cat(1, left[:-1])))
     return left[0]
-
-
-def _has_rested(m: Module, interval: int, accept: Value) -> Value:
-    """Low for `interval` − 1 clocks after each acceptance."""
-    rested, wait = Signal(init=1), Signal(range(interval))
-    m.d.sync += [
-        wait.eq(Mux(rested, interval - 1, wait - 1)),
-        rested.eq(Mux(rested, ~accept, wait == 1)),
-    ]
-    return rested

@@ -1,35 +1,27 @@
-"""The loop with an adder for every term: a beat of one or more samples every clock.
+"""The loop with an adder for every term, which takes one beat per clock.
 
-A tap's lag is a head start. An error is multiplied as soon as it exists, and each product joins
-the sum of the later beat that needs it at once, so only the earliest lags are left for the last
-stages. Old errors are never stored: they live on in partial sums, as in a transposed FIR filter.
+An error is multiplied as soon as it exists, and each product at once joins the sum of the later
+beat that needs it. So only the shortest lags are left for the last stages. Old errors are never
+stored: they live on in partial sums, as in a transposed FIR filter.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from amaranth.hdl import Cat, Module, Signal, Value, signed
 
 from sigmabeam.design.plan import LoopTap, ModulatorPlan, Schedule
-from sigmabeam.hdl.arithmetic import (
-    Fixed,
-    Pipeline,
-    Term,
-    shifted_copies,
-    signed_digits,
-    tree_depth,
-)
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, Term, csd_digits, tree_depth
+from sigmabeam.hdl.arithmetic.buffers import delay_lanes
+from sigmabeam.hdl.arithmetic.scheduling import LogicScheduler, fit_depth_limits
 from sigmabeam.hdl.modulator import ranges
-from sigmabeam.hdl.modulator.delays import delay_lanes
 from sigmabeam.hdl.modulator.dither import dither_lanes
-from sigmabeam.hdl.modulator.products import Products
+from sigmabeam.hdl.modulator.products import ErrorMultiples
 from sigmabeam.hdl.modulator.quantiser import Quantiser
-from sigmabeam.hdl.modulator.timing import Operand, Scheduler, fit_depths
 
 
 @dataclass(frozen=True)
 class ParallelLoop:
-    """A pipeline that takes one step for each beat accepted, and so needs no valid bits."""
+    """A `Datapath` that takes one step per accepted beat, and so needs no valid bits."""
 
     plan: ModulatorPlan
     schedule: Schedule
@@ -38,32 +30,37 @@ class ParallelLoop:
 
     @property
     def slack(self) -> int:
-        """The clocks that an error has to come round the loop."""
+        """The clocks within which an error must pass round the loop."""
         return max((self.plan.first_lag or 0) // self.schedule.lanes, 1)
 
     @property
     def stages(self) -> int:
+        """The pipeline stages of the loop's logic. The rest of the slack is plain delay."""
         return min(self.schedule.loop_stages or self.slack, self.slack)
 
     @property
     def lookahead(self) -> int:
-        """The stage of the error and code registers; the input is summed before the loop's own."""
-        return tree_depth(len(signed_digits(self.plan.levels - 1))) + 2 + self.stages
+        """The stage of the error and code registers: after the input's tree and the loop's."""
+        return tree_depth(len(csd_digits(self.plan.levels - 1))) + 2 + self.stages
 
     @property
     def clocks(self) -> int:
         return self.lookahead + 1
 
     def build(self, m: Module, samples: Value, accept: Value) -> tuple[Value, Value]:
-        return _Builder(self, m, accept).build(samples)
+        return _ParallelBuilder(self, m, accept).build(samples)
 
 
-class _Builder:
+class _ParallelBuilder:
     def __init__(self, loop: ParallelLoop, m: Module, accept: Value) -> None:
-        self._m, self._accept = m, accept
-        self._plan, self._lanes = loop.plan, loop.schedule.lanes
-        self._stages, self._spare = loop.stages, loop.slack - loop.stages
+        self._loop = loop
+        self._plan = loop.plan
+        self._m = m
+        self._accept = accept
+        self._lanes = loop.schedule.lanes
         self._last = loop.lookahead - 1
+        # The stage at which the input and the dither enter the loop.
+        self._entry = self._last - loop.stages
         self._quantiser = Quantiser(loop.plan)
 
         self._filled = Signal(loop.lookahead, name="filled")
@@ -74,8 +71,8 @@ class _Builder:
         self._pipeline = Pipeline(m, self._enable(0), reset=True)
 
         taps = [tap for tap in loop.plan.taps if tap.value]
-        self._heard_now = {tap.source for tap in taps if tap.lag == 0}
-        self._fresh: dict[int, Products] = {}
+        self._lag_zero_sources = {tap.source for tap in taps if tap.lag == 0}
+        self._lag_zero: dict[int, ErrorMultiples] = {}
         self._errors = {
             (source, lane): Signal(signed(ranges.error_bits(loop.plan)), name=f"e{source}_{lane}")
             for source in sorted({tap.source for tap in taps if tap.lag})
@@ -84,94 +81,86 @@ class _Builder:
         self._stored = {key: self._stored_products(bits) for key, bits in self._errors.items()}
 
     def _enable(self, stage: int) -> Signal:
-        """High in each step in which `stage` holds a real beat. It comes from a register."""
+        """A register that is high in each step in which `stage` holds a real beat."""
         if stage not in self._enables:
             self._enables[stage] = enable = Signal(name=f"step{stage}")
-            self._m.d.sync += enable.eq(
-                self._accept & self._filled[stage - 1] if stage else self._accept
-            )
+            holds_beat = self._accept & self._filled[stage - 1] if stage else self._accept
+            self._m.d.sync += enable.eq(holds_beat)
         return self._enables[stage]
 
-    def _stored_products(self, register: Signal) -> Products:
+    def _stored_products(self, register: Signal) -> ErrorMultiples:
+        loop = self._loop
         error = ranges.as_error(self._plan, register, self._last + 1)
-        error = self._pipeline.at(error, error.stage + self._spare, register.name)
-        return Products(self._plan, self._pipeline, Operand(1, error), self._stages, register.name)
+        error = self._pipeline.at(error, error.stage + loop.slack - loop.stages, register.name)
+        return ErrorMultiples(loop.plan, self._pipeline, Term(1, error), loop.stages, register.name)
 
     def build(self, samples: Value) -> tuple[Value, Value]:
-        plan, bits = self._plan, self._plan.input.bits
-        rows, codes = ranges.taps_by_channel(plan), {}
-        for channel in plan.order():
-            lanes = [Signal(bits, name=f"d{channel}", reset_less=True) for _ in range(self._lanes)]
+        plan = self._plan
+        bits = plan.input.bits
+        rows = ranges.taps_by_channel(plan)
+        codes = {}
+        for k in plan.order():
+            lanes = [Signal(bits, name=f"d{k}", reset_less=True) for _ in range(self._lanes)]
             for lane, register in enumerate(lanes):
-                self._m.d.sync += register.eq(
-                    samples.word_select(lane * plan.channels + channel, bits)
-                )
-            skewed = self._delay(lanes, plan.skew[channel], f"d{channel}_skewed")
-            dither = self._dither(channel)
-            early = [
-                self._sample(channel, lane, rows[channel], skewed[lane], dither[lane])
-                for lane in range(self._lanes)
-            ]
-            codes[channel] = self._delay(early, plan.delay - plan.skew[channel], f"q{channel}_late")
+                self._m.d.sync += register.eq(samples.word_select(lane * plan.channels + k, bits))
+            skewed = delay_lanes(self._pipeline, lanes, plan.skew[k], f"d{k}_skewed")
+            operands = enumerate(zip(skewed, self._dither(k), strict=True))
+            early = [self._sample(k, lane, rows[k], *pair) for lane, pair in operands]
+            codes[k] = delay_lanes(self._pipeline, early, plan.delay - plan.skew[k], f"q{k}_late")
         beat = Cat(codes[k][lane] for lane in range(self._lanes) for k in range(plan.channels))
         return beat, self._enable(self._last + 1)
 
-    def _delay(self, lanes: Sequence[Value], samples: int, name: str) -> list[Value]:
-        return delay_lanes(self._m, self._pipeline, self._enable(0), lanes, samples, name)
-
-    def _dither(self, channel: int) -> list[Fixed]:
+    def _dither(self, channel: int) -> list[FixedValue]:
         if self._plan.dither is None:
-            return [Fixed.constant(0)] * self._lanes
-        stage = self._last - self._stages
-        enable = self._enable(stage)
-        return dither_lanes(self._m, self._plan.dither, channel, self._lanes, enable, stage)
+            return [FixedValue.constant(0)] * self._lanes
+        enable = self._enable(self._entry)
+        return dither_lanes(self._m, self._plan.dither, channel, self._lanes, enable, self._entry)
 
     def _sample(
-        self, channel: int, lane: int, taps: list[LoopTap], sample: Value, dither: Fixed
+        self, channel: int, lane: int, taps: list[LoopTap], sample: Value, dither: FixedValue
     ) -> Signal:
-        """Builds one sum and its quantiser, and returns the code's register."""
-        quantiser, name = self._quantiser, f"u{channel}_{lane}"
-        operands = [operand for tap in taps for operand in self._feedback(tap, lane)]
-        negate = all(operand.sign < 0 for operand in operands)
-        operands.append(self._drive(sample, f"{name}_drive", positive=negate))
+        """Build one sample's sum and quantiser, and return the register of its code."""
+        quantiser = self._quantiser
+        name = f"u{channel}_{lane}"
+        terms = [term for tap in taps for term in self._feedback(tap, lane)]
+        # The tree's result is positive if any term is. If no feedback term is, the input's must
+        # be, and it is negated outside the loop.
+        inputs = quantiser.input_terms(sample)
+        if all(term.sign < 0 for term in terms):
+            drive = Term(1, self._pipeline.sum(inputs, f"{name}_drive"))
+        else:
+            drive = self._pipeline.signed_sum(inputs, f"{name}_drive")
+        # It includes the quantiser's offset, which must not enter the loop before a real beat.
+        terms.append(Term(drive.sign, self._pipeline.at(drive.x, self._entry, f"{name}_drive")))
 
-        arrivals = (operand.moment for operand in operands)
-        depths = fit_depths(arrivals, quantiser.levels, self._last, self._stages)
-        scheduler = Scheduler(self._pipeline, depths)
-        total = scheduler.sum(operands, name)
-        (error, code), end = scheduler.run(quantiser.steps, total.moment, (total.x, dither), name)
+        arrivals = (term.arrival for term in terms)
+        depths = fit_depth_limits(arrivals, quantiser.logic_depths, self._last, self._loop.stages)
+        scheduler = LogicScheduler(self._pipeline, depths)
+        total = scheduler.sum(terms, name)
+        (error, code), end = scheduler.run(quantiser.steps, total.arrival, (total.x, dither), name)
 
-        if channel in self._heard_now:
-            fresh = Operand(
-                1, self._pipeline.at(error, self._last), end.level * (end.stage == self._last)
-            )
-            self._fresh[channel] = Products(self._plan, self._pipeline, fresh, 1, f"e{channel}")
+        if channel in self._lag_zero_sources:
+            level = end.level if end.stage == self._last else 0
+            now = Term(1, self._pipeline.at(error, self._last), level)
+            multiples = ErrorMultiples(self._plan, self._pipeline, now, 1, f"e{channel}")
+            self._lag_zero[channel] = multiples
         if (channel, lane) in self._errors:
-            self._close(self._errors[channel, lane], error)
-        return self._close(Signal(self._plan.code_bits, name=f"q{channel}_{lane}"), code)
+            self._load_result(self._errors[channel, lane], error)
+        return self._load_result(Signal(self._plan.code_bits, name=f"q{channel}_{lane}"), code)
 
-    def _close(self, register: Signal, x: Fixed) -> Signal:
-        """Errors and codes stay zero until the first beat arrives, though u = 0 has an error."""
+    def _load_result(self, register: Signal, x: FixedValue) -> Signal:
+        """Load an error or a code. Both stay zero before the first beat, whatever u = 0 gives."""
         value = self._pipeline.at(x, self._last, register.name).value
         with self._m.If(self._enable(self._last)):
             self._m.d.sync += register.eq(value)
         return register
 
-    def _feedback(self, tap: LoopTap, lane: int) -> list[Operand]:
+    def _feedback(self, tap: LoopTap, lane: int) -> list[Term]:
+        """The terms that `tap` adds to the sum of `lane`."""
         beats, source_lane = divmod(lane - tap.lag, self._lanes)
-        products = self._stored[tap.source, source_lane] if tap.lag else self._fresh[tap.source]
+        errors = self._stored[tap.source, source_lane] if tap.lag else self._lag_zero[tap.source]
+        # The error is of an earlier beat (`beats` ≤ 0), so this beat meets it at an earlier stage.
         return [
-            operand._replace(sign=-self._quantiser.sign * operand.sign).earlier(-beats)
-            for operand in products.times(tap.value)
+            Term(-self._quantiser.sign * sign, replace(x, stage=x.stage + beats), level)
+            for sign, x, level in errors.times(tap.value)
         ]
-
-    def _drive(self, sample: Value, name: str, *, positive: bool) -> Operand:
-        """The input's share of the sum, with the offset: it must not enter before a real beat."""
-        plan, quantiser = self._plan, self._quantiser
-        terms = shifted_copies(Fixed.of(sample, plan.input), quantiser.sign * (plan.levels - 1))
-        terms.append(Term(1, quantiser.offset))
-        if positive:
-            sign, total = 1, self._pipeline.sum(terms, name)
-        else:
-            sign, total = self._pipeline.signed_sum(terms, name)
-        return Operand(sign, self._pipeline.at(total, self._last - self._stages, name))

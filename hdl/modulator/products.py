@@ -1,25 +1,20 @@
-"""Products of errors and constants, by shifts and adds that all users of an error share."""
+"""Products of errors and constant taps, by shifts and adders that all taps of an error share."""
 
 from sigmabeam.design.plan import ModulatorPlan, Word
-from sigmabeam.hdl.arithmetic import (
-    Fixed,
-    Pipeline,
-    overflow,
-    round_to,
-    signed_digits,
-    tree_depth,
-)
+from sigmabeam.hdl.arithmetic import Pipeline, Term, csd_digits, tree_depth
+from sigmabeam.hdl.arithmetic.digits import trailing_zeros
+from sigmabeam.hdl.arithmetic.scheduling import DepthLimits, LogicScheduler, LogicStep, cast_steps
 from sigmabeam.hdl.modulator import ranges
-from sigmabeam.hdl.modulator.timing import Depths, Operand, Scheduler, Step
 
 
 def digit_pairs(value: int) -> list[tuple[int, int, int]]:
     """(sign, multiple, power) with Σ sign · multiple · 2^power = `value`; multiples are 2^k ± 1.
 
-    A pair of digits is as fast as the two apart, for they would meet in an adder anyway, and there
-    are so few distinct pairs that most are shared. Deeper sharing would lengthen the loop.
+    Each multiple is a pair of CSD digits. A pair is as fast as its two digits apart, because they
+    would meet in an adder anyway, and there are so few distinct pairs that most are shared. The
+    deeper sharing of an `AdderGraph` would lengthen the loop.
     """
-    digits = signed_digits(value)
+    digits = csd_digits(value)
     pairs = [(sign, 1, power) for sign, power in digits[: len(digits) % 2]]
     digits = digits[len(pairs) :]
     for (low_sign, low), (sign, high) in zip(digits[::2], digits[1::2], strict=True):
@@ -28,61 +23,56 @@ def digit_pairs(value: int) -> list[tuple[int, int, int]]:
 
 
 def is_cast(plan: ModulatorPlan, value: int) -> bool:
-    """Whether the product word can change a product with a tap of this value."""
+    """True if the cast to the product word can change a product with a tap of this value."""
     fraction = plan.tap_fraction + plan.error.fraction
     bound = abs(value) * ranges.error_bound(plan) * ranges.unit(fraction)
-    return not ranges.holds(plan.product, bound, fraction - ranges.trailing_zeros(value))
+    return not ranges.holds(plan.product, bound, fraction - trailing_zeros(value))
 
 
-def cast_product(scheduler: Scheduler, product: Operand, word: Word, name: str) -> Operand:
-    rounds = word.rounding != "truncate" and word.fraction < product.x.fraction
-    steps = [
-        *([Step(1, lambda _, x: (-x,))] if product.sign < 0 else []),
-        Step(
-            int(rounds), lambda _, x: (round_to(x, min(word.fraction, x.fraction), word.rounding),)
-        ),
-        Step(int(word.overflow == "saturate"), lambda _, x: (_overflow(x, word),)),
-    ]
-    (x,), end = scheduler.run(steps, product.moment, (product.x,), name)
-    return Operand(1, x, end.level)
+def cast_product(scheduler: LogicScheduler, product: Term, word: Word, name: str) -> Term:
+    """`product` cast to `word`. Its sign is applied first, as rounding is not symmetric."""
+    steps = [LogicStep(1, lambda _, x: (-x,))] if product.sign < 0 else []
+    steps += cast_steps(word, product.x.fraction)
+    (x,), end = scheduler.run(steps, product.arrival, (product.x,), name)
+    return Term(1, x, end.level)
 
 
-def _overflow(x: Fixed, word: Word) -> Fixed:
-    return overflow(x.refined(word.fraction), word)
-
-
-class Products:
-    """Multiples of one error, each made once and within `stages` stages of it."""
+class ErrorMultiples:
+    """The products of one error with taps. Each is built once, within `stages` stages of it."""
 
     def __init__(
-        self, plan: ModulatorPlan, pipeline: Pipeline, error: Operand, stages: int, name: str
+        self, plan: ModulatorPlan, pipeline: Pipeline, error: Term, stages: int, name: str
     ) -> None:
-        self._plan, self._pipeline, self._stages, self._name = plan, pipeline, stages, name
+        self._plan = plan
+        self._pipeline = pipeline
+        self._stages = stages
+        self._name = name
         self._multiples = {1: error}
-        self._cast: dict[int, Operand] = {}
+        self._cast: dict[int, Term] = {}
 
-    def times(self, value: int) -> list[Operand]:
-        """Operands that add up to the error times a tap of this value, as the plan casts it."""
+    def times(self, value: int) -> list[Term]:
+        """Terms that add up to the error times a tap of this value, cast as the plan says."""
         if not (self._plan.product and is_cast(self._plan, value)):
             return self._exact(value)
         if value not in self._cast:
             # Half of the loop's stages are left for the sum and the quantiser.
-            levels = tree_depth(len(signed_digits(value))) + 2
+            levels = tree_depth(len(csd_digits(value))) + 2
             last = self._multiples[1].x.stage + self._stages - 1
-            scheduler = Scheduler(self._pipeline, Depths(last, (-(-2 * levels // self._stages),)))
+            depth = -(-2 * levels // self._stages)
+            scheduler = LogicScheduler(self._pipeline, DepthLimits(last, (depth,)))
             name = f"{self._name}_product"
             product = scheduler.sum(self._exact(value), name)
             self._cast[value] = cast_product(scheduler, product, self._plan.product, name)
         return [] if self._cast[value].x.is_zero else [self._cast[value]]
 
-    def _exact(self, value: int) -> list[Operand]:
-        operands = []
+    def _exact(self, value: int) -> list[Term]:
+        terms = []
         for sign, multiple, power in digit_pairs(value):
             _, x, level = self._multiple(multiple)
-            operands.append(Operand(sign, x.scaled(power - self._plan.tap_fraction), level))
-        return operands
+            terms.append(Term(sign, x.scaled(power - self._plan.tap_fraction), level))
+        return terms
 
-    def _multiple(self, multiple: int) -> Operand:
+    def _multiple(self, multiple: int) -> Term:
         if multiple not in self._multiples:
             _, e, level = self._multiples[1]
             if (multiple - 1).bit_count() == 1:
@@ -91,5 +81,5 @@ class Products:
                 x = e.scaled(multiple.bit_length()) - e
             x = x.within(multiple * e.low, multiple * e.high)
             x = self._pipeline.wire(x, f"{self._name}_times{multiple}")
-            self._multiples[multiple] = Operand(1, x, level + 1)
+            self._multiples[multiple] = Term(1, x, level + 1)
         return self._multiples[multiple]

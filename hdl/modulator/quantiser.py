@@ -1,93 +1,102 @@
-"""From the loop's sum to its code and its saturated error, in as little logic as possible.
+"""From the loop's sum u to its code and its saturated error, in as little logic as possible.
 
-Done as the plan states it, this is a comparison, a subtraction, a rounding and a saturation, each
-with a carry chain. Here the adder tree delivers `offset − u`, with the error's rounding constant
-as the offset. The output level is a whole number, so the error's low bits are then simply bits of
-that total, and the code, the error's top bits and the saturation are one small table of the rest.
+As the plan states it, this takes a comparison, a subtraction, a rounding and a saturation, each
+with a carry chain. Here the adder tree delivers `offset − u` instead, where the offset is the
+error's rounding constant. The output level is a whole number, so the error's low bits are then
+simply bits of that total. The code, the error's top bits and the saturation come from one small
+truth table of the remaining bits.
 """
 
 from math import ceil, floor
 
 from amaranth.hdl import Cat, Const, Module, Mux, Shape, Value, signed
 
-from sigmabeam.design.plan import ModulatorPlan, Word
-from sigmabeam.hdl.arithmetic import Fixed, overflow, resize, round_to
+from sigmabeam.design.plan import ModulatorPlan
+from sigmabeam.hdl.arithmetic import FixedValue, Term, resize, shifted_copies
+from sigmabeam.hdl.arithmetic.casting import round_to
+from sigmabeam.hdl.arithmetic.digits import trailing_zeros
+from sigmabeam.hdl.arithmetic.pipeline import wire
+from sigmabeam.hdl.arithmetic.scheduling import LogicStep, cast_steps
+from sigmabeam.hdl.arithmetic.truth_tables import TABLE_BITS, Integer, limited, tabulated
 from sigmabeam.hdl.modulator import ranges
-from sigmabeam.hdl.modulator.logic import TABLE_BITS, Integer, limited, named, tabulated
-from sigmabeam.hdl.modulator.timing import Step
+
+_Pair = tuple[FixedValue, FixedValue]
 
 
 class Quantiser:
-    """`steps` lead from (`offset` + `sign` · u, dither) to (error, code).
+    """The logic `steps` that lead from (`offset` + `sign` · u, dither) to (error, code).
 
-    A loop without dither passes a constant zero.
+    The sign is −1 unless u must first be cast to an accumulator word. A loop without dither passes
+    a constant zero for it.
     """
 
     def __init__(self, plan: ModulatorPlan) -> None:
         self._plan = plan
-        error, bound, fraction = plan.error, ranges.sum_bound(plan), ranges.sum_fraction(plan)
+        error = plan.error
+        bound = ranges.sum_bound(plan)
+        fraction = ranges.sum_fraction(plan)
         finest = max(ranges.cast_fraction(plan.accumulator, bound, fraction), 0)
-        rounds = error.rounding != "truncate" and finest > error.fraction
-        self._half = Fixed.constant(1, error.fraction + 1) if rounds else Fixed.constant(0)
-        # The table sees the total down to this fraction bit: no further than the limit has digits.
+        # Half a step of the error word, or zero if the error needs no rounding constant.
+        self._half = FixedValue.constant(0)
+        if error.rounding != "truncate" and finest > error.fraction:
+            self._half = FixedValue.constant(1, error.fraction + 1)
+        # The table sees the total down to this fraction bit, the lowest that is set in the limit.
         self._table_fraction = 0
         if error.overflow == "saturate":
-            self._table_fraction = max(error.fraction - ranges.trailing_zeros(plan.error_limit), 0)
+            self._table_fraction = max(error.fraction - trailing_zeros(plan.error_limit), 0)
 
-        self.sign, self.offset = -1, self._half
-        self.steps: list[Step] = []
+        self.sign = -1
+        self.offset = self._half
+        self.steps: list[LogicStep] = []
         if plan.accumulator and not ranges.holds(plan.accumulator, bound, fraction):
-            self.sign, self.offset = 1, Fixed.constant(0)
-            self.steps += self._accumulator_steps(plan.accumulator)
+            self.sign = 1
+            self.offset = FixedValue.constant(0)
+            self.steps += cast_steps(plan.accumulator, fraction)
+            self.steps.append(LogicStep(1, lambda _, u, dither: (self._half - u, dither)))
 
         whole_bits = ceil(bound).bit_length() + 1
         small = whole_bits + self._table_fraction + plan.code_bits <= TABLE_BITS
+        # With few enough bits, one table gives both the code and the error.
         if plan.dither is None and whole_bits + self._table_fraction < TABLE_BITS:
-            self.steps.append(Step(1, self._decide_and_settle))
+            self.steps.append(LogicStep(1, self._decide_with_error))
             return
         self.steps += [
-            Step(int(plan.dither is not None), lambda _, total, dither: (total, total - dither)),
-            Step(1 if whole_bits < TABLE_BITS else 2, self._decide),
-            Step(1 if small else 2, self._settle),
+            LogicStep(1 if plan.dither else 0, lambda _, total, dither: (total, total - dither)),
+            LogicStep(1 if whole_bits < TABLE_BITS else 2, self._decide),
+            LogicStep(1 if small else 2, self._find_error),
         ]
 
     @property
-    def levels(self) -> tuple[int, ...]:
+    def logic_depths(self) -> tuple[int, ...]:
+        """The logic levels of each step."""
         return tuple(step.levels for step in self.steps)
 
-    def _accumulator_steps(self, word: Word) -> list[Step]:
-        rounds = word.rounding != "truncate" and word.fraction < ranges.sum_fraction(self._plan)
-        return [
-            Step(int(rounds), lambda _, u, d: (round_to(u, word.fraction, word.rounding), d)),
-            Step(int(word.overflow == "saturate"), lambda _, u, d: (overflow(u, word), d)),
-            Step(1, lambda _, u, d: (self._half - u, d)),
-        ]
+    def input_terms(self, sample: Value, stage: int = 0) -> list[Term]:
+        """The terms that an input sample, and the offset, add to the quantiser's input."""
+        x = FixedValue.of(sample, self._plan.input, stage)
+        return [*shifted_copies(x, self.sign * (self._plan.levels - 1)), Term(1, self.offset)]
 
-    def _decide(self, m: Module, total: Fixed, dithered: Fixed) -> tuple[Fixed, Fixed]:
-        (code,) = tabulated(
-            m,
-            lambda beyond, whole: (self._code(beyond, whole),),
-            self._beyond_offset(dithered),
-            _floor(dithered, 0),
-        )
+    def _decide(self, m: Module, total: FixedValue, dithered: FixedValue) -> _Pair:
+        """Find the code from the dithered total, and pass the undithered total on."""
+        inputs = self._beyond_offset(dithered), _floor(dithered, 0)
+        (code,) = tabulated(m, lambda beyond, whole: (self._code(beyond, whole),), *inputs)
         return total, self._as_code(code)
 
-    def _settle(self, m: Module, total: Fixed, code: Fixed) -> tuple[Fixed, Fixed]:
+    def _find_error(self, m: Module, total: FixedValue, code: FixedValue) -> _Pair:
         top = tabulated(m, self._error_top, code.value, _floor(total, self._table_fraction))
         return self._error(m, total, *top), code
 
-    def _decide_and_settle(self, m: Module, total: Fixed, _dither: Fixed) -> tuple[Fixed, Fixed]:
+    def _decide_with_error(self, m: Module, total: FixedValue, _dither: FixedValue) -> _Pair:
         def both(beyond: Integer, top: Integer) -> tuple[Integer, ...]:
             code = self._code(beyond, top >> self._table_fraction)
             return code, *self._error_top(code, top)
 
-        code, *top = tabulated(
-            m, both, self._beyond_offset(total), _floor(total, self._table_fraction)
-        )
+        inputs = self._beyond_offset(total), _floor(total, self._table_fraction)
+        code, *top = tabulated(m, both, *inputs)
         return self._error(m, total, *top), self._as_code(code)
 
-    def _beyond_offset(self, total: Fixed) -> Value:
-        """Whether the fractional part of `total` exceeds that of the rounding constant."""
+    def _beyond_offset(self, total: FixedValue) -> Value:
+        """High if the fractional part of `total` exceeds that of the rounding constant."""
         bits = _bits(total, 0, max(total.fraction, 0))
         if self._half.is_zero or self._half.fraction <= 0:
             return bits.any() if len(bits) else Const(0)
@@ -101,11 +110,11 @@ class Quantiser:
         offset = floor(self._half.low * ranges.unit(self._half.fraction))
         return limited((levels + offset - whole - beyond) >> 1, 0, levels - 1)
 
-    def _as_code(self, code: Value) -> Fixed:
-        return Fixed(resize(code, Shape(self._plan.code_bits)), 0, self._plan.levels - 1)
+    def _as_code(self, code: Value) -> FixedValue:
+        return FixedValue(resize(code, Shape(self._plan.code_bits)), 0, self._plan.levels - 1)
 
     def _error_top(self, code: Integer, top: Integer) -> tuple[Integer, Integer, Integer]:
-        """The error down to the table's fraction, and whether it saturates upward or downward."""
+        """The error's bits down to the table's fraction, and whether it saturates up or down."""
         plan = self._plan
         top = top + ((2 * code - (plan.levels - 1)) << self._table_fraction)
         if plan.error.overflow == "wrap":
@@ -113,18 +122,22 @@ class Quantiser:
         limit = int(plan.error_limit * ranges.unit(plan.error.fraction - self._table_fraction))
         return limited(top, -limit, limit - 1), top >= limit, top < -limit
 
-    def _error(self, m: Module, total: Fixed, top: Value, over: Value, under: Value) -> Fixed:
+    def _error(
+        self, m: Module, total: FixedValue, top: Value, over: Value, under: Value
+    ) -> FixedValue:
+        """The whole error, from the table's results and the low bits of `total`."""
         plan = self._plan
         fraction = max(total.fraction, plan.error.fraction, self._table_fraction)
         low = _bits(total, self._table_fraction, fraction)
         if len(low):
             low = Mux(over | under, over.replicate(len(low)), low)
-        dropped, width = fraction - plan.error.fraction, ranges.error_bits(plan)
+        dropped = fraction - plan.error.fraction
+        width = ranges.error_bits(plan)
         top = resize(top, signed(max(dropped + width - len(low), 1)))
-        unrounded = named(m, Cat(low, top), "unrounded")
+        unrounded = wire(m, Cat(low, top), "unrounded")
         error = unrounded[dropped : dropped + width]
         if plan.error.rounding == "convergent" and not self._half.is_zero:
-            # A half has been rounded up, and goes down again if that made it odd.
+            # An exact half has been rounded up, and goes down again if that made the result odd.
             keep = unrounded[:dropped].any()
             if plan.error.overflow == "saturate" and plan.error_limit % 2:
                 keep |= error.as_signed() == -plan.error_limit
@@ -132,11 +145,11 @@ class Quantiser:
         return ranges.as_error(plan, error)
 
 
-def _floor(x: Fixed, fraction: int) -> Value:
+def _floor(x: FixedValue, fraction: int) -> Value:
     """The integer of `x` truncated to `fraction` fraction bits."""
     return round_to(x, fraction, "truncate").value
 
 
-def _bits(x: Fixed, coarse: int, fine: int) -> Value:
+def _bits(x: FixedValue, coarse: int, fine: int) -> Value:
     """The bits of `x` after fraction bit `coarse`, down to fraction bit `fine`."""
     return resize(_floor(x, fine), Shape(fine - coarse))

@@ -6,20 +6,16 @@ from math import ceil
 from amaranth.hdl import Value
 
 from sigmabeam.design.plan import LoopTap, ModulatorPlan, Word
-from sigmabeam.hdl.arithmetic import Fixed, resize, shape_for
+from sigmabeam.hdl.arithmetic import FixedValue, resize, shape_for
 
 
 def unit(fraction: int) -> Fraction:
-    """The step of a number with so many fraction bits."""
+    """The step of a number with this many fraction bits."""
     return Fraction(2) ** -fraction
 
 
-def trailing_zeros(integer: int) -> int:
-    return (integer & -integer).bit_length() - 1
-
-
 def error_bound(plan: ModulatorPlan) -> int:
-    """The integer of the error lies from minus this to one short of it."""
+    """The bound B for which the error's integer lies in −B … B − 1."""
     return -plan.error.min if plan.error.overflow == "wrap" else plan.error_limit
 
 
@@ -27,10 +23,11 @@ def error_bits(plan: ModulatorPlan) -> int:
     return shape_for(-error_bound(plan), error_bound(plan) - 1).width
 
 
-def as_error(plan: ModulatorPlan, bits: Value, stage: int = 0) -> Fixed:
+def as_error(plan: ModulatorPlan, bits: Value, stage: int = 0) -> FixedValue:
+    """`bits` read as an error, with the error's range and fraction."""
     bound = error_bound(plan)
     value = resize(bits, shape_for(-bound, bound - 1))
-    return Fixed(value, -bound, bound - 1, plan.error.fraction, stage)
+    return FixedValue(value, -bound, bound - 1, plan.error.fraction, stage)
 
 
 def taps_by_channel(plan: ModulatorPlan) -> list[list[LoopTap]]:
@@ -43,21 +40,22 @@ def taps_by_channel(plan: ModulatorPlan) -> list[list[LoopTap]]:
 
 
 def product_fraction(plan: ModulatorPlan) -> int:
-    """Every product of a tap and an error, once cast, is a whole number at this fraction."""
+    """The fraction bits that hold every product of a tap and an error, once it is cast."""
     exact = plan.tap_fraction + plan.error.fraction
     largest = max((abs(tap.value) for tap in plan.taps), default=0) * error_bound(plan)
     return cast_fraction(plan.product, largest * unit(exact), exact)
 
 
 def sum_fraction(plan: ModulatorPlan) -> int:
-    """Likewise for u before it is cast."""
+    """The fraction bits that hold u before it is cast."""
     return max(plan.input.fraction, product_fraction(plan))
 
 
 def feedback_bound(plan: ModulatorPlan) -> int:
     """The largest |Σ g · e| into any quantiser, as an integer at `product_fraction`."""
     finer = product_fraction(plan) - plan.tap_fraction - plan.error.fraction
-    bound, dropped = error_bound(plan) << max(finer, 0), max(-finer, 0)
+    bound = error_bound(plan) << max(finer, 0)
+    dropped = max(-finer, 0)
     return max(
         sum(-(-abs(tap.value) * bound >> dropped) for tap in row) for row in taps_by_channel(plan)
     )
@@ -70,7 +68,10 @@ def sum_bound(plan: ModulatorPlan) -> Fraction:
 
 
 def cast_fraction(word: Word | None, bound: Fraction, fraction: int) -> int:
-    """The fraction bits in use after a cast: the top of a saturating word uses all of its own."""
+    """The fraction bits in use after a number of this magnitude and fraction is cast to `word`.
+
+    A cast that may saturate uses all of the word's, because its largest value is all ones.
+    """
     if word is None:
         return fraction
     saturates = word.overflow == "saturate" and not holds(word, bound, word.fraction)
@@ -78,7 +79,7 @@ def cast_fraction(word: Word | None, bound: Fraction, fraction: int) -> int:
 
 
 def holds(word: Word | None, bound: Fraction, fraction: int) -> bool:
-    """Whether casting leaves every number of that magnitude and fraction as it is."""
+    """True if the cast to `word` changes no number of this magnitude and fraction."""
     return word is None or (
         word.fraction >= fraction and ceil(bound / unit(word.fraction)) <= word.max
     )

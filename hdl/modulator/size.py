@@ -1,30 +1,17 @@
 """Predictions of a loop's size in four-input LUTs, from counts of its adders and their widths."""
 
-from typing import NamedTuple
-
 from sigmabeam.design.plan import ModulatorPlan, Schedule
+from sigmabeam.hdl.arithmetic.buffers import delay_uses_memory
 from sigmabeam.hdl.modulator import ranges
-from sigmabeam.hdl.modulator.delays import in_memory
+from sigmabeam.hdl.modulator.folding import FoldingSchedule
 from sigmabeam.hdl.modulator.products import digit_pairs
-from sigmabeam.hdl.modulator.timetable import Timetable
+from sigmabeam.hdl.resources import Resources, total
 
-_HANDSHAKE = 40
+# Round allowances, in cells, for logic that hardly grows with the loop. The predictions choose the
+# datapath, so a change to any figure here can change a core's latency.
+_HANDSHAKE_CELLS = 40
 _DITHER_LUTS = 50
-_ADDRESS_BITS = 12
-
-
-class Size(NamedTuple):
-    """`memory_bits` is the sum over `memories` separate memories. No DSP block is ever used."""
-
-    luts: int
-    flip_flops: int
-    memory_bits: int
-    memories: int
-
-    @property
-    def cost(self) -> int:
-        """In logic cells, of which a small part has about a hundred for each block RAM."""
-        return max(self.luts, self.flip_flops) + 50 * self.memories
+_ADDRESS_CELLS = 12
 
 
 def _sum_bits(plan: ModulatorPlan) -> int:
@@ -32,54 +19,61 @@ def _sum_bits(plan: ModulatorPlan) -> int:
 
 
 def _quantiser_luts(plan: ModulatorPlan, sum_bits: int) -> int:
-    """The input's adder, the quantiser and the dither."""
+    """The LUTs of one channel's input adder, quantiser and dither."""
     casts = 3 * sum_bits if plan.accumulator else 0
     dither = _DITHER_LUTS + sum_bits if plan.dither else 0
     return sum_bits + 2 * ranges.error_bits(plan) + 6 * plan.code_bits + casts + dither
 
 
-def parallel_size(plan: ModulatorPlan, schedule: Schedule) -> Size:
-    lanes, sum_bits, error_bits = schedule.lanes, _sum_bits(plan), ranges.error_bits(plan)
+def parallel_size(plan: ModulatorPlan, schedule: Schedule) -> Resources:
+    """The predicted size of a `ParallelLoop` with its handshake."""
+    lanes = schedule.lanes
+    sum_bits = _sum_bits(plan)
+    error_bits = ranges.error_bits(plan)
+    # One adder per digit pair in the sums, and one per distinct multiple of each error.
     pairs = [(tap.source, pair[1]) for tap in plan.taps for pair in digit_pairs(tap.value)]
     shared = sum(multiple > 1 for _, multiple in set(pairs))
     adder_luts = (len(pairs) + shared) * (error_bits + 4)
     if plan.product:
         adder_luts += len(plan.taps) * plan.product.bits
     luts = lanes * (adder_luts + plan.channels * _quantiser_luts(plan, sum_bits))
-    each = 2 * plan.input.bits + 2 * sum_bits + error_bits + 32 * (plan.dither is not None)
-    flip_flops = lanes * (adder_luts // 2 + plan.channels * each)
+    per_channel = 2 * plan.input.bits + 2 * sum_bits + error_bits + 32 * bool(plan.dither)
+    flip_flops = lanes * (adder_luts // 2 + plan.channels * per_channel)
 
-    memory_bits = memories = 0
+    parts = [Resources(luts=luts + _HANDSHAKE_CELLS, flip_flops=flip_flops + _HANDSHAKE_CELLS)]
     for skew in plan.skew:
         for samples, bits in ((skew, plan.input.bits), (plan.delay - skew, plan.code_bits)):
-            if in_memory(samples // lanes, lanes * bits):
-                memory_bits, memories = memory_bits + samples * bits, memories + 1
-                luts += _ADDRESS_BITS + lanes * bits
-                flip_flops += _ADDRESS_BITS + 2 * lanes * bits
+            if delay_uses_memory(samples // lanes, lanes * bits):
+                cells = _ADDRESS_CELLS + lanes * bits
+                parts.append(Resources(0, cells, cells + lanes * bits, samples * bits, memories=1))
             else:
-                flip_flops += samples * bits
-    return Size(luts + _HANDSHAKE, flip_flops + _HANDSHAKE, memory_bits, memories)
+                parts.append(Resources(flip_flops=samples * bits))
+    return total(parts)
 
 
-def folded_size(plan: ModulatorPlan, timetable: Timetable) -> Size:
-    sum_bits, error_bits = _sum_bits(plan), ranges.error_bits(plan)
-    engines, turns = len(timetable.engines), 1 << (timetable.turns - 1).bit_length()
-    luts = flip_flops = _HANDSHAKE + 4 * _ADDRESS_BITS
-    luts += engines * (_quantiser_luts(plan, sum_bits) + 2 * sum_bits + 4 * _ADDRESS_BITS)
+def folded_size(plan: ModulatorPlan, folding: FoldingSchedule) -> Resources:
+    """The predicted size of a `FoldedLoop` with its handshake."""
+    sum_bits = _sum_bits(plan)
+    error_bits = ranges.error_bits(plan)
+    engines = len(folding.engines)
+    slots = 1 << (folding.slots - 1).bit_length()
+    luts = flip_flops = _HANDSHAKE_CELLS + 4 * _ADDRESS_CELLS
+    luts += engines * (_quantiser_luts(plan, sum_bits) + 2 * sum_bits + 4 * _ADDRESS_CELLS)
     luts += plan.channels * plan.input.bits
     flip_flops += engines * (6 * plan.input.bits + 2 * sum_bits + error_bits)
     flip_flops += plan.channels * (plan.input.bits + 3 * plan.code_bits + 32 * bool(plan.dither))
 
+    # Each engine has a buffer to skew its inputs and another to realign its codes.
     memories = 2 * engines * bool(plan.delay)
-    memory_bits = (
-        (memories * turns << plan.delay.bit_length()) * (plan.input.bits + plan.code_bits) // 2
-    )
-    for multiplier in timetable.multipliers:
-        rows = max(abs(tap.value) for tap in multiplier.taps.values()).bit_length() + 1
-        lag_bits = max(tap.lag for tap in multiplier.taps.values()).bit_length()
-        luts += 2 * rows * (error_bits + 1) + sum_bits + _ADDRESS_BITS
-        flip_flops += rows + 2 * sum_bits
+    skew_rows = memories * slots << plan.delay.bit_length()
+    memory_bits = skew_rows * (plan.input.bits + plan.code_bits) // 2
+    # Each multiplier has a ROM of taps and a buffer of errors.
+    for program in folding.multipliers:
+        tap_bits = max(abs(tap.value) for tap in program.taps.values()).bit_length() + 1
+        lag_bits = max(tap.lag for tap in program.taps.values()).bit_length()
+        luts += 2 * tap_bits * (error_bits + 1) + sum_bits + _ADDRESS_CELLS
+        flip_flops += tap_bits + 2 * sum_bits
         memories += 2
-        memory_bits += (turns << lag_bits) * error_bits
-        memory_bits += timetable.round_clocks * (rows + lag_bits + turns.bit_length())
-    return Size(luts, flip_flops, memory_bits, memories)
+        memory_bits += (slots << lag_bits) * error_bits
+        memory_bits += folding.frame_clocks * (tap_bits + lag_bits + slots.bit_length())
+    return Resources(0, luts, flip_flops, memory_bits, memories)

@@ -1,6 +1,6 @@
-"""The regression that holds Verilog to the model.
+"""The regression that compares Verilog with the model.
 
 `scenarios` works out every input and expected output beforehand, as a `script`. The `player` plays
-it against a top level's ports, in any simulator, and needs neither numpy nor the models.
+that against a top level's ports in any simulator, and needs neither numpy nor the models.
 `regression.run_bench` does both under cocotb.
 """

@@ -4,51 +4,63 @@ from collections import deque
 from collections.abc import Sequence
 from random import Random
 
-from sigmabeam.sim.bench.ports import Ports
+from sigmabeam.sim.bench.ports import SimulatorPorts
 from sigmabeam.sim.bench.script import Access, BenchFailure
 
-_OKAY, _SLVERR = 0b00, 0b10
+_OKAY = 0b00
+_SLVERR = 0b10
+# Arbitrary, but such that a write's address and data come in either order or together, and a
+# response is taken both at once and late.
+_REQUEST_WAITS = (0, 0, 1, 5)
+_READY_CHANCE = 0.6
 
 
-class Master:
+class AxiLiteManager:
     """Makes accesses in order, with random waits on every channel.
 
     A read and a write may be under way together, if their addresses differ.
     """
 
-    def __init__(self, ports: Ports, accesses: Sequence[Access], rng: Random) -> None:
+    def __init__(self, ports: SimulatorPorts, accesses: Sequence[Access], rng: Random) -> None:
         self._queue = deque(accesses)
-        self._writer = _Direction(ports, ("aw", "w"), "b", rng)
-        self._reader = _Direction(ports, ("ar",), "r", rng)
+        self._writer = _AxiDirection(ports, ("aw", "w"), "b", rng)
+        self._reader = _AxiDirection(ports, ("ar",), "r", rng)
 
     @property
     def done(self) -> bool:
         return not (self._queue or self._writer.access or self._reader.access)
 
-    def rest(self) -> None:
-        self._writer.rest()
-        self._reader.rest()
+    def withdraw(self) -> None:
+        """Withdraw every request, as during a reset."""
+        self._writer.withdraw()
+        self._reader.withdraw()
 
     def drive(self) -> None:
+        """Set the bus's inputs for this clock."""
         if self._queue:
-            access, own, other = self._queue[0], self._writer, self._reader
-            if access.strobes is None:
-                own, other = other, own
+            access = self._queue[0]
+            directions = self._writer, self._reader
+            own, other = reversed(directions) if access.strobes is None else directions
             if not own.access and not (other.access and other.access.address == access.address):
                 own.start(self._queue.popleft())
         self._writer.drive()
         self._reader.drive()
 
     def sample(self) -> bool:
-        """Whether an access ends in this clock."""
+        """Check the bus's outputs, and return True if an access ends in this clock."""
         return self._writer.sample() | self._reader.sample()
 
 
-class _Direction:
+class _AxiDirection:
     """The request channels and the response channel of writes, or of reads."""
 
-    def __init__(self, ports: Ports, requests: tuple[str, ...], response: str, rng: Random) -> None:
-        self._ports, self._requests, self._response, self._rng = ports, requests, response, rng
+    def __init__(
+        self, ports: SimulatorPorts, requests: tuple[str, ...], response: str, rng: Random
+    ) -> None:
+        self._ports = ports
+        self._requests = requests
+        self._response = response
+        self._rng = rng
         self.access: Access | None = None
         # For each request not yet taken, the clocks until it is offered.
         self._waits: dict[str, int] = {}
@@ -56,9 +68,9 @@ class _Direction:
 
     def start(self, access: Access) -> None:
         self.access = access
-        self._waits = {channel: self._rng.choice([0, 0, 1, 5]) for channel in self._requests}
+        self._waits = {channel: self._rng.choice(_REQUEST_WAITS) for channel in self._requests}
 
-    def rest(self) -> None:
+    def withdraw(self) -> None:
         for channel in self._requests:
             self._offer(channel, None)
         self._ports.set(f"s_axil_{self._response}ready", 0)
@@ -66,7 +78,7 @@ class _Direction:
     def drive(self) -> None:
         for channel in self._requests:
             self._offer(channel, self.access if self._waits.get(channel) == 0 else None)
-        self._ready = self.access is not None and self._rng.random() < 0.6
+        self._ready = self.access is not None and self._rng.random() < _READY_CHANCE
         self._ports.set(f"s_axil_{self._response}ready", self._ready)
 
     def sample(self) -> bool:
@@ -81,7 +93,8 @@ class _Direction:
                 raise BenchFailure(f"{name}valid is high, but no request has been taken")
             _check_response(self.access, response, data)
         for channel in self._requests:
-            ready, wait = self._ports.get(f"s_axil_{channel}ready"), self._waits.get(channel)
+            ready = self._ports.get(f"s_axil_{channel}ready")
+            wait = self._waits.get(channel)
             if wait:
                 self._waits[channel] -= 1
             elif wait == 0 and ready:
@@ -92,7 +105,7 @@ class _Direction:
         return bool(valid) and self._ready
 
     def _offer(self, channel: str, access: Access | None) -> None:
-        """Offer a request, or withdraw it and clear its lines so that a late look is noticed."""
+        """Offer a request, or withdraw it and zero its lines so that a late read of them fails."""
         self._ports.set(f"s_axil_{channel}valid", access is not None)
         address, data, strobes, _ = access or Access(0, 0)
         lines = {"data": data, "strb": strobes or 0} if channel == "w" else {"addr": address}

@@ -11,12 +11,12 @@ from sigmabeam.sim.bench.player import play
 from sigmabeam.sim.bench.script import SCRIPT_NAME, BenchFailure, Script
 
 _SCRIPT = Script.from_json(Path(SCRIPT_NAME).read_text())
-# The process that watches the simulator takes a long silence for a hang.
+# The parent process takes a long silence in the log for a hang, so the bench logs this often.
 _HEARTBEAT_S = 2.0
 
 
 class _CocotbPorts:
-    """Inputs change as the clock falls, and outputs are read just before it rises."""
+    """`SimulatorPorts` that set inputs as the clock falls, and read outputs before it rises."""
 
     def __init__(self, top: Any) -> None:
         self._top = top

@@ -1,6 +1,6 @@
 """Finding constants and operators that were changed in Verilog.
 
-No stimulus can show every such change: some alter a state that takes years to reach.
+Stimuli cannot show every such change: some affect only a state that takes years to reach.
 """
 
 import re
@@ -21,13 +21,15 @@ _BASES = {"b": 2, "o": 8, "d": 10, "h": 16}
 
 
 class Token(NamedTuple):
+    """One Verilog token: its group in `_TOKEN`, its text, and its offset in the file."""
+
     kind: str
     text: str
     start: int
 
     @property
     def meaning(self) -> object:
-        """Equal for two spellings of one constant."""
+        """A value that is equal for two spellings of one constant, such as 8'hff and 8'd255."""
         based = re.fullmatch(
             r"(\d*)'(s?)([bodh])([\da-f]+)", re.sub(r"[\s_]", "", self.text.lower())
         )
@@ -38,13 +40,13 @@ class Token(NamedTuple):
 
 
 def tokens(text: str) -> list[Token]:
-    """Verilog without its comments, attributes and spacing."""
+    """The tokens of Verilog text, without its comments, attributes and spacing."""
     found = (Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text))
     return [token for token in found if token.kind != "skipped"]
 
 
 def changed_constants_and_operators(original: str, edited: str) -> list[str]:
-    """A line for each one that stands in place of another, in a statement that is otherwise kept.
+    """One message per constant or operator that was replaced in an otherwise unchanged statement.
 
     Statements that were added, removed or rewritten are left for simulation to judge.
     """
@@ -75,6 +77,7 @@ def _statements(text: str) -> list[list[Token]]:
 
 
 def _shape(statement: list[Token]) -> tuple[str, ...]:
+    """The statement with its constants and operators blanked out."""
     return tuple(t.kind if t.kind in ("constant", "operator") else t.text for t in statement)
 
 

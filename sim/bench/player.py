@@ -2,17 +2,17 @@
 
 from random import Random
 
-from sigmabeam.sim.bench.axi_lite import Master
-from sigmabeam.sim.bench.ports import Ports
+from sigmabeam.sim.bench.axi_lite import AxiLiteManager
+from sigmabeam.sim.bench.ports import SimulatorPorts
 from sigmabeam.sim.bench.script import BenchFailure, Run, Script
-from sigmabeam.sim.bench.streams import Sink, Source
+from sigmabeam.sim.bench.streams import StreamSink, StreamSource
 
 
-async def play(ports: Ports, script: Script, name: str) -> None:
-    """Raises `BenchFailure` at the first clock in which the core breaks its contract."""
+async def play(ports: SimulatorPorts, script: Script, name: str) -> None:
+    """Play the scenario `name`. Raises `BenchFailure` as soon as the core breaks its contract."""
     rng = Random(f"{script.seed} {name}")
     for run in script.scenarios[name]:
-        player = _Player(ports, script, run, rng)
+        player = _RunPlayer(ports, script, run, rng)
         try:
             await player.play()
         except BenchFailure as failure:
@@ -20,58 +20,62 @@ async def play(ports: Ports, script: Script, name: str) -> None:
             raise BenchFailure(f"{where}: {failure} (clock {player.clock} after reset)") from None
 
 
-class _Player:
-    def __init__(self, ports: Ports, script: Script, run: Run, rng: Random) -> None:
-        self._ports, self._script, self._run = ports, script, run
-        self._source, self._sink = Source(ports, script, run, rng), Sink(ports, script, run, rng)
-        self._master = Master(ports, run.accesses, rng) if script.writable else None
+class _RunPlayer:
+    def __init__(self, ports: SimulatorPorts, script: Script, run: Run, rng: Random) -> None:
+        self._ports = ports
+        self._script = script
+        self._run = run
+        self._source = StreamSource(ports, script, run, rng)
+        self._sink = StreamSink(ports, script, run, rng)
+        self._manager = AxiLiteManager(ports, run.accesses, rng) if script.writable else None
         self._timed = run.sink == "steady" and run.source in ("steady", "idle") and not run.accesses
         self._first_input = self._stuck = self.clock = 0
 
     async def play(self) -> None:
-        script, run = self._script, self._run
         await self._reset()
-        while self._sink.received < run.required or not self._bus_done:
+        while self._sink.received < self._run.required or not self._bus_done:
             await self._step()
-        for _ in range(run.jam * (script.latency + 4 * script.output_interval)):
+        # The sink takes no more, so these clocks fill the pipeline and the output buffer.
+        clocks_to_fill = self._script.latency + 4 * self._script.output_interval
+        for _ in range(clocks_to_fill if self._run.fill_up else 0):
             await self._step()
 
     @property
     def _bus_done(self) -> bool:
-        return self._master is None or self._master.done
+        return self._manager is None or self._manager.done
 
     async def _reset(self) -> None:
-        """The streams' inputs stay as the last run left them: a reset must win over a beat."""
+        """The streams' inputs stay as the last run left them, as a reset must override a beat."""
         self._ports.set("rst", 1)
-        if self._master:
-            self._master.rest()
+        if self._manager:
+            self._manager.withdraw()
         await self._ports.settle()
         await self._ports.tick()
         self._ports.set("rst", 0)
 
     async def _step(self) -> None:
-        source, sink, master = self._source, self._sink, self._master
-        source.drive(gate_open=self._bus_done)
-        sink.drive()
-        if master:
-            master.drive()
+        self._source.drive(gate_open=self._bus_done)
+        self._sink.drive()
+        if self._manager:
+            self._manager.drive()
         await self._ports.settle()
-        taken = source.sample()
-        given = sink.sample(any_input=source.sent > 0)
-        accessed = master is not None and master.sample()
-        if taken and source.sent == 1:
+        taken = self._source.sample()
+        given = self._sink.sample(any_input=self._source.sent > 0)
+        accessed = self._manager is not None and self._manager.sample()
+        if taken and self._source.sent == 1:
             self._first_input = self.clock
         if given and self._timed:
             self._check_timing()
         if taken or given or accessed:
             self._stuck = 0
-        elif not (source.holding_back or (sink.holding_back and self._bus_done)):
+        elif not (self._source.holding_back or (self._sink.holding_back and self._bus_done)):
             self._count_stuck_clock()
         await self._ports.tick()
         self.clock += 1
 
     def _check_timing(self) -> None:
-        script, beats = self._script, self._sink.received
+        script = self._script
+        beats = self._sink.received
         clocks = self.clock - self._first_input
         if beats == 1 and clocks != script.latency:
             raise BenchFailure(f"the latency is {clocks} clocks, not the stated {script.latency}")
@@ -84,9 +88,9 @@ class _Player:
 
     def _count_stuck_clock(self) -> None:
         self._stuck += 1
-        if self._stuck > self._script.patience:
+        if self._stuck > self._script.timeout:
             bus = "" if self._bus_done else ", and an AXI4-Lite transfer is unanswered"
             raise BenchFailure(
-                f"the core hung: nothing moved for {self._script.patience} clocks, after "
+                f"the core hung: nothing moved for {self._script.timeout} clocks, after "
                 f"{self._source.sent} beats in and {self._sink.received} out{bus}"
             )

@@ -3,16 +3,16 @@
 from typing import Protocol
 
 
-class Ports(Protocol):
+class SimulatorPorts(Protocol):
     """The ports of a top level, by their Verilog names.
 
-    In each clock the bench sets inputs, awaits `settle`, gets outputs and awaits `tick`.
+    In each clock the bench sets the inputs, awaits `settle`, gets the outputs and awaits `tick`.
     """
 
     def set(self, name: str, value: int) -> None: ...
 
     def get(self, name: str) -> int:
-        """Raises `BenchFailure` for a value with X or Z in it."""
+        """The port's value, unsigned. Raises `BenchFailure` if it has X or Z in it."""
 
     async def settle(self) -> None:
         """Let the outputs follow the inputs."""

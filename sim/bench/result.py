@@ -10,7 +10,7 @@ from sigmabeam.design.errors import InputError
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.text import read_text
 from sigmabeam.sim.manifest import read_rtl
-from sigmabeam.sim.simulators.outcomes import Outcome, junit_text
+from sigmabeam.sim.simulators.results import CheckResult, junit_text
 
 FOLDER_NAME = "verify"
 SUMMARY_NAME = "summary.json"
@@ -18,11 +18,21 @@ SUMMARY_NAME = "summary.json"
 
 @dataclass(frozen=True)
 class Verification:
-    """The `tests` of one regression, each with a `name`, `passed` and any `failure` message.
+    """The result of one regression.
 
-    `fingerprint` is the plan's and `digest` that of the Verilog files. `simulator` is "verilator",
-    "icarus" or "amaranth"; the last checks the core that the files were written from, and not the
-    files. `waveform` names a file in the `verify` folder, if one was asked for.
+    Attributes
+    ----------
+    simulator, version
+        "verilator", "icarus" or "amaranth", and its version. The last checks the core that the
+        files were written from, and not the files.
+    seed
+        The seed of the random stimuli and stalls.
+    fingerprint, digest
+        Hashes of the plan and of the Verilog files that were checked.
+    tests
+        Each test's `name`, whether it `passed`, and any `failure` message.
+    waveform
+        The name of a file in the `verify` folder, if one was asked for.
     """
 
     simulator: str
@@ -30,19 +40,21 @@ class Verification:
     seed: int
     fingerprint: str
     digest: str
-    tests: tuple[Outcome, ...]
+    tests: tuple[CheckResult, ...]
     waveform: str | None = None
 
     @property
-    def failures(self) -> tuple[Outcome, ...]:
+    def failures(self) -> tuple[CheckResult, ...]:
+        """The tests that failed."""
         return tuple(test for test in self.tests if not test.passed)
 
     @property
     def passed(self) -> bool:
+        """True if there were tests and all of them passed."""
         return bool(self.tests) and not self.failures
 
     def is_current(self, plan: Plan, folder: str | Path) -> bool:
-        """Whether this was run on `plan` and on the Verilog that is in `folder/rtl` now."""
+        """True if this was run on `plan` and on the Verilog that is in `folder/rtl` now."""
         try:
             digest = read_rtl(Path(folder, "rtl")).sources.digest()
         except InputError:
@@ -50,7 +62,7 @@ class Verification:
         return (self.fingerprint, self.digest) == (plan.fingerprint(), digest)
 
     def write(self, folder: Path) -> None:
-        """Write the JUnit XML and the summary."""
+        """Write `results.xml`, in JUnit's format, and `summary.json` into `folder`."""
         facts = {key: value for key, value in vars(self).items() if isinstance(value, str | int)}
         junit = junit_text("sigmabeam.verify", self.tests, facts)
         (folder / "results.xml").write_text(junit, encoding="utf-8")

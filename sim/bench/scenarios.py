@@ -6,32 +6,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.plan import Plan
-from sigmabeam.sim.beats import beat_intervals, pack, patience_clocks
-from sigmabeam.sim.bench.patterns import Patterns
+from sigmabeam.sim.beats import beat_intervals, pack, timeout_clocks
 from sigmabeam.sim.bench.script import Access, Pace, Run, Script
+from sigmabeam.sim.bench.stimuli import StimulusGenerator
 from sigmabeam.sim.bench.tap_access import TapAccess
 from sigmabeam.sim.models import Model
 from sigmabeam.sim.samples import input_count, output_count
 
 DEFAULT_SEED = 1
 
+# The pace of the source and of the sink in each run of `random_stalls`.
 _STALLS: tuple[tuple[Pace, Pace], ...] = (
     ("stalling", "steady"),
     ("steady", "stalling"),
     ("stalling", "stalling"),
-    ("stalling", "wary"),
+    ("stalling", "after_valid"),
 )
-_CLOCKS_AN_ACCESS = 10
+# About how long one AXI4-Lite access takes, which limits how many taps a regression can visit.
+_CLOCKS_PER_ACCESS = 10
+# The exported testbench is kept short, as its vectors are files and its simulator may be slow.
 _VECTOR_CLOCKS = 2_000
 
 
 def write_script(plan: Plan, latency: int, seed: int, clocks: int) -> Script:
     """A regression of about `clocks` clocks, or more where the plan needs them."""
-    writer = _Writer(plan, latency, seed, clocks)
+    writer = _ScenarioWriter(plan, latency, seed, clocks)
+    writable = bool(plan.beamformer and plan.beamformer.writable)
     scenarios = writer.fixed_stimuli() | writer.disturbances()
     if plan.banks > 1:
         scenarios |= writer.bank_switching()
-    if plan.beamformer and plan.beamformer.writable:
+    if writable:
         # These come last, because a reset need not undo a write.
         scenarios |= writer.tap_accesses()
     input_interval, output_interval = beat_intervals(plan)
@@ -40,54 +44,62 @@ def write_script(plan: Plan, latency: int, seed: int, clocks: int) -> Script:
         input_width=plan.input_stream.tdata_width,
         output=plan.output_stream,
         bank_width=writer.bank_width,
-        writable=bool(plan.beamformer and plan.beamformer.writable),
+        writable=writable,
         latency=latency,
         input_interval=input_interval,
         output_interval=output_interval,
-        patience=patience_clocks(plan, latency),
+        timeout=timeout_clocks(plan, latency),
         scenarios=scenarios,
     )
 
 
 def vector_run(plan: Plan, latency: int) -> Run:
-    """One short run of several stimuli, with its banks at random."""
-    return _Writer(plan, latency, DEFAULT_SEED, _VECTOR_CLOCKS).medley()
+    """The exported testbench's run: several short stimuli, with banks at random."""
+    return _ScenarioWriter(plan, latency, DEFAULT_SEED, _VECTOR_CLOCKS).mixed_run()
 
 
-class _Writer:
+class _ScenarioWriter:
+    """Makes each scenario's runs. Lengths are in shares, each a sixteenth of the regression."""
+
     def __init__(self, plan: Plan, latency: int, seed: int, clocks: int) -> None:
-        self._plan, self._latency, self._clocks = plan, latency, clocks
+        self._plan = plan
+        self._latency = latency
+        self._clocks = clocks
         self._rng = np.random.default_rng(seed)
-        self._model, self._patterns = Model(plan), Patterns(plan, self._rng)
-        self._banks = plan.banks
-        self.bank_width = (self._banks - 1).bit_length()
-        # A sixteenth of the regression, in input samples.
+        self._model = Model(plan)
+        self._stimuli = StimulusGenerator(plan, self._rng)
+        self.bank_width = (plan.banks - 1).bit_length()
+        # In input samples.
         self._share = clocks * plan.input_stream.lanes // beat_intervals(plan)[0] // 16
 
     def fixed_stimuli(self) -> dict[str, list[Run]]:
-        patterns, share, plan = self._patterns, self._share, self._plan
+        """Scenarios at full rate in bank 0. The white noise aims to cover the mixer's table."""
+        stimuli = self._stimuli
+        share = self._share
+        plan = self._plan
         mixer = plan.beamformer.mixer if plan.beamformer else None
         table = len(mixer.cos) * (plan.interpolation if plan.receive else 1) if mixer else 0
         blocks = {
-            "impulse": patterns.impulses(share),
-            "tones": patterns.tones(2 * share),
-            "band_noise": patterns.band_noise(2 * share),
-            "white_noise": patterns.white_noise(min(max(4 * share, 2 * table), 32 * share)),
-            "sign_matched_full_scale": patterns.sign_matched(2 * share),
-            "most_negative_value": patterns.most_negative(share),
-            "overload_and_recovery": patterns.overload(share),
+            "impulse": stimuli.impulses(share),
+            "tones": stimuli.tones(2 * share),
+            "band_noise": stimuli.band_noise(2 * share),
+            "white_noise": stimuli.white_noise(min(max(4 * share, 2 * table), 32 * share)),
+            "sign_matched_full_scale": stimuli.sign_matched(2 * share),
+            "most_negative_value": stimuli.most_negative(share),
+            "overload_and_recovery": stimuli.overload(share),
         }
-        first = self._run(patterns.white_noise(0), source="idle")
+        first = self._run(stimuli.white_noise(0), source="idle")
         return {"no_x_after_reset": [first]} | {n: [self._run(b)] for n, b in blocks.items()}
 
-    def medley(self) -> Run:
-        patterns = self._patterns
-        stimuli = (patterns.impulses, patterns.tones, patterns.white_noise, patterns.sign_matched)
-        blocks = [stimulus(3 * self._share) for stimulus in (*stimuli, patterns.most_negative)]
+    def mixed_run(self) -> Run:
+        names = ("impulses", "tones", "white_noise", "sign_matched", "most_negative")
+        blocks = [getattr(self._stimuli, name)(3 * self._share) for name in names]
         return self._run(np.concatenate(blocks), switching=True)
 
     def disturbances(self) -> dict[str, list[Run]]:
-        noise, memory = self._patterns.white_noise, self._patterns.memory
+        """Scenarios with stalls, and with resets in mid-stream."""
+        noise = self._stimuli.white_noise
+        memory = self._stimuli.memory
         stalled = [
             self._run(noise(self._share // 3), switching=True, source=source, sink=sink)
             for source, sink in _STALLS
@@ -99,50 +111,54 @@ class _Writer:
                 noise(length)[:length],
                 switching=True,
                 source=("steady", "stalling", "idle")[index % 3],
-                jam=index % 2 == 1,
+                fill_up=index % 2 == 1,
             )
             for index, length in enumerate(lengths)
         ]
         return {"random_stalls": stalled, "reset_in_mid_stream": [*cut_short, self._run(noise(0))]}
 
     def bank_switching(self) -> dict[str, list[Run]]:
-        """Every number that the port can carry, held and then changing with every beat.
+        """Every bank number that the port can carry, first held and then changing with every beat.
 
         Then each bank's sums are taken to their extremes.
         """
         assert self._model.beamformer
-        numbers, lanes = 2**self.bank_width, self._plan.input_stream.lanes
-        held = max(4 * self._share // numbers, input_count(self._plan, 8), self._patterns.memory)
+        numbers = 2**self.bank_width
+        lanes = self._plan.input_stream.lanes
+        held = max(4 * self._share // numbers, input_count(self._plan, 8), self._stimuli.memory)
         banks = np.repeat(np.arange(numbers), -(-held // lanes))
-        noise = self._patterns.white_noise
+        noise = self._stimuli.white_noise
         runs = [
             self._run(noise(len(banks) * lanes), banks=banks),
             self._run(noise(self._share), switching=True),
         ]
         for bank, taps in enumerate(self._model.beamformer.taps[1:], start=1):
-            block = self._patterns.sign_matched(2 * self._share // self._banks, taps)
+            block = self._stimuli.sign_matched(2 * self._share // self._plan.banks, taps)
             runs.append(self._run(block, banks=np.array([bank])))
         return {"bank_switching": runs}
 
     def tap_accesses(self) -> dict[str, list[Run]]:
+        """Scenarios that read and write taps."""
         assert self._model.beamformer
-        taps = TapAccess(self._model.beamformer, self._clocks // _CLOCKS_AN_ACCESS + 1, self._rng)
-        noise, lanes = self._patterns.white_noise, self._plan.input_stream.lanes
+        taps = TapAccess(self._model.beamformer, self._clocks // _CLOCKS_PER_ACCESS + 1, self._rng)
+        noise = self._stimuli.white_noise
+        lanes = self._plan.input_stream.lanes
         scenarios = {"tap_reads": [self._run(noise(0), accesses=taps.read_all())]}
-        if self._banks > 1:
-            # The last bank rests until its writes are done, so the model may have them now.
-            writes, block = taps.write_bank(self._banks - 1), noise(self._share)
+        if self._plan.banks > 1:
+            # The last bank is unused until its writes are done, so the model may take them now.
+            writes = taps.write_bank(self._plan.banks - 1)
+            block = noise(self._share)
             gate = len(block) // lanes // 2
-            banks = np.repeat([0, self._banks - 1], [gate, len(block)])
+            banks = np.repeat([0, self._plan.banks - 1], [gate, len(block)])
             scenarios["tap_writes_while_streaming"] = [
                 self._run(block, banks=banks, accesses=writes, gate=gate)
             ]
         accesses = taps.write_all()
-        block = noise(max(2 * self._share, input_count(self._plan, 16) * lanes * self._banks))
+        block = noise(max(2 * self._share, input_count(self._plan, 16) * lanes * self._plan.banks))
         scenarios["tap_writes"] = [self._run(block, switching=True, accesses=accesses)]
         # Whether or not the reset between undoes the first run's writes, these cover bank 0's.
         accesses = taps.write_bank(0, self._model.beamformer.plan.tap.min)
-        block = self._patterns.sign_matched(self._share, self._model.beamformer.taps[0])
+        block = self._stimuli.sign_matched(self._share, self._model.beamformer.taps[0])
         scenarios["tap_writes"].append(self._run(block, accesses=accesses))
         return scenarios
 
@@ -154,15 +170,20 @@ class _Writer:
         switching: bool = False,
         source: Pace = "steady",
         sink: Pace = "steady",
-        jam: bool = False,
+        fill_up: bool = False,
         accesses: Sequence[Access] = (),
         gate: int = 0,
     ) -> Run:
-        """The run that checks all output of `block`, with `banks` [beat], bank 0 or any."""
-        plan, lanes = self._plan, self._plan.input_stream.lanes
+        """A run that checks all the output of `block`, which is [sample, channel, part].
+
+        Its banks are `banks` [beat], repeated as needed; or else random if `switching`, or 0. Noise
+        is appended to push the last results out.
+        """
+        plan = self._plan
+        lanes = self._plan.input_stream.lanes
         required = -(-output_count(plan, len(block)) // plan.output_stream.lanes)
         beats = -(-input_count(plan, required * plan.output_stream.lanes) // lanes) + self._latency
-        padding = self._patterns.white_noise(beats * lanes - len(block))
+        padding = self._stimuli.white_noise(beats * lanes - len(block))
         block = np.concatenate([block, padding])[: beats * lanes]
         if banks is None:
             banks = self._rng.integers(0, 2**self.bank_width if switching else 1, beats)
@@ -176,7 +197,7 @@ class _Writer:
             required=required,
             source=source,
             sink=sink,
-            jam=jam,
+            fill_up=fill_up,
             accesses=list(accesses),
             gate=gate,
         )

@@ -5,22 +5,29 @@ from collections.abc import Collection
 from dataclasses import asdict, dataclass, field, replace
 from typing import Literal, NamedTuple
 
+from sigmabeam.design.errors import SigmabeamError
 from sigmabeam.design.plan import StreamLayout
 
 SCRIPT_NAME = "script.json"
 _BEATS = ("inputs", "expected")
 
-Pace = Literal["steady", "stalling", "wary", "idle"]
-"""How one side of the bench behaves. A `wary` sink is ready only once it has seen valid, and an
-`idle` side waits a while after reset and is steady from then on."""
+Pace = Literal["steady", "stalling", "after_valid", "idle"]
+"""How the source or the sink behaves.
+
+`steady` is always willing, and `stalling` is willing at random. An `after_valid` sink stalls too,
+and raises ready only once it has seen valid. An `idle` side waits after the reset, then is steady.
+"""
 
 
-class BenchFailure(AssertionError):
+class BenchFailure(SigmabeamError, AssertionError):
     """The core broke its contract."""
 
 
 class Access(NamedTuple):
-    """An AXI4-Lite write of `data`, or with no `strobes` a read that must give it."""
+    """An AXI4-Lite write of `data`, or with no `strobes` a read that must return it.
+
+    A `refused` access must be answered with SLVERR.
+    """
 
     address: int
     data: int
@@ -32,9 +39,9 @@ class Access(NamedTuple):
 class Run:
     """A reset of one clock, then a stream that lasts until `required` beats have come out.
 
-    `inputs`, `banks` and `expected` go on past that point, so the next reset finds the core busy;
-    with `jam` the sink first stalls until the core is full. The `accesses` start at once, and
-    input beat `gate` waits for them.
+    `inputs`, `banks` and `expected` have one entry per beat. They go on past that point, so the
+    next reset finds the core busy; with `fill_up`, the sink first stalls until the core is full.
+    The `accesses` start at once, and input beat number `gate` waits until they are done.
     """
 
     inputs: list[int]
@@ -43,17 +50,17 @@ class Run:
     required: int
     source: Pace = "steady"
     sink: Pace = "steady"
-    jam: bool = False
+    fill_up: bool = False
     accesses: list[Access] = field(default_factory=list)
     gate: int = 0
 
 
 @dataclass(frozen=True)
 class Script:
-    """The runs of each named scenario, and what is promised of the core.
+    """The runs of each named scenario, and the timing that the core must keep, in clocks.
 
     At full rate a beat goes in every `input_interval` clocks and one comes out every
-    `output_interval`. A core that does nothing for `patience` clocks has hung.
+    `output_interval`. A core that does nothing for `timeout` clocks has hung.
     """
 
     seed: int
@@ -64,15 +71,14 @@ class Script:
     latency: int
     input_interval: int
     output_interval: int
-    patience: int
+    timeout: int
     scenarios: dict[str, list[Run]]
 
     def only(self, names: Collection[str] | None) -> "Script":
         """The script with just these scenarios, or with all of them for None."""
-        kept = {
-            name: runs for name, runs in self.scenarios.items() if names is None or name in names
-        }
-        return replace(self, scenarios=kept)
+        if names is None:
+            return self
+        return replace(self, scenarios={n: v for n, v in self.scenarios.items() if n in names})
 
     def to_json(self) -> str:
         # Beats are in hexadecimal, because Python refuses decimal numbers of over 4,300 digits.

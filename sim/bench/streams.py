@@ -5,16 +5,18 @@ from itertools import chain, repeat
 from random import Random
 
 from sigmabeam.design.plan import StreamLayout
-from sigmabeam.sim.bench.ports import Ports
+from sigmabeam.sim.bench.ports import SimulatorPorts
 from sigmabeam.sim.bench.script import BenchFailure, Pace, Run, Script
 
+# An arbitrary wait after reset, in which an X or a spurious beat has time to reach the output.
 _IDLE_CLOCKS = 40
 
 
 def willingness(pace: Pace, interval: int, rng: Random) -> Iterator[bool]:
-    """For each clock, whether a side will move a beat, given the clocks that a beat takes.
+    """For each clock, whether a source or sink will move a beat. A beat takes `interval` clocks.
 
-    Stalls come in moods, some long enough to drain or to fill the core.
+    The chance of a stall changes from burst to burst, and some bursts are long enough to drain or
+    to fill the core.
     """
     if pace in ("steady", "idle"):
         yield from chain(repeat(False, _IDLE_CLOCKS * (pace == "idle")), repeat(True))
@@ -24,25 +26,34 @@ def willingness(pace: Pace, interval: int, rng: Random) -> Iterator[bool]:
             yield rng.random() < chance
 
 
-class Source:
-    """Offers a run's input. Between beats the data lines carry noise."""
+class StreamSource:
+    """Offers a run's input, with noise on the data lines between beats.
 
-    def __init__(self, ports: Ports, script: Script, run: Run, rng: Random) -> None:
-        self._ports, self._script, self._run, self._rng = ports, script, run, rng
+    `holding_back` is true in a clock in which the bench, and not the core, causes the wait.
+    """
+
+    def __init__(self, ports: SimulatorPorts, script: Script, run: Run, rng: Random) -> None:
+        self._ports = ports
+        self._script = script
+        self._run = run
+        self._rng = rng
         self._willing = willingness(run.source, script.input_interval, rng)
         self._offering = False
         self.sent = 0
         self.holding_back = False
 
     def drive(self, gate_open: bool) -> None:
-        willing, run = next(self._willing), self._run
+        """Set the inputs for this clock. Beats from `run.gate` on wait for `gate_open`."""
+        willing = next(self._willing)
+        run = self._run
         if self._offering:
             return
         more = self.sent < len(run.inputs)
         self._offering = more and willing and (gate_open or self.sent < run.gate)
         self.holding_back = more and not willing
         if self._offering:
-            data, bank = run.inputs[self.sent], run.banks[self.sent]
+            data = run.inputs[self.sent]
+            bank = run.banks[self.sent]
         else:
             data = self._rng.getrandbits(self._script.input_width)
             bank = self._rng.getrandbits(self._script.bank_width)
@@ -52,7 +63,7 @@ class Source:
             self._ports.set("s_axis_tuser", bank)
 
     def sample(self) -> bool:
-        """Whether the core takes a beat in this clock."""
+        """True if the core takes a beat in this clock."""
         taken = bool(self._ports.get("s_axis_tready")) and self._offering
         if taken:
             self.sent += 1
@@ -60,11 +71,13 @@ class Source:
         return taken
 
 
-class Sink:
+class StreamSink:
     """Takes the output, and checks its values and the rules of the handshake."""
 
-    def __init__(self, ports: Ports, script: Script, run: Run, rng: Random) -> None:
-        self._ports, self._layout, self._run = ports, script.output, run
+    def __init__(self, ports: SimulatorPorts, script: Script, run: Run, rng: Random) -> None:
+        self._ports = ports
+        self._layout = script.output
+        self._run = run
         self._willing = willingness(run.sink, script.output_interval, rng)
         self._ready = False
         self._waiting: int | None = None
@@ -72,17 +85,19 @@ class Sink:
 
     @property
     def holding_back(self) -> bool:
+        """True if a valid beat is waiting for the sink."""
         return self._waiting is not None
 
     def drive(self) -> None:
         self._ready = next(self._willing) and self.received < self._run.required
-        if self._run.sink == "wary":
+        if self._run.sink == "after_valid":
             self._ready &= self.holding_back
         self._ports.set("m_axis_tready", self._ready)
 
     def sample(self, any_input: bool) -> bool:
-        """Whether the core gives a beat in this clock."""
-        valid, data = self._ports.get("m_axis_tvalid"), self._ports.get("m_axis_tdata")
+        """Check the outputs, and return True if the core gives a beat in this clock."""
+        valid = self._ports.get("m_axis_tvalid")
+        data = self._ports.get("m_axis_tdata")
         if self._waiting is not None and not valid:
             raise BenchFailure("m_axis_tvalid fell before its beat was taken")
         if self._waiting is not None and data != self._waiting:
@@ -99,6 +114,7 @@ class Sink:
 
 
 def _mismatch(layout: StreamLayout, beat: int, expected: int, actual: int) -> str:
+    """Describe the first sample in which two beats differ."""
     difference = expected ^ actual
     field = ((difference & -difference).bit_length() - 1) // layout.bits
     rest, part = divmod(field, layout.parts)

@@ -14,13 +14,14 @@ _WORD = 2**32
 
 
 class TapAccess:
-    """Lists of accesses to at most `limit` of the taps, and to addresses that hold none.
+    """Makes lists of accesses to at most `limit` of the taps, and to unmapped addresses.
 
-    Each write also goes to `model`.
+    Each write is also applied to `model`, when its list is made.
     """
 
     def __init__(self, model: BeamformerModel, limit: int, rng: np.random.Generator) -> None:
-        self._model, self._rng = model, rng
+        self._model = model
+        self._rng = rng
         self._plan = plan = model.plan
         self._values = {
             (bank, beam, element, tap, bool(part)): int(value)
@@ -34,6 +35,7 @@ class TapAccess:
         self._gaps = rng.permutation(gaps)[: limit // 8 + 1].tolist()
 
     def read_all(self) -> list[Access]:
+        """Read every chosen tap, and then the unmapped addresses."""
         refusals = [Access(address, 0, refused=True) for address in self._gaps]
         return [*map(self._read, self._chosen), *refusals]
 
@@ -42,7 +44,7 @@ class TapAccess:
         return [self._write(tap, data=value) for tap in self._chosen if tap[0] == bank]
 
     def write_all(self) -> list[Access]:
-        """Whole writes, then writes of some bytes and to no tap, with reads in between."""
+        """Full writes, then writes with partial strobes and to unmapped addresses, and reads."""
         accesses = []
         for index, tap in enumerate(self._chosen):
             accesses.append(self._write(tap))

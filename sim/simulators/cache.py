@@ -11,15 +11,16 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+# A trade between disk space and compiling again.
 _KEPT_BYTES = 512 * 2**20
-# Anything younger may be in use by another process.
+# A file used more recently than this may still be in use by another process, and is never removed.
 _SAFE_AGE_S = 3600
 
 
 def cached(name: str, key: object, make: Callable[[Path], Path]) -> Path:
-    """The file called `name` for the `repr` of `key`.
+    """The path of the cached file called `name` for the `repr` of `key`.
 
-    If there is none, `make` is given a scratch folder and returns the file that it made there.
+    If there is none yet, `make` is given a scratch folder and returns the file that it made there.
     """
     folder = _cache_folder()
     path = folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}-{name}"
@@ -36,6 +37,7 @@ def cached(name: str, key: object, make: Callable[[Path], Path]) -> Path:
 
 
 def _cache_folder() -> Path:
+    """The user's cache folder, or one that lasts for this process if that cannot be written."""
     with suppress(OSError, RuntimeError):
         home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(os.environ.get("SIGMABEAM_CACHE") or Path(home, "sigmabeam")).absolute()

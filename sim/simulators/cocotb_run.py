@@ -11,9 +11,9 @@ from pathlib import Path
 from sigmabeam.design.errors import ToolError
 from sigmabeam.sim.simulators.cache import cached
 from sigmabeam.sim.simulators.discovery import python_library, simulator_version
-from sigmabeam.sim.simulators.outcomes import Outcome, read_junit
+from sigmabeam.sim.simulators.results import CheckResult, read_junit
 from sigmabeam.sim.simulators.sources import CompileError, Sources, run_compiler
-from sigmabeam.sim.simulators.verilator import Harness, build_verilated
+from sigmabeam.sim.simulators.verilator import CppHarness, build_verilated
 
 LOG_NAME = "simulator.log"
 WAVES_NAME = "waves.vcd"
@@ -35,41 +35,40 @@ def run_cocotb(
     env: Mapping[str, str] | None = None,
     python_path: Sequence[Path] = (),
     waves: bool = False,
-    patience_s: float = 300.0,
-) -> list[Outcome]:
-    """Run the tests of the Python module named `module`, which sees the top level's ports.
+    timeout_s: float = 300.0,
+) -> list[CheckResult]:
+    """Run the cocotb tests of the Python module named `module` on the top level of `sources`.
 
-    The list is never empty: Verilog that does not compile, a module that does not import, a run of
-    no tests, a crash, and a simulator that prints nothing for `patience_s` each give a failure.
-    `folder` gets `simulator.log` and, with `waves`, `waves.vcd`. Time is in ns, to 1 ps.
+    The result is never empty. Verilog that does not compile, a module that does not import, a run
+    of no tests, a crash, and a simulator that prints nothing for `timeout_s` seconds each give a
+    failure. `env` and `python_path` are added to the simulator's environment. `folder` gets
+    `simulator.log` and, with `waves`, `waves.vcd`. The timescale is 1 ns / 1 ps.
     """
-    version = simulator_version(simulator)
+    simulator_version(simulator)  # Raises if the simulator does not work here.
+    make_command = _verilator_command if simulator == "verilator" else _icarus_command
     folder = Path(folder).absolute()
     folder.mkdir(parents=True, exist_ok=True)
     results = folder / _RESULTS_NAME
     results.unlink(missing_ok=True)
     try:
-        if simulator == "verilator":
-            command = _verilator_command(sources, waves)
-        else:
-            command = _icarus_command(sources, waves, version)
+        command = make_command(sources, waves)
     except CompileError as error:
-        return [Outcome("compile", str(error))]
+        return [CheckResult("compile", str(error))]
     settings = _environment(sources.top, module, simulator, python_path) | dict(env or {})
-    problem = _watch(command, folder, settings, patience_s)
-    outcomes = read_junit(results)
+    problem = _watch(command, folder, settings, timeout_s)
+    checks = read_junit(results)
     results.unlink(missing_ok=True)
-    if not outcomes or (problem and all(outcome.passed for outcome in outcomes)):
+    if not checks or (problem and all(check.passed for check in checks)):
         lines = (folder / LOG_NAME).read_text("utf-8", "replace").strip().splitlines()[-8:]
-        summary = f"{problem or 'no test ran'}; the simulator's last words were:"
-        outcomes.append(Outcome("simulation", "\n".join([summary, *map(str.strip, lines)])))
-    return outcomes
+        summary = f"{problem or 'no test ran'}; the simulator's log ends with:"
+        checks.append(CheckResult("simulation", "\n".join([summary, *map(str.strip, lines)])))
+    return checks
 
 
 def _verilator_command(sources: Sources, waves: bool) -> list[str]:
     from cocotb_tools.config import libs_dir, share_dir
 
-    harness = Harness(
+    harness = CppHarness(
         main=share_dir / "lib" / "verilator" / "verilator.cpp",
         # Python sets the pace of a cocotb run, so optimising would only slow the build.
         optimisation="-O0",
@@ -83,11 +82,12 @@ def _verilator_command(sources: Sources, waves: bool) -> list[str]:
         ),
     )
     tracing = ["--trace", "--trace-file", WAVES_NAME] * waves
+    # Registers start at random values, the nearest that Verilator has to X.
     random_start = ["+verilator+rand+reset+2", "+verilator+seed+1"]
     return [str(build_verilated(sources, harness)), *tracing, *random_start]
 
 
-def _icarus_command(sources: Sources, waves: bool, version: str) -> list[str]:
+def _icarus_command(sources: Sources, waves: bool) -> list[str]:
     from cocotb_tools.config import lib_entry
 
     def build(folder: Path) -> Path:
@@ -100,7 +100,7 @@ def _icarus_command(sources: Sources, waves: bool, version: str) -> list[str]:
         run_compiler(command, folder, CompileError, "Icarus cannot compile the Verilog")
         return folder / "built"
 
-    built = cached("icarus.vvp", (version, sources.digest(), waves), build)
+    built = cached("icarus.vvp", (simulator_version("icarus"), sources.digest(), waves), build)
     return ["vvp", "-n", "-m", lib_entry("vpi", "icarus"), str(built)]
 
 
@@ -124,8 +124,8 @@ def _environment(top: str, module: str, simulator: str, path: Sequence[Path]) ->
     }
 
 
-def _watch(command: list[str], folder: Path, env: dict[str, str], patience_s: float) -> str | None:
-    """Run the simulator, and say what went wrong with it, if anything."""
+def _watch(command: list[str], folder: Path, env: dict[str, str], timeout_s: float) -> str | None:
+    """Run the simulator, and stop it if its log stops growing. Returns any problem as text."""
     with (folder / LOG_NAME).open("wb") as log:
         try:
             process = subprocess.Popen(
@@ -134,14 +134,16 @@ def _watch(command: list[str], folder: Path, env: dict[str, str], patience_s: fl
         except OSError as error:
             raise ToolError(f"{command[0]} does not run: {error.strerror}") from None
         try:
-            size, heard = 0, time.monotonic()
+            size = 0
+            deadline = time.monotonic() + timeout_s
             while process.poll() is None:
                 with suppress(subprocess.TimeoutExpired):
-                    process.wait(min(patience_s, 1.0))
+                    process.wait(min(timeout_s, 1.0))
                 if (now := os.fstat(log.fileno()).st_size) > size:
-                    size, heard = now, time.monotonic()
-                elif process.poll() is None and time.monotonic() - heard > patience_s:
-                    return f"the simulation hung: it made no progress for {patience_s:g} s"
+                    size = now
+                    deadline = time.monotonic() + timeout_s
+                elif process.poll() is None and time.monotonic() > deadline:
+                    return f"the simulation hung: it made no progress for {timeout_s:g} s"
         finally:
             process.kill()
             process.wait()

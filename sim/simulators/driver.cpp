@@ -29,7 +29,7 @@ static void rise(Vtop& top) {
 int main(int argc, char** argv) {
     if (argc != 5) return EXIT_FAILURE;
     const size_t input_bytes = std::atol(argv[1]), output_bytes = std::atol(argv[2]);
-    const uint64_t patience = std::atoll(argv[4]);
+    const uint64_t timeout = std::atoll(argv[4]);
 
     // What the Verilog prints must not get in among the replies.
     FILE* replies = fdopen(dup(STDOUT_FILENO), "wb");
@@ -69,7 +69,7 @@ int main(int argc, char** argv) {
                 // A core that gives beats without taking any has hung just as surely.
                 if (++given <= wanted) waited = 0;
             }
-            if (++waited > patience) return HUNG;
+            if (++waited > timeout) return HUNG;
         }
         const uint64_t count = output.size() / output_bytes;
         std::fwrite(&count, sizeof count, 1, replies);

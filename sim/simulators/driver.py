@@ -1,4 +1,4 @@
-"""Samples through Verilated Verilog, by a compiled driver with no Python in its loop."""
+"""Running samples through Verilated Verilog, by a compiled driver with no Python in its loop."""
 
 import struct
 import subprocess
@@ -11,23 +11,27 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.errors import SigmabeamError
 from sigmabeam.design.plan import Plan
-from sigmabeam.sim.beats import pack_bytes, patience_clocks, unpack_bytes
+from sigmabeam.sim.beats import pack_bytes, timeout_clocks, unpack_bytes
 from sigmabeam.sim.samples import Engine, output_count
 from sigmabeam.sim.simulators.sources import Sources
-from sigmabeam.sim.simulators.verilator import Harness, build_verilated
+from sigmabeam.sim.simulators.verilator import CppHarness, build_verilated
 
+# The exit status with which driver.cpp reports a core that has hung.
 _HUNG = 3
 
 
 def rtl_engine(plan: Plan, sources: Sources, latency: int, bank: int = 0) -> Engine:
-    """The engine that runs the top level of `sources` on one bank."""
-    harness = Harness(
+    """An engine that runs blocks of input integers through the top level of `sources`.
+
+    `latency` is the core's, in clocks, and `bank` is used for every beat.
+    """
+    harness = CppHarness(
         main=Path(__file__).with_suffix(".cpp"),
         optimisation="-O1",
         compiler_options=(f"-DHAS_BANK={plan.banks > 1:d}",),
     )
     sizes = (plan.input_stream.tdata_width // 8, plan.output_stream.tdata_width // 8)
-    arguments = (*sizes, bank, patience_clocks(plan, latency))
+    arguments = (*sizes, bank, timeout_clocks(plan, latency))
     command = [str(build_verilated(sources, harness)), *map(str, arguments)]
     return lambda blocks: _stream(plan, command, latency, blocks)
 
@@ -36,7 +40,8 @@ def _stream(
     plan: Plan, command: list[str], latency: int, blocks: Iterable[NDArray]
 ) -> Iterator[NDArray]:
     layout = plan.input_stream
-    held, taken = np.zeros((0, layout.channels, layout.parts), np.int64), 0
+    held = np.zeros((0, layout.channels, layout.parts), np.int64)
+    taken = 0
     # Unbuffered, so that closing the pipe to a driver that has gone has nothing left to write.
     with subprocess.Popen(
         command, bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE
@@ -56,6 +61,7 @@ def _stream(
 
 
 def _exchange(plan: Plan, process: subprocess.Popen, block: NDArray, wanted: int) -> NDArray:
+    """Send the whole beats of `block`, and return the new output. driver.cpp has the protocol."""
     assert process.stdin
     beats = pack_bytes(block, plan.input_stream)
     request = memoryview(struct.pack("=QQ", len(beats), wanted) + beats.tobytes())

@@ -10,11 +10,12 @@ from pathlib import Path
 
 from sigmabeam.design.errors import InputError, SigmabeamError, ToolError
 
+# A compiler's first errors name the cause, and the rest mostly follow from them.
 _SHOWN_LINES = 12
 
 
 class CompileError(SigmabeamError):
-    """A simulator that works has refused the Verilog."""
+    """The simulator works, but has refused the Verilog."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Sources:
         return contents
 
     def digest(self) -> str:
-        """A SHA-256 of everything here but the folders that the files are in."""
+        """A SHA-256 of the top's name, the files and the defines, wherever the files are."""
         files = {name: hashlib.sha256(data).hexdigest() for name, data in self.contents.items()}
         return hashlib.sha256(repr((self.top, files, dict(self.defines))).encode()).hexdigest()
 

@@ -26,17 +26,19 @@ _VERILATOR_OPTIONS = (
     # The compiler's time grows faster than the length of a function.
     "--output-split 20000 --output-split-cfuncs 500"
 )
-# Generated C++ in one call of the compiler: less is not worth parsing the headers again, and
-# more takes too much memory.
+# The least and the most generated C++ per call of the compiler: less is not worth parsing the
+# headers again, and more takes too much memory.
 _UNIT_BYTES = (400_000, 4_000_000)
+# Parallel compiler calls. The cap bounds their memory on a machine with many cores.
 _JOBS = min(os.cpu_count() or 1, 8)
 
 
 @dataclass(frozen=True)
-class Harness:
-    """The C++ `main` around a design, and what it needs of each tool.
+class CppHarness:
+    """The C++ `main` around a design, and the options that it needs from each tool.
 
-    `runtime` names files of Verilator's library, and `control` is the text of a control file.
+    `runtime` names further files of Verilator's library, and `control` is the text of a Verilator
+    control file.
     """
 
     main: Path
@@ -48,13 +50,13 @@ class Harness:
     linker_options: tuple[str, ...] = ()
 
 
-def build_verilated(sources: Sources, harness: Harness) -> Path:
+def build_verilated(sources: Sources, harness: CppHarness) -> Path:
     """The executable, from the cache if it was built before."""
     key = (verilator_version(), sources.digest(), harness, harness.main.read_bytes())
     return cached("verilated", (key, _VERILATOR_OPTIONS), lambda at: _build(sources, harness, at))
 
 
-def _build(sources: Sources, harness: Harness, folder: Path) -> Path:
+def _build(sources: Sources, harness: CppHarness, folder: Path) -> Path:
     log.info("Compiling the Verilog with Verilator")
     with ThreadPoolExecutor(_JOBS) as pool:
         library = [
@@ -74,7 +76,7 @@ def _build(sources: Sources, harness: Harness, folder: Path) -> Path:
     return folder / "verilated"
 
 
-def _verilate(sources: Sources, harness: Harness, folder: Path) -> None:
+def _verilate(sources: Sources, harness: CppHarness, folder: Path) -> None:
     root = verilator_root()
     # Verilator reads files of its own, and loses its way in a path with a space.
     (folder / "root").symlink_to(root)
@@ -90,7 +92,7 @@ def _verilate(sources: Sources, harness: Harness, folder: Path) -> None:
 
 
 def _units(files: list[Path], folder: Path) -> list[list[str]]:
-    """The files in groups of about equal size, by their names from `folder`."""
+    """Group the files into translation units of about equal size, by their paths from `folder`."""
     sizes = {str(path.relative_to(folder)): path.stat().st_size for path in files}
     least, most = _UNIT_BYTES
     total = sum(sizes.values())
@@ -101,6 +103,7 @@ def _units(files: list[Path], folder: Path) -> list[list[str]]:
 
 
 def _runtime_object(names: Sequence[str]) -> Path:
+    """These files of Verilator's library, compiled once for all designs."""
     files = [f"{name}.cpp" for name in names]
     key = (verilator_version(), files)
     return cached("runtime.o", key, lambda folder: _compile(files, ["-O0"], folder))

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from amaranth.back.verilog import _convert_rtlil_text
 
-from sigmabeam.boards.build import lay_out, prepare
+from sigmabeam.boards.build import choose_setup, prepare
 from sigmabeam.boards.catalogue import builtin_board
-from sigmabeam.boards.parts import ICE40_UP5K
-from sigmabeam.boards.toolchain.flow import cell_models, synthesise
+from sigmabeam.boards.toolchain.flow import cell_models, synthesise_netlist
+from sigmabeam.boards.toolchain.parts import ICE40_UP5K
 from sigmabeam.design.plan import (
     BeamformerPlan,
     BeamTaps,
@@ -49,10 +49,10 @@ class SimulatedBoard:
     """A serial port with the Verilog of an iCEBreaker's top level behind it."""
 
     def __init__(self, plan, waveform, folder, netlist=False):
-        layout = lay_out(plan, builtin_board("icebreaker"), None, BAUD)
-        rtlil, pins = prepare(layout, plan, waveform, DEPTH)["top.il"], len(layout.pins)
+        setup = choose_setup(plan, builtin_board("icebreaker"), None, BAUD)
+        rtlil, pins = prepare(setup, plan, waveform, DEPTH)["top.il"], len(setup.pins)
         if netlist:
-            synthesise({"top.il": rtlil}, folder, ICE40_UP5K, netlist=True)
+            synthesise_netlist({"top.il": rtlil}, folder, ICE40_UP5K, netlist=True)
         verilog = (folder / "netlist.v").read_text() if netlist else _convert_rtlil_text(rtlil)
         self._folder, self._answers = folder, bytearray()
         cells = cell_models(ICE40_UP5K).read_text()

@@ -26,6 +26,6 @@ def whole(modulator, **schedule):
     return Plan(1e6, modulator=modulator, schedule=Schedule(**schedule))
 
 
-def folded_core(plan, timetable):
+def folded_core(plan, folding):
     """The folded datapath, even for a loop so small that `Modulator` would not choose it."""
-    return StreamedLoop(plan.modulator, plan.schedule, FoldedLoop(plan.modulator, timetable))
+    return StreamedLoop(plan.modulator, plan.schedule, FoldedLoop(plan.modulator, folding))

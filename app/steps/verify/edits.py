@@ -6,26 +6,30 @@ import logging
 from sigmabeam.design.plan import Plan
 from sigmabeam.sim.bench.edits import changed_constants_and_operators, tokens
 from sigmabeam.sim.manifest import Rtl
-from sigmabeam.sim.simulators import Outcome
+from sigmabeam.sim.simulators import CheckResult
 
 log = logging.getLogger(__name__)
 
+# Enough to show what kind of edit was made, and still fit a terminal.
 _SHOWN_CHANGES = 5
 
 
-def check_edits(rtl: Rtl, plan: Plan, simulated: bool) -> Outcome:
-    """Fails if a constant or an operator was changed, whether or not a stimulus shows it.
+def check_edits(rtl: Rtl, plan: Plan, simulated: bool) -> CheckResult:
+    """The check that fails if a constant or an operator was changed, seen in simulation or not.
 
-    Other edits are the simulator's to judge; if the files are not `simulated`, they fail too.
+    Other edits are left to the simulator. If the files were not `simulated`, those fail too.
     """
-    name, edited = "constants_and_operators", rtl.edited()
+    name = "constants_and_operators"
+    edited = rtl.edited()
     if not edited:
-        return Outcome(name)
+        return CheckResult(name)
     from sigmabeam.hdl.export import export_files
 
-    exported, problems = export_files(plan), []
+    exported = export_files(plan)
+    problems = []
     for file in edited:
-        original, text = exported.get(file, ""), rtl.sources.contents[file].decode(errors="replace")
+        original = exported.get(file, "")
+        text = rtl.sources.contents[file].decode(errors="replace")
         if [token.text for token in tokens(original)] == [token.text for token in tokens(text)]:
             continue
         # Another release of the exporter may have written other text for the same plan.
@@ -36,8 +40,6 @@ def check_edits(rtl: Rtl, plan: Plan, simulated: bool) -> Outcome:
             problems.append(f"{file} was edited, and checking it takes Verilator or Icarus")
         elif not changes:
             log.warning("%s was edited after it was written", rtl.folder / file)
-    if not problems:
-        return Outcome(name)
     if len(problems) > _SHOWN_CHANGES:
         problems[_SHOWN_CHANGES:] = [f"and {len(problems) - _SHOWN_CHANGES} more"]
-    return Outcome(name, "; ".join(problems))
+    return CheckResult(name, "; ".join(problems) or None)

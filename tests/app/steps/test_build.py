@@ -10,16 +10,16 @@ import pytest
 
 import sigmabeam.boards.build as board_build
 from sigmabeam.boards.catalogue import builtin_board
-from sigmabeam.boards.errors import ToolchainError
 from sigmabeam.boards.families import Family
-from sigmabeam.boards.parts import Cells
-from sigmabeam.boards.toolchain.flow import Routed
+from sigmabeam.boards.toolchain.flow import RoutedDesign
 from sigmabeam.design.errors import InfeasibleError, InputError, ToolError
 from sigmabeam.design.plan import Plan, Schedule
 from sigmabeam.design.spec import load_spec, override, parse_spec
 from sigmabeam.design.storage import load_design, save_design
+from sigmabeam.hdl import Resources
 from sigmabeam.sim import beats, run_model
-from sigmabeam.steps.build import build, connect, default_waveform
+from sigmabeam.steps.build import build, default_waveform
+from sigmabeam.steps.connect import connect
 from sigmabeam.steps.design.command import make_design
 from support.boards import BAUD, SimulatedBoard, beamformer, modulator_plan
 
@@ -47,21 +47,21 @@ def tools(monkeypatch):
     """Stands in for Yosys and nextpnr, whose results the test then sets."""
 
     class Tools:
-        cells, fmax_hz, failure = Cells(100, 100, 0, 2), 50e6, None
+        cells, fmax_hz, failure = Resources(luts=100, flip_flops=100, dsps=0, brams=2), 50e6, None
 
     def route(folder, part, cells, target_hz, seed, options):
         if Tools.failure:
             raise Tools.failure
         (folder / "top.bin").write_text(f"seed {seed}")
-        return Routed(Tools.fmax_hz, cells, ("1.00 ns core.sum",))
+        return RoutedDesign(Tools.fmax_hz, cells, ("1.00 ns core.sum",))
 
-    def synthesise(sources, folder, part, dsps):
+    def synthesise_netlist(sources, folder, part, dsps):
         (folder / "top.il").write_text(sources["top.il"])
         return Tools.cells
 
     prepared = {"top.il": "", "top.pcf": ""}
     monkeypatch.setattr(board_build, "prepare", lambda *arguments: prepared)
-    monkeypatch.setattr(board_build, "synthesise", synthesise)
+    monkeypatch.setattr(board_build, "synthesise_netlist", synthesise_netlist)
     monkeypatch.setattr(board_build, "place_and_route", route)
     monkeypatch.setattr(Family, "router_options", lambda *arguments: [])
     monkeypatch.setattr(Family, "pack", lambda *arguments: None)
@@ -131,8 +131,8 @@ def test_missed_timing_is_recorded_and_raised(folder, tools):
     ("fault", "value", "error"),
     [
         ("fmax_hz", 20e6, InfeasibleError),
-        ("cells", Cells(6000, 100, 0, 2), InfeasibleError),
-        ("failure", ToolchainError("nextpnr failed"), ToolError),
+        ("cells", Resources(luts=6000, flip_flops=100, dsps=0, brams=2), InfeasibleError),
+        ("failure", ToolError("nextpnr failed"), ToolError),
         ("failure", KeyboardInterrupt(), KeyboardInterrupt),
     ],
 )
@@ -147,7 +147,10 @@ def test_a_failed_build_leaves_the_earlier_one_whole(fault, value, error, folder
 
 
 def test_too_little_logic_is_reported_before_routing(folder, tools):
-    tools.cells, tools.failure = Cells(6000, 100, 0, 2), AssertionError("routed")
+    tools.cells, tools.failure = (
+        Resources(luts=6000, flip_flops=100, dsps=0, brams=2),
+        AssertionError("routed"),
+    )
     with pytest.raises(InfeasibleError, match=r"too little logic: .* 6,000 LUTs .* has 5,280"):
         build(folder, "icebreaker")
     assert not (folder / "boards").exists()
@@ -158,8 +161,8 @@ def test_auto_multipliers_fit_the_part(fold, chosen, tools, tmp_path):
     plan = Plan(24e6 / fold, beamformer(writable=True, receive=True), schedule=Schedule(fold=fold))
     wide = replace(plan.beamformer.beams[0], name="second")
     plan = replace(plan, beamformer=replace(plan.beamformer, beams=(*plan.beamformer.beams, wide)))
-    layout = board_build.lay_out(plan, builtin_board("icebreaker"), None, 115_200)
-    summary, _ = board_build.build_board(layout, [0], 16, tmp_path)
+    setup = board_build.choose_setup(plan, builtin_board("icebreaker"), None, 115_200)
+    summary, _ = board_build.build_board(setup, [0], 16, tmp_path)
     assert summary["multipliers"] == chosen
     assert summary["fingerprint"] == plan.fingerprint()
 
@@ -179,7 +182,7 @@ def test_a_waveform_too_deep_is_refused_at_once(folder, small):
 
 @pytest.mark.icarus
 def test_connect_talks_to_a_board_through_a_serial_device(folder, small, tmp_path, monkeypatch):
-    monkeypatch.setattr("sigmabeam.steps.connect._PATIENCE_S", 120)  # A simulation is slow.
+    monkeypatch.setattr("sigmabeam.steps.connect._TIMEOUT_S", 120)  # A simulation is slow.
     save_design(replace(small, spec=override(small.spec, {"hardware.baud": BAUD})), folder)
     bridge, device = os.openpty()
     tty.setraw(device)

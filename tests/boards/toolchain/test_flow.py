@@ -5,10 +5,11 @@ import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 
-from sigmabeam.boards.errors import FitError, ToolchainError
-from sigmabeam.boards.parts import ICE40_UP5K, Cells, count_cells
 from sigmabeam.boards.toolchain import tools
-from sigmabeam.boards.toolchain.flow import check_fit, measure_core, synthesise
+from sigmabeam.boards.toolchain.flow import check_fit, measure_core, synthesise_netlist
+from sigmabeam.boards.toolchain.parts import ICE40_UP5K, count_cells
+from sigmabeam.design.errors import InfeasibleError, ToolError
+from sigmabeam.hdl import Resources
 
 
 class Accumulator(wiring.Component):
@@ -23,20 +24,20 @@ class Accumulator(wiring.Component):
 
 def test_carries_and_small_memories_count_as_luts():
     cells = {"LUT4": 10, "CCU2C": 4, "TRELLIS_DPR16X4": 1, "TRELLIS_FF": 7, "DP16KD": 2, "IB": 3}
-    assert count_cells("ecp5", cells) == Cells(luts=24, flip_flops=7, dsps=0, brams=2)
+    assert count_cells("ecp5", cells) == Resources(luts=24, flip_flops=7, dsps=0, brams=2)
 
 
 def test_every_shortage_is_named():
     check_fit(ICE40_UP5K.capacity, ICE40_UP5K)
-    with pytest.raises(FitError, match=r"6,000 LUTs .* has 5,280.* 9 DSP blocks .* has 8$"):
-        check_fit(Cells(6000, 10, 9, 0), ICE40_UP5K)
+    with pytest.raises(InfeasibleError, match=r"6,000 LUTs .* has 5,280.* 9 DSP blocks .* has 8$"):
+        check_fit(Resources(luts=6000, flip_flops=10, dsps=9, brams=0), ICE40_UP5K)
 
 
 def test_a_missing_tool_says_how_to_get_it(monkeypatch, tmp_path):
     monkeypatch.setitem(tools._TOOLS, "yosys", ("sigmabeam-absent", ""))
     assert tools.find_tools()["yosys"] is None
-    with pytest.raises(ToolchainError, match=r"not installed: yosys.*\[boards\]"):
-        synthesise({}, tmp_path)
+    with pytest.raises(ToolError, match=r"not installed: yosys.*\[boards\]"):
+        synthesise_netlist({}, tmp_path)
 
 
 @pytest.mark.toolchain
@@ -49,8 +50,8 @@ def test_a_core_is_measured_with_nothing_optimised_away(tmp_path):
 
 @pytest.mark.toolchain
 def test_a_tools_failure_gives_its_cause(tmp_path):
-    with pytest.raises(ToolchainError, match=r"yosys failed: .*syntax error"):
-        synthesise({"top.v": "module top(; endmodule"}, tmp_path)
+    with pytest.raises(ToolError, match=r"yosys failed: .*syntax error"):
+        synthesise_netlist({"top.v": "module top(; endmodule"}, tmp_path)
 
 
 @pytest.mark.toolchain
@@ -63,7 +64,7 @@ def test_a_partly_used_block_ram_keeps_its_contents(tmp_path):
           initial begin {contents} end
           always @(posedge clk) word <= rom[address];
         endmodule"""
-    assert synthesise({"top.v": verilog}, tmp_path, ICE40_UP5K).brams == 2
+    assert synthesise_netlist({"top.v": verilog}, tmp_path, ICE40_UP5K).brams == 2
     cells = json.loads((tmp_path / "netlist.json").read_text())["modules"]["top"]["cells"]
     stored = "".join(
         value

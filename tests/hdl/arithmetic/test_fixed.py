@@ -13,22 +13,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigmabeam.design.plan import Word
-from sigmabeam.hdl.arithmetic import (
-    Fixed,
-    Pipeline,
-    cast,
-    clip,
-    shape_for,
-    shifted_copies,
-    signed_digits,
-)
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, csd_digits, shape_for, shifted_copies
+from sigmabeam.hdl.arithmetic.casting import cast, clip
 
 
 @st.composite
 def operands(draw, span=9):
     low = draw(st.integers(-40, 20))
     high = low + draw(st.integers(0, span))
-    return Fixed(Signal(shape_for(low, high)), low, high, draw(st.integers(-3, 6)))
+    return FixedValue(Signal(shape_for(low, high)), low, high, draw(st.integers(-3, 6)))
 
 
 words = st.builds(
@@ -100,11 +93,11 @@ def test_shifted_copies_sum_to_the_product(x, integer):
 
 @given(st.integers(-(2**62), 2**62))
 def test_signed_digits_are_the_non_adjacent_form(integer):
-    digits = signed_digits(integer)
+    digits = csd_digits(integer)
     assert sum(sign << power for sign, power in digits) == integer
     assert all(b[1] - a[1] > 1 for a, b in itertools.pairwise(digits))
 
 
 def test_a_value_cannot_be_made_earlier():
     with pytest.raises(ValueError, match="too late"):
-        Pipeline(Module(), Const(1)).at(Fixed(Signal(2), 0, 3, stage=2), 1)
+        Pipeline(Module(), Const(1)).at(FixedValue(Signal(2), 0, 3, stage=2), 1)

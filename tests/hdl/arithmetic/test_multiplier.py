@@ -3,27 +3,21 @@
 import itertools
 
 import pytest
-from amaranth.hdl import ClockDomain, Const, Module, Signal
+from amaranth.hdl import Array, ClockDomain, Const, Module, Signal, Value
 from amaranth.sim import Simulator
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sigmabeam.hdl.arithmetic import (
-    AdderGraph,
-    Fixed,
-    Pipeline,
-    multiply,
-    shape_for,
-    signed_digits,
-    tree_depth,
-)
-from sigmabeam.hdl.arithmetic.adder_graph import odd_part, plan_adders
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, Term, csd_digits, shape_for, tree_depth
+from sigmabeam.hdl.arithmetic.adder_graph import AdderGraph, plan_adders
+from sigmabeam.hdl.arithmetic.digits import odd_part
+from sigmabeam.hdl.arithmetic.multiplier import Radix4, multiply, partial_products
 
 constants = st.lists(st.integers(-(2**12), 2**12), max_size=30)
 
 
 def signal(low, high):
-    return Fixed(Signal(shape_for(low, high)), low, high)
+    return FixedValue(Signal(shape_for(low, high)), low, high)
 
 
 def check_products(m, inputs, terms, expected):
@@ -34,8 +28,8 @@ def check_products(m, inputs, terms, expected):
         for integers in itertools.product(*(range(x.low, x.high + 1) for x in inputs)):
             for x, integer in zip(inputs, integers, strict=True):
                 ctx.set(x.value, integer)
-            await ctx.tick().repeat(max([1, *(x.stage for _, x in terms)]))
-            found = [sign * ctx.get(x.value) * 2**-x.fraction for sign, x in terms]
+            await ctx.tick().repeat(max([1, *(x.stage for _, x, _ in terms)]))
+            found = [sign * ctx.get(x.value) * 2**-x.fraction for sign, x, _ in terms]
             assert found == expected(*integers)
 
     simulator = Simulator(m)
@@ -54,6 +48,23 @@ def test_the_logic_multiplier_over_whole_ranges(x, factor):
     check_products(m, inputs, [product], lambda a, b: [a * b])
 
 
+@settings(max_examples=40)
+@given(st.sets(st.integers(-300, 300), min_size=1, max_size=4))
+def test_partial_products_for_listed_factors(factors):
+    m, x, radix4 = Module(), signal(-4, 3), Radix4(min(factors), max(factors))
+    listed = sorted(factors)
+    index = signal(0, 3)
+    code = Array(listed[n % len(listed)] + radix4.offset for n in range(4))[index.value]
+    rows = partial_products(x, Value.cast(code), radix4, factors)
+    total = Pipeline(m, Const(1)).sum(Term(1, row) for row in rows)
+    check_products(m, [x, index], [Term(1, total)], lambda a, n: [a * listed[n % len(listed)]])
+
+
+def test_digits_that_no_factor_has_get_no_row():
+    rows = partial_products(signal(-4, 3), Signal(6), Radix4(0, 16), {0, 16})
+    assert sum(not row.is_zero for row in rows) == 1
+
+
 @settings(max_examples=15)
 @given(constants)
 def test_an_adder_graph_gives_every_multiple(values):
@@ -64,7 +75,7 @@ def test_an_adder_graph_gives_every_multiple(values):
 
 @given(constants)
 def test_sharing_never_makes_the_graph_deeper(values):
-    deepest = tree_depth(max((len(signed_digits(c)) for c in values), default=1))
+    deepest = tree_depth(max((len(csd_digits(c)) for c in values), default=1))
     for multiple, adder in plan_adders(values).items():
         assert adder.left + adder.right == multiple
         assert adder.depth <= deepest
@@ -72,5 +83,5 @@ def test_sharing_never_makes_the_graph_deeper(values):
 
 def test_a_dense_set_takes_one_adder_a_constant():
     values = range(1, 256)
-    alone = sum(len(signed_digits(c)) - 1 for c in {odd_part(c) for c in values})
+    alone = sum(len(csd_digits(c)) - 1 for c in {odd_part(c) for c in values})
     assert len(plan_adders(values)) == 127 < alone / 2

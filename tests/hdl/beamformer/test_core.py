@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 from sigmabeam.design.plan import BeamformerPlan, BeamTaps, Plan, Schedule, Word
 from sigmabeam.hdl import build_core
-from sigmabeam.hdl.beamformer import history, layout
+from sigmabeam.hdl.beamformer import allocation, history
 from sigmabeam.sim.beats import pack
 from support.cores import check_against_model, simulate, stream
 from support.plans import plans, seeds, tap_table
@@ -57,7 +57,7 @@ def test_lanes(interpolation, lanes, receive):
 @pytest.mark.parametrize("receive", [False, True])
 @pytest.mark.parametrize("fold", [1, 4, 24])
 def test_samples_in_ram_start_again_from_zero_after_a_reset(fold, receive, monkeypatch):
-    monkeypatch.setattr(history, "_RAM_BITS_A_PORT", 0)
+    monkeypatch.setattr(history, "_RAM_BITS_PER_PORT", 0)
     beamformer = small_beamformer(receive=receive, mixer=steerable_transmitter().beamformer.mixer)
     check(Plan(1e6, beamformer, schedule=Schedule(fold=fold)))
 
@@ -70,9 +70,9 @@ def test_a_folded_complex_filter_changes_sign_from_clock_to_clock(product):
 
 @pytest.mark.parametrize("schedule", [Schedule(lanes=2), Schedule(fold=6)])
 def test_groups_as_copies_of_one_module(schedule, monkeypatch):
-    monkeypatch.setattr(layout, "MAX_TAILORED_MULTIPLIERS", 0)
+    monkeypatch.setattr(allocation, "MAX_TAILORED_MULTIPLIERS", 0)
     plan = Plan(1e6, small_beamformer(), schedule=schedule)
-    assert build_core(plan).layout.uniform
+    assert build_core(plan).allocation.uniform
     check(plan)
 
 

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 
 from sigmabeam.design.plan import Plan, Schedule
-from sigmabeam.hdl.beamformer import layout
+from sigmabeam.hdl.beamformer import allocation
 from sigmabeam.hdl.export import export_files
 from support.cores import bench_failures, export, lint, wide_beamformer
 from support.plans import plans
@@ -96,7 +96,7 @@ def test_a_beams_name_stays_text():
 
 @pytest.mark.icarus
 def test_a_large_designs_groups_are_one_module(monkeypatch, tmp_path):
-    monkeypatch.setattr(layout, "MAX_TAILORED_MULTIPLIERS", 0)
+    monkeypatch.setattr(allocation, "MAX_TAILORED_MULTIPLIERS", 0)
     plan = Plan(1e6, wide_beamformer(3, 4, 2), schedule=Schedule())
     rtl = export(plan, tmp_path)
     assert [name for name in rtl.manifest.files if "part" in name] == ["sigmabeam_part_0.v"]

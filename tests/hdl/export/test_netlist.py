@@ -2,8 +2,8 @@
 
 import pytest
 
-from sigmabeam.boards.parts import ECP5_85F, ICE40_UP5K
-from sigmabeam.boards.toolchain.flow import cell_models, synthesise
+from sigmabeam.boards.toolchain.flow import cell_models, synthesise_netlist
+from sigmabeam.boards.toolchain.parts import ECP5_85F, ICE40_UP5K
 from sigmabeam.design.plan import Plan, Schedule
 from sigmabeam.hdl import estimate_resources
 from sigmabeam.sim.simulators import Sources
@@ -15,7 +15,9 @@ pytestmark = pytest.mark.toolchain
 def synthesised(plan, part, folder):
     rtl = export(plan, folder / "rtl")
     sources = {file.name: file.read_text() for file in rtl.sources.files}
-    return rtl.manifest, synthesise(sources, folder, part, top=rtl.manifest.top, netlist=True)
+    return rtl.manifest, synthesise_netlist(
+        sources, folder, part, top=rtl.manifest.top, netlist=True
+    )
 
 
 @pytest.mark.parametrize(("multipliers", "dsps"), [("dsp", 4), ("logic", 0)])

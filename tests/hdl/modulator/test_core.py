@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from sigmabeam.design.plan import DitherPlan, LoopTap, PlanError, Schedule, Word
 from sigmabeam.hdl.modulator import Modulator, estimate_logic
-from sigmabeam.hdl.modulator.timetable import timetables
+from sigmabeam.hdl.modulator.folding import folding_schedules
 from support.cores import check_against_model
 from support.modulators import folded_core, line_plan, whole
 from support.plans import plans, seeds, words
@@ -30,7 +30,7 @@ def check(plan, seed=0, frames=16):
 
 
 def check_folded(plan, seed):
-    choices = list(timetables(plan.modulator, plan.schedule.fold))
+    choices = list(folding_schedules(plan.modulator, plan.schedule.fold))
     if not choices:
         reject()
     check_against_model(folded_core(plan, choices[seed % len(choices)]), plan, seed)
@@ -82,8 +82,8 @@ def test_lanes_and_stages_with_dither_and_skews_in_memory(lanes, stages):
 def test_one_channel_of_one_tap(taps, fold):
     plan = whole(line_plan(1, (), taps=taps), fold=fold)
     check(plan)
-    for timetable in timetables(plan.modulator, fold):
-        check_against_model(folded_core(plan, timetable), plan)
+    for folding in folding_schedules(plan.modulator, fold):
+        check_against_model(folded_core(plan, folding), plan)
 
 
 @pytest.mark.parametrize("word", ["product", "accumulator"])
@@ -110,7 +110,7 @@ def test_a_fast_clock_shares_the_logic_of_eight_channels():
 
 def test_a_fold_too_small_for_a_scanning_loop_still_gives_a_core():
     plan = whole(line_plan(3, (0, 1)), fold=4)
-    assert not list(timetables(plan.modulator, 4))
+    assert not list(folding_schedules(plan.modulator, 4))
     check(plan)
 
 

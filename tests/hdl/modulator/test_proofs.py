@@ -4,9 +4,9 @@ import pytest
 from amaranth.hdl import Assert, Module, Mux, Signal
 
 from sigmabeam.design.plan import DitherPlan, Word
-from sigmabeam.hdl.arithmetic import Fixed, Pipeline
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline
 from sigmabeam.hdl.modulator import Modulator, handshake
-from sigmabeam.hdl.modulator.timetable import timetables
+from sigmabeam.hdl.modulator.folding import folding_schedules
 from support.modulators import folded_core, line_plan, whole
 from support.proofs import holds, steady_output
 
@@ -31,7 +31,7 @@ def small_core(fold):
     plan = whole(line_plan(1, (), **NARROW), fold=fold, loop_stages=1)
     if fold == 1:
         return Modulator(plan.modulator, plan.schedule)
-    return folded_core(plan, next(timetables(plan.modulator, fold)))
+    return folded_core(plan, next(folding_schedules(plan.modulator, fold)))
 
 
 @pytest.mark.parametrize(("fold", "clocks"), [(1, 20), (5, 24)], ids=["parallel", "folded"])
@@ -49,7 +49,7 @@ def test_handshake_proof_finds_one_credit_too_many(tmp_path, monkeypatch):
 
 def range_claims(core, monkeypatch, *, tighter=0):
     """Every exact result, before it is cut to its wire, and every register is within its bounds."""
-    claims, holding, at = [], Fixed.holding, Pipeline.at
+    claims, holding, at = [], FixedValue.holding, Pipeline.at
 
     def claimed_holding(self, value, low, high):
         claims.append((value, low, high))
@@ -60,7 +60,7 @@ def range_claims(core, monkeypatch, *, tighter=0):
             claims.append((at(self, x, each, *name).value, x.low, x.high))
         return at(self, x, stage, *name)
 
-    monkeypatch.setattr(Fixed, "holding", claimed_holding)
+    monkeypatch.setattr(FixedValue, "holding", claimed_holding)
     monkeypatch.setattr(Pipeline, "at", claimed_at)
     m, built = Module(), core.elaborate(None)
     monkeypatch.setattr(core, "elaborate", lambda platform: built)

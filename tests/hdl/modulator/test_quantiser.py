@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigmabeam.design.plan import ModulatorPlan, Word
-from sigmabeam.hdl.arithmetic import Fixed, Pipeline
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline
+from sigmabeam.hdl.arithmetic.adder_tree import Arrival
+from sigmabeam.hdl.arithmetic.scheduling import DepthLimits, LogicScheduler
 from sigmabeam.hdl.modulator.quantiser import Quantiser
-from sigmabeam.hdl.modulator.timing import Depths, Moment, Scheduler
 from support.plans import words
 
 ROUND = {"truncate": floor, "nearest": lambda x: floor(x + Fraction(1, 2)), "convergent": round}
@@ -32,9 +33,9 @@ def test_code_and_error_of_every_sum(error, sums, levels, data):
     limit = data.draw(st.just(-error.min) | st.integers(1, -error.min))
     plan = ModulatorPlan((0,), (), 0, Word(sums.bits, sums.fraction), error, limit, levels)
     m, bits, quantiser = Module(), Signal(sums.bits), Quantiser(plan)
-    total = quantiser.offset - Fixed.of(bits, sums)
-    scheduler = Scheduler(Pipeline(m, Const(1)), Depths(0, (1,)))
-    results, _ = scheduler.run(quantiser.steps, Moment(0), (total, Fixed.constant(0)), "u")
+    total = quantiser.offset - FixedValue.of(bits, sums)
+    scheduler = LogicScheduler(Pipeline(m, Const(1)), DepthLimits(0, (1,)))
+    results, _ = scheduler.run(quantiser.steps, Arrival(0), (total, FixedValue.constant(0)), "u")
 
     async def bench(ctx):
         for integer in range(sums.min, sums.max + 1):
@@ -49,4 +50,4 @@ def test_code_and_error_of_every_sum(error, sums, levels, data):
 
 def test_a_power_of_two_limit_takes_one_level():
     plan = ModulatorPlan((0,), (), 0, Word(10, 9), Word(7, 5), 64)
-    assert Quantiser(plan).levels == (1,)
+    assert Quantiser(plan).logic_depths == (1,)

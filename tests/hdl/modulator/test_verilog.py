@@ -3,8 +3,8 @@
 
 import pytest
 
-from sigmabeam.boards.parts import ICE40_UP5K
-from sigmabeam.boards.toolchain.flow import cell_models, synthesise
+from sigmabeam.boards.toolchain.flow import cell_models, synthesise_netlist
+from sigmabeam.boards.toolchain.parts import ICE40_UP5K
 from sigmabeam.design.plan import DitherPlan
 from sigmabeam.hdl.modulator import Modulator, estimate_logic
 from sigmabeam.sim.simulators import Sources
@@ -35,7 +35,7 @@ def test_lints_and_passes_the_bench(plan, tmp_path):
 def test_a_folded_ice40_netlist_passes_the_bench_and_is_about_as_predicted(tmp_path):
     rtl = export(FOLDED, tmp_path / "rtl")
     texts = {file.name: file.read_text() for file in rtl.sources.files}
-    cells = synthesise(texts, tmp_path, ICE40_UP5K, top=rtl.manifest.top, netlist=True)
+    cells = synthesise_netlist(texts, tmp_path, ICE40_UP5K, top=rtl.manifest.top, netlist=True)
     size = estimate_logic(FOLDED.modulator, FOLDED.schedule)
     assert cells.dsps == 0
     assert 1 <= cells.brams <= size.memories

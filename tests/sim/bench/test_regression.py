@@ -98,7 +98,7 @@ def test_a_wrong_latency_is_found(bench):
 
 @pytest.mark.icarus
 def test_a_loop_that_stops_time_is_ended(bench, monkeypatch):
-    monkeypatch.setattr(regression, "_PATIENCE_S", 3)
+    monkeypatch.setattr(regression, "_TIMEOUT_S", 3)
     failures = bench("endmodule", "always @(posedge full) while (1) now = ~now; endmodule")
     assert "hung" in failures["simulation"]
 

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 
 from sigmabeam.design.plan import BeamTaps, Plan, Word
 from sigmabeam.sim.beats import pack, unpack
-from sigmabeam.sim.bench.patterns import Patterns
 from sigmabeam.sim.bench.scenarios import write_script
 from sigmabeam.sim.bench.script import Script
+from sigmabeam.sim.bench.stimuli import StimulusGenerator
 from sigmabeam.sim.models import Model
 from sigmabeam.sim.models.beamformer import tap_array
 from support.plans import plans, tap_table
@@ -52,7 +52,7 @@ def test_one_step_in_any_tap_of_any_bank_changes_an_expected_output(receive):
 @pytest.mark.parametrize("receive", [False, True])
 def test_sign_matched_input_takes_every_sum_to_both_extremes(receive):
     wide = replace(small_beamformer("passband", receive=receive), output=Word(20, 10))
-    block = Patterns(Plan(1.0, wide), np.random.default_rng(0)).sign_matched(100)
+    block = StimulusGenerator(Plan(1.0, wide), np.random.default_rng(0)).sign_matched(100)
     output, taps = Model(Plan(1.0, wide)).process(block)[..., 0], np.array(wide.beams[0].real[0])
     sums = (
         [(output, taps)]
@@ -68,6 +68,6 @@ def test_overload_saturates_the_loop_at_both_limits():
     plan = Plan(
         1.0, modulator=replace(small_transmitter().modulator, error_limit=20, tap_fraction=1)
     )
-    block = Patterns(plan, np.random.default_rng(0)).overload(600)
+    block = StimulusGenerator(plan, np.random.default_rng(0)).overload(600)
     _, errors = Model(plan).modulator.trace(block[..., 0])
     assert (errors.min(), errors.max()) == (-20, 19)

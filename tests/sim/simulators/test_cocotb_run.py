@@ -1,7 +1,8 @@
 import pytest
 
 from sigmabeam.design.errors import InputError, ToolError
-from sigmabeam.sim.simulators import Sources, find_simulators, run_cocotb
+from sigmabeam.sim.simulators import Sources, run_cocotb
+from sigmabeam.steps.doctor import check_tools
 
 MODULE = """
 import cocotb
@@ -56,12 +57,12 @@ def test_verilog_that_does_not_compile_fails_with_its_line(run, simulator):
 
 @pytest.mark.icarus
 def test_missing_tools_are_named_with_their_remedy(run, monkeypatch, tmp_path):
-    assert all(simulator.version for simulator in find_simulators().values())
+    assert all(tool.version for tool in check_tools() if tool.name in ("verilator", "icarus"))
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("CXX", raising=False)
-    found = find_simulators()
-    assert "install g++" in found["verilator"].problem
-    assert "apt install iverilog" in found["icarus"].problem
+    found = {tool.name: tool for tool in check_tools()}
+    assert "install g++" in found["verilator"].remedy
+    assert "apt install iverilog" in found["icarus"].remedy
     with pytest.raises(ToolError, match="Icarus"):
         run()
     with pytest.raises(InputError, match="no simulator 'vcs'"):

@@ -3,26 +3,21 @@
 from collections.abc import Callable
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Const, Module, Mux, Value
 
-from sigmabeam.hdl.arithmetic import shape_for
+from sigmabeam.hdl.arithmetic.fixed import shape_for
+from sigmabeam.hdl.arithmetic.pipeline import wire
 
+# The most inputs that a table may have. Its size can double with each input, so this empirical
+# limit trades LUTs against the delay of the carry chains that a table replaces.
 TABLE_BITS = 8
 
-# A Python integer or an Amaranth value: functions over these serve as table and as circuit.
+# A Python integer or an Amaranth value. One function over these can fill a table or be a circuit.
 Integer = Any
 
 
-def named(m: Module, value: Value, name: str) -> Value:
-    """`value` on a wire, so that its logic is written out once however often it is used."""
-    if isinstance(value, Const):
-        return value
-    wire = Signal(value.shape(), name=name)
-    m.d.comb += wire.eq(value)
-    return wire
-
-
 def limited(x: Integer, low: int, high: int) -> Integer:
+    """`x` saturated to `low` … `high` inclusive."""
     if isinstance(x, int):
         return min(max(x, low), high)
     return Mux(x < low, low, Mux(x > high, high, x))
@@ -31,20 +26,20 @@ def limited(x: Integer, low: int, high: int) -> Integer:
 def tabulated(
     m: Module, function: Callable[..., tuple[Integer, ...]], *inputs: Value
 ) -> list[Value]:
-    """`function(*inputs)`: from a table where the inputs are few enough, and else as arithmetic."""
+    """`function(*inputs)` as a truth table, or as arithmetic if the inputs have too many bits."""
     if sum(map(len, inputs)) > TABLE_BITS:
-        results = function(*(named(m, value, "argument") for value in inputs))
-        return [named(m, Value.cast(result), "result") for result in results]
-    index = named(m, Cat(inputs), "row")
+        results = function(*(wire(m, value, "argument") for value in inputs))
+        return [wire(m, Value.cast(result), "result") for result in results]
+    index = wire(m, Cat(inputs), "row")
     cases: list[tuple[int, ...]] = [()]
     for value in inputs:
         cases = [(*case, integer) for integer in _integers(value) for case in cases]
     columns = zip(*(function(*case) for case in cases), strict=True)
-    return [named(m, _look_up(list(map(int, column)), index), "entry") for column in columns]
+    return [wire(m, _look_up(list(map(int, column)), index), "entry") for column in columns]
 
 
 def _integers(value: Value) -> list[int]:
-    """What each bit pattern of `value` stands for."""
+    """The integer that each bit pattern of `value` stands for, in the order of the patterns."""
     size = 1 << len(value)
     return [n - size if value.shape().signed and 2 * n >= size else n for n in range(size)]
 

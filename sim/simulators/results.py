@@ -1,4 +1,4 @@
-"""The outcomes of tests, and their JUnit XML."""
+"""The results of tests, and their JUnit XML."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """One test: its name, and why it failed if it did."""
+class CheckResult:
+    """One test's name, and its `failure` message, which is None if it passed."""
 
     name: str
     failure: str | None = None
@@ -19,33 +19,34 @@ class Outcome:
         return self.failure is None
 
 
-def read_junit(path: Path) -> list[Outcome]:
-    """The tests in a file that cocotb wrote, if it got so far. A skipped test has failed."""
+def read_junit(path: Path) -> list[CheckResult]:
+    """The tests in a file that cocotb wrote, or none if it wrote none. A skip is a failure."""
     try:
         cases = ElementTree.parse(path).iter("testcase")
     except (OSError, ElementTree.ParseError):
         return []
-    outcomes = []
+    checks = []
     for case in cases:
         problems = [child for child in case if child.tag in ("failure", "error", "skipped")]
         messages = [problem.get("message") or problem.text or problem.tag for problem in problems]
-        outcomes.append(Outcome(case.get("name", ""), messages[0] if messages else None))
-    return outcomes
+        checks.append(CheckResult(case.get("name", ""), messages[0] if messages else None))
+    return checks
 
 
-def junit_text(suite: str, outcomes: Sequence[Outcome], properties: Mapping[str, object]) -> str:
-    failures = sum(not outcome.passed for outcome in outcomes)
-    counts = {"tests": str(len(outcomes)), "failures": str(failures), "errors": "0"}
+def junit_text(suite: str, checks: Sequence[CheckResult], properties: Mapping[str, object]) -> str:
+    """JUnit XML for one suite of tests."""
+    failures = sum(not check.passed for check in checks)
+    counts = {"tests": str(len(checks)), "failures": str(failures), "errors": "0"}
     root = ElementTree.Element("testsuites", counts)
     parent = ElementTree.SubElement(root, "testsuite", counts, name=suite)
     listed = ElementTree.SubElement(parent, "properties")
     for name, value in properties.items():
         ElementTree.SubElement(listed, "property", name=name, value=str(value))
-    for outcome in outcomes:
-        case = ElementTree.SubElement(parent, "testcase", classname=suite, name=outcome.name)
-        if outcome.failure is not None:
+    for check in checks:
+        case = ElementTree.SubElement(parent, "testcase", classname=suite, name=check.name)
+        if check.failure is not None:
             # XML cannot hold these characters, which a tool's output may.
-            text = re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", "?", outcome.failure)
+            text = re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", "?", check.failure)
             ElementTree.SubElement(case, "failure", message=text).text = text
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'

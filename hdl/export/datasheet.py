@@ -7,7 +7,8 @@ from typing import Any
 from sigmabeam.design.plan import BeamformerPlan, Plan, StreamLayout, Word
 from sigmabeam.hdl.export.verilog import WAIVERS
 
-Ports = dict[str, dict[str, Any]]
+PortTable = dict[str, dict[str, Any]]
+"""The `direction` and `width` of each port, by its name."""
 
 _MEANINGS = {
     "clk": "Clock, rising edge",
@@ -18,7 +19,8 @@ _MEANINGS = {
 }
 
 
-def port_sheet(plan: Plan, ports: Ports, latency: int) -> str:
+def datasheet(plan: Plan, ports: PortTable, latency: int) -> str:
+    """The text of `ports.md` for a top level with these ports and this latency in clocks."""
     blocks = [f"# `{plan.prefix}_top`", "## Ports", _port_table(ports), *_timing(plan, latency)]
     blocks += _streams(plan)
     if plan.beamformer and plan.banks > 1:
@@ -38,7 +40,7 @@ def _table(heads: tuple[str, ...], rows: Iterable[tuple[object, ...]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def _port_table(ports: Ports) -> str:
+def _port_table(ports: PortTable) -> str:
     def meaning(name: str) -> str:
         return _MEANINGS.get(name, "AXI4-Lite" if "axil" in name else "AXI4-Stream handshake")
 
@@ -54,19 +56,17 @@ def _rate(hertz: float, unit: str) -> str:
 
 
 def _timing(plan: Plan, latency: int) -> Iterator[str]:
-    fast, slow = plan.sample_rate_hz, plan.sample_rate_hz / plan.interpolation
-    rates = (fast, slow) if plan.receive else (slow, fast)
+    rates = plan.sample_rate_hz / plan.interpolation, plan.sample_rate_hz
+    input_hz, output_hz = reversed(rates) if plan.receive else rates
     yield "## Timing"
-    yield _table(
-        ("Quantity", "Value"),
-        [
-            ("Latency", f"{latency} clocks"),
-            ("Slowest clock that keeps up", _rate(plan.clock_hz, "Hz")),
-            ("Input beats", _rate(rates[0] / plan.input_stream.lanes, "beat/s")),
-            ("Output beats", _rate(rates[1] / plan.output_stream.lanes, "beat/s")),
-            ("Skew delay", f"{plan.delay} samples"),
-        ],
-    )
+    rows = {
+        "Latency": f"{latency} clocks",
+        "Slowest clock that keeps up": _rate(plan.clock_hz, "Hz"),
+        "Input beats": _rate(input_hz / plan.input_stream.lanes, "beat/s"),
+        "Output beats": _rate(output_hz / plan.output_stream.lanes, "beat/s"),
+        "Skew delay": f"{plan.delay} samples",
+    }
+    yield _table(("Quantity", "Value"), rows.items())
     yield (
         "Latency runs from the first accepted input beat to the first valid output beat, with no\n"
         "stalls. A stall on either side changes no value. The last results may stay in the core\n"
@@ -80,34 +80,31 @@ def _format(word: Word) -> str:
 
 
 def _streams(plan: Plan) -> Iterator[str]:
-    beamformer, modulator = plan.beamformer, plan.modulator
-    first = beamformer or modulator
+    beamformer = plan.beamformer
+    first = beamformer or plan.modulator
     assert first
-    if modulator:
-        top = modulator.levels - 1
+    if plan.modulator:
+        top = plan.modulator.levels - 1
         output = f"an unsigned code; c stands for (2c − {top})/{top} of full scale"
     else:
         assert beamformer
         output = _format(beamformer.result)
     beams_in = beamformer is not None and not beamformer.receive
     yield "## Beats"
-    yield _beat(
-        "s_axis_tdata", plan.input_stream, "beam" if beams_in else "element", _format(first.input)
-    )
+    channel = "beam" if beams_in else "element"
+    yield _beat("s_axis_tdata", plan.input_stream, channel, _format(first.input))
     yield _beat("m_axis_tdata", plan.output_stream, "beam" if plan.receive else "element", output)
     yield (
         "Lane 0 is the earliest sample; part 0 is real and part 1 imaginary. Bits that only fill\n"
         "the last byte are ignored on input and zero on output."
     )
     if beamformer:
-        yield _table(
-            ("Beam", "Name", "Taps"),
-            ((n, _code(beam.name), beam.length) for n, beam in enumerate(beamformer.beams)),
-        )
+        rows = ((n, _code(beam.name), beam.length) for n, beam in enumerate(beamformer.beams))
+        yield _table(("Beam", "Name", "Taps"), rows)
 
 
 def _code(text: str) -> str:
-    """Any text as a JSON string in a code span, which nothing in it can end."""
+    """Any text as a JSON string in a code span, escaped so that it cannot end the span or cell."""
     quoted = json.dumps(text, ensure_ascii=False)
     return "`" + quoted.replace("`", r"\u0060").replace("|", r"\u007c") + "`"
 

@@ -1,25 +1,29 @@
-"""Choosing a PLL's dividers, and the clocks that a sample takes."""
+"""Choosing a PLL's dividers, and the number of clocks per sample."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from sigmabeam.boards.errors import FitError
+from sigmabeam.design.errors import InfeasibleError
 from sigmabeam.design.plan import Plan
 
-__all__ = ["Clocking", "Pll", "PllLimits", "choose_clocking", "megahertz"]
-
-# Below this the serial link's bit time cannot be met, so slower cores wait between samples.
+# The serial link needs at least eight clocks per bit, so this clock serves up to 1 Mbaud. A core
+# that could run more slowly waits between samples instead.
 SLOWEST_CLOCK_HZ = 8e6
-# How far the clock may rise above the least that would do, for the sake of a truer sample rate.
+# How far the clock may exceed the least that would do. This trades timing margin for a more exact
+# sample rate.
 HEADROOM = 1.25
-# A rate that is off moves the band and the beams by the same share.
+# A wrong rate moves the band and the beams by the same fraction; beyond this, a build is refused.
 MAX_RATE_ERROR = 0.02
 
 
 @dataclass(frozen=True)
 class Pll:
-    """The output is the reference ÷ `input_divider` × `multiplier` ÷ both further dividers."""
+    """One setting of a PLL.
+
+    Its output is `reference_hz` ÷ `input_divider` × `multiplier` ÷ `output_divider` ÷
+    `late_divider`. Only Gowin's PLL has that last divider.
+    """
 
     reference_hz: float
     input_divider: int
@@ -42,10 +46,10 @@ class Pll:
 
 @dataclass(frozen=True)
 class PllLimits:
-    """A data sheet's ranges, ends included.
+    """The ranges that a PLL's data sheet allows, ends included.
 
-    With `feedback_after_divider`, the feedback is taken behind the output divider, which then
-    multiplies each of `feedback_dividers`.
+    With `feedback_after_divider`, the feedback is taken after the output divider, so the VCO's
+    multiplier is the product of that divider and the feedback divider.
     """
 
     detector_hz: tuple[float, float]
@@ -58,7 +62,7 @@ class PllLimits:
     feedback_after_divider: bool = False
 
     def settings(self, reference_hz: float, low_hz: float, high_hz: float) -> Iterator[Pll]:
-        """Every lawful setting whose output lies between `low_hz` and `high_hz`."""
+        """Every allowed setting whose output lies between `low_hz` and `high_hz`."""
         for divider in self.input_dividers:
             if not _within(reference_hz / divider, self.detector_hz):
                 continue
@@ -73,8 +77,10 @@ class PllLimits:
 
 @dataclass(frozen=True)
 class Clocking:
-    """The core's clock is the PLL's output ÷ `gear`, and a beat of `lanes` samples at the
-    elements' rate takes `period` clocks."""
+    """A design's clocks. The core runs at the PLL's output ÷ `gear`, the serialisers' ratio.
+
+    An element-rate beat of `lanes` samples takes `period` core clocks.
+    """
 
     pll: Pll
     gear: int
@@ -93,17 +99,19 @@ class Clocking:
 def choose_clocking(plan: Plan, limits: PllLimits, reference_hz: float, gear: int = 1) -> Clocking:
     """The setting that comes nearest to the plan's sample rate; among equals, the slowest clock.
 
-    `gear` is the number of PLL cycles in a clock, which serialisers need.
+    `gear` is the number of PLL cycles per core clock, which is above 1 with serialisers.
     """
-    lanes, fold, rate_hz = plan.schedule.lanes, plan.schedule.fold, plan.sample_rate_hz
+    lanes = plan.schedule.lanes
+    fold = plan.schedule.fold
+    rate_hz = plan.sample_rate_hz
     if plan.clock_hz * gear > limits.output_hz[1]:
-        raise FitError(
+        raise InfeasibleError(
             f"{megahertz(rate_hz, 'MS/s')} needs a {megahertz(plan.clock_hz * gear)} clock, and "
             f"the PLL stops at {megahertz(limits.output_hz[1])}; lower signal.sample_rate, or "
             + ("lower hardware.fold" if fold > 1 else "raise hardware.lanes")
         )
     floor_hz = max(SLOWEST_CLOCK_HZ, limits.output_hz[0] / gear)
-    # Lanes leave on both edges of every clock, so only a single lane can wait.
+    # With several lanes the pins change on every clock edge, so only one lane can wait.
     may_wait = lanes == 1
     least = max(fold, -int(-floor_hz // rate_hz)) if may_wait else 1
     least_hz = rate_hz * least / lanes * gear
@@ -130,7 +138,7 @@ def choose_clocking(plan: Plan, limits: PllLimits, reference_hz: float, gear: in
             if best
             else "at so low a rate, set hardware.lanes = 1"
         )
-        raise FitError(
+        raise InfeasibleError(
             f"the PLL cannot make {megahertz(rate_hz, 'MS/s')} from the board's "
             f"{megahertz(reference_hz)} clock; {advice}"
         )
@@ -138,6 +146,7 @@ def choose_clocking(plan: Plan, limits: PllLimits, reference_hz: float, gear: in
 
 
 def megahertz(hertz: float, unit: str = "MHz") -> str:
+    """A frequency for a message, in millions of `unit`'s base unit."""
     return f"{hertz / 1e6:.6g} {unit}"
 
 

@@ -1,12 +1,13 @@
-"""Which multiplier forms which product at which clock.
+"""Which multiplier forms which product in which clock.
 
-Transmit and receive both come to this: every output word is a sum of products, each of a sample
-at a fixed place in a delay line and a tap that changes with the *phase*, the number of the
-element-rate beat within one low-rate beat. On transmit each phase gives a result; on receive the
-phases add up to one.
+On both transmit and receive, every output word is a sum of products. Each product takes a sample
+from a fixed place in a delay line, and a tap that changes with the *phase*: the index of the
+element-rate beat within one low-rate beat, or *frame*. On transmit each phase gives a result. On
+receive the phases of a frame add up to one result.
 
-Folding spreads a phase over `slots` × `steps` clocks. A *group* of multipliers serves `slots`
-output words in turn, and for each it takes `steps` samples from every *port* of the delay line.
+Folding spreads a phase over `slots` × `steps` clocks. A *group* of multipliers computes one output
+word per time slot. In each step of a slot, it takes one sample from every read *port* of the delay
+line.
 """
 
 from collections.abc import Iterator
@@ -14,35 +15,38 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
-from sigmabeam.design.plan import BeamformerPlan, PlanError, StreamLayout
+from sigmabeam.design.plan import BeamformerPlan, Plan, PlanError, Schedule, StreamLayout
 
+# Every product is listed in Python before any logic is built, so this bounds time and memory.
 MAX_PRODUCTS = 2**22
 # Past this many multipliers, tailoring each to its taps would take many minutes.
 MAX_TAILORED_MULTIPLIERS = 4096
 
 
-class Sample(NamedTuple):
-    """One real number of the input, `delay` samples before the last lane of the latest beat."""
+class DelayedSample(NamedTuple):
+    """One real input word, `delay` samples older than the last lane of the latest beat."""
 
     channel: int
     part: int
     delay: int
 
 
-class Product(NamedTuple):
-    """A signed product, with the number of its tap in each phase, or None where it has none."""
+class SignedTaps(NamedTuple):
+    """The factor of one sample: a sign, and its tap's number in each phase (None for no tap)."""
 
     sign: int
     taps: tuple[int | None, ...]
 
 
-Output = dict[Sample, Product]
+OutputSum = dict[DelayedSample, SignedTaps]
+"""The products that add up to one output word."""
 
 
-class Multiplier(NamedTuple):
-    """What one multiplier does: `taps` is [phase][slot][step], and `signs` [slot][step].
+class TapSequence(NamedTuple):
+    """The work of one multiplier, which reads its samples from the delay line's port `port`.
 
-    Both are flattened. A sign is 0 where the multiplier is idle.
+    `taps` holds tap numbers [phase][slot][step] and `signs` is [slot][step], both flattened. A sign
+    is 0 where the multiplier is idle.
     """
 
     port: int
@@ -50,42 +54,46 @@ class Multiplier(NamedTuple):
     signs: tuple[int, ...]
 
 
-class Group(NamedTuple):
-    """Multipliers that feed one adder tree, and the output words that take its last slots."""
+class MultiplierGroup(NamedTuple):
+    """Multipliers that feed one adder tree. If `outputs` are few, they take the last slots."""
 
-    outputs: list[Output]
-    multipliers: list[Multiplier]
+    outputs: list[OutputSum]
+    multipliers: list[TapSequence]
 
 
 @dataclass(frozen=True)
-class Layout:
-    """`groups` give the output words in the order of the payload.
+class Allocation:
+    """The assignment of all of `plan`'s products to multipliers and clocks.
 
-    A tap's number is its word address in bank 0. `values` is [bank][number], with None for numbers
-    that name no tap. A `uniform` layout keeps its zero taps, so that all groups can be copies of
-    one module.
+    `ports` lists the samples that each read port gives, step by step. `groups` give the output
+    words in the order of the payload. A tap's number is its word address in bank 0, and `values` is
+    [bank][number], with None for numbers that name no tap. A `uniform` allocation keeps its zero
+    taps, so that all groups can be instances of one module.
     """
 
+    plan: BeamformerPlan
+    inputs: StreamLayout
+    outputs: StreamLayout
     phases: int
     slots: int
     steps: int
-    ports: list[list[Sample]]
-    groups: list[Group]
+    ports: list[list[DelayedSample]]
+    groups: list[MultiplierGroup]
     values: list[list[int | None]]
     uniform: bool
 
     @property
     def beat_clocks(self) -> int:
-        """Clocks for one element-rate beat."""
+        """Clocks per element-rate beat."""
         return self.slots * self.steps
 
     @property
     def frame_clocks(self) -> int:
-        """Clocks for one low-rate beat."""
+        """Clocks per low-rate beat."""
         return self.phases * self.beat_clocks
 
     @property
-    def multipliers(self) -> list[Multiplier]:
+    def multipliers(self) -> list[TapSequence]:
         return [multiplier for group in self.groups for multiplier in group.multipliers]
 
     def column(self, taps: tuple[int | None, ...]) -> tuple[int, ...]:
@@ -93,10 +101,13 @@ class Layout:
         return tuple(0 if tap is None else bank[tap] or 0 for bank in self.values for tap in taps)
 
 
-def lay_out(plan: BeamformerPlan, inputs: StreamLayout, outputs: StreamLayout, fold: int) -> Layout:
-    """The layout with the fewest multipliers that takes at most `fold` clocks a beat."""
+def allocate_multipliers(plan: BeamformerPlan, schedule: Schedule) -> Allocation:
+    """The allocation with the fewest multipliers that keeps within `schedule.fold`."""
+    alone = Plan(1.0, plan, schedule=schedule)  # The stream layouts need no sample rate.
+    inputs, outputs = alone.input_stream, alone.output_stream
     phases = max(1, plan.interpolation // max(inputs.lanes, outputs.lanes))
-    uniform = _count_products(plan, inputs, outputs) > MAX_TAILORED_MULTIPLIERS * phases * fold
+    most_tailored = MAX_TAILORED_MULTIPLIERS * phases * schedule.fold
+    uniform = _count_products(plan, inputs, outputs) > most_tailored
     values = _tap_values(plan)
     used = {
         number
@@ -107,23 +118,23 @@ def lay_out(plan: BeamformerPlan, inputs: StreamLayout, outputs: StreamLayout, f
     words = [
         {
             sample: found
-            for sample, found in _products(plan, inputs, outputs, phases, *word)
+            for sample, found in _products(plan, inputs, outputs, phases, word)
             if not used.isdisjoint(found.taps)
         }
         for word in product(range(outputs.lanes), range(outputs.channels), range(outputs.parts))
     ]
     samples = sorted(set().union(*words))
-    slots, steps = _share(len(words), len(samples), fold)
+    slots, steps = _share(len(words), len(samples), schedule.fold)
     ports = [samples[start : start + steps] for start in range(0, len(samples), steps)]
     groups = [
         _group(words[start : start + slots], ports, phases, slots, steps)
         for start in range(0, len(words), slots)
     ]
-    return Layout(phases, slots, steps, ports, groups, values, uniform)
+    return Allocation(plan, inputs, outputs, phases, slots, steps, ports, groups, values, uniform)
 
 
 def _count_products(plan: BeamformerPlan, inputs: StreamLayout, outputs: StreamLayout) -> int:
-    """The real products for one low-rate beat. Too many are refused before any is laid out."""
+    """The real products per low-rate beat. Raises `PlanError` if there are too many to list."""
     factor = plan.interpolation
     taps = plan.elements * sum(-(-beam.length // factor) * factor for beam in plan.beams)
     products = taps * inputs.parts * outputs.parts * min(inputs.lanes, outputs.lanes)
@@ -141,14 +152,14 @@ def tap_number_bits(plan: BeamformerPlan) -> int:
 
 
 def _tap_numbers(plan: BeamformerPlan, beam: int, element: int, imag: bool) -> range:
-    first, stride = plan.tap_address(0, beam, element, 0, imag) // 4, 1 + plan.complex_beams
+    first = plan.tap_address(0, beam, element, 0, imag) // 4
+    stride = 1 + plan.complex_beams
     return range(first, first + stride * plan.beams[beam].length, stride)
 
 
 def _tap_values(plan: BeamformerPlan) -> list[list[int | None]]:
-    values: list[list[int | None]] = [
-        [None] * 2 ** tap_number_bits(plan) for _ in plan.beams[0].real
-    ]
+    count = 2 ** tap_number_bits(plan)
+    values: list[list[int | None]] = [[None] * count for _ in range(plan.banks)]
     for (index, beam), element in product(enumerate(plan.beams), range(plan.elements)):
         for imag, table in ((False, beam.real), (True, beam.imag or ())):
             numbers = _tap_numbers(plan, index, element, imag)
@@ -162,14 +173,14 @@ def _products(
     inputs: StreamLayout,
     outputs: StreamLayout,
     phases: int,
-    lane: int,
-    channel: int,
-    part: int,
-) -> Iterator[tuple[Sample, Product]]:
-    """The products that make one output word."""
+    word: tuple[int, ...],
+) -> Iterator[tuple[DelayedSample, SignedTaps]]:
+    """The products that make the output word (lane, channel, part)."""
+    lane, channel, part = word
     for source, source_part in product(range(inputs.channels), range(inputs.parts)):
         beam, element = (channel, source) if plan.receive else (source, channel)
         numbers = _tap_numbers(plan, beam, element, imag=part != source_part)
+        # Of the four products in a complex one, only imaginary × imaginary is subtracted.
         sign = -1 if source_part > part else 1
         if plan.receive:
             places = _decimating(len(numbers), plan.interpolation, inputs.lanes, lane, phases)
@@ -177,7 +188,7 @@ def _products(
             places = _interpolating(len(numbers), plan.interpolation, outputs.lanes, lane, phases)
         for delay, indices in places:
             taps = tuple(numbers[n] if n < len(numbers) else None for n in indices)
-            yield Sample(source, source_part, delay), Product(sign, taps)
+            yield DelayedSample(source, source_part, delay), SignedTaps(sign, taps)
 
 
 def _interpolating(
@@ -192,10 +203,10 @@ def _interpolating(
 def _decimating(
     length: int, factor: int, lanes: int, lane: int, phases: int
 ) -> Iterator[tuple[int, range]]:
-    """As `_interpolating`, for receive.
+    """For each element-rate sample that reaches this lane, its delay and its tap in each phase.
 
     Phase 0 is the beat that brings the sum's newest sample, and with it the bank. The delay line
-    then moves on by `lanes` places a phase, so a fixed place meets ever earlier taps.
+    then shifts by `lanes` places per phase, so a fixed place meets ever earlier taps.
     """
     travel = (phases - 1) * lanes
     for last in range(length):
@@ -204,7 +215,7 @@ def _decimating(
 
 
 def _share(words: int, samples: int, fold: int) -> tuple[int, int]:
-    """Slots and steps for the fewest multipliers, and among those the fewest ports."""
+    """The (slots, steps) that need the fewest multipliers, and among those the fewest ports."""
     options = []
     for slots in range(1, min(words, fold) + 1):
         ports = -(-samples // (fold // slots))
@@ -214,16 +225,16 @@ def _share(words: int, samples: int, fold: int) -> tuple[int, int]:
 
 
 def _group(
-    words: list[Output], ports: list[list[Sample]], phases: int, slots: int, steps: int
-) -> Group:
-    idle = Product(0, (None,) * phases)
+    words: list[OutputSum], ports: list[list[DelayedSample]], phases: int, slots: int, steps: int
+) -> MultiplierGroup:
+    idle = SignedTaps(0, (None,) * phases)
     multipliers = []
     for port, samples in enumerate(ports):
-        turns = [idle] * (steps * (slots - len(words)))
+        factors = [idle] * (steps * (slots - len(words)))
         for word in words:
-            turns += [word.get(sample, idle) for sample in samples]
-            turns += [idle] * (steps - len(samples))
-        if any(signs := tuple(turn.sign for turn in turns)):
-            taps = tuple(turn.taps[phase] for phase in range(phases) for turn in turns)
-            multipliers.append(Multiplier(port, taps, signs))
-    return Group(words, multipliers)
+            factors += [word.get(sample, idle) for sample in samples]
+            factors += [idle] * (steps - len(samples))
+        if any(signs := tuple(factor.sign for factor in factors)):
+            taps = tuple(factor.taps[phase] for phase in range(phases) for factor in factors)
+            multipliers.append(TapSequence(port, taps, signs))
+    return MultiplierGroup(words, multipliers)

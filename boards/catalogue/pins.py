@@ -8,15 +8,13 @@ from dataclasses import dataclass
 from amaranth.build import DiffPairs, Pins, Platform, Subsignal
 
 from sigmabeam.boards.catalogue import Board
-from sigmabeam.boards.errors import BoardError, FitError
+from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.plan import Plan
-
-__all__ = ["OutputPin", "assign_pins", "package_pins"]
 
 
 @dataclass(frozen=True)
 class OutputPin:
-    """One bit of one channel. In a complex channel the imaginary part's bits follow the real's."""
+    """The pin for one bit of one channel. A complex channel has its real part's bits first."""
 
     channel: int
     bit: int
@@ -25,11 +23,14 @@ class OutputPin:
 
 
 def assign_pins(plan: Plan, board: Board, chosen: Sequence[str] | None) -> tuple[OutputPin, ...]:
-    """A pin for every output bit; none for a beamformer's wide words unless pins are `chosen`."""
+    """A pin for every output bit, from `chosen` or else from the board's own list.
+
+    A beamformer without a modulator has wide words, and gets pins only if they are `chosen`.
+    """
     if chosen is None and not plan.modulator:
         return ()
     if plan.receive:
-        raise BoardError("hardware.pins: a receiver's beams go to the capture memory, not to pins")
+        raise InputError("hardware.pins: a receiver's beams go to the capture memory, not to pins")
     layout = plan.output_stream
     bits = layout.parts * layout.bits
     needed = layout.channels * bits
@@ -37,21 +38,17 @@ def assign_pins(plan: Plan, board: Board, chosen: Sequence[str] | None) -> tuple
     names = chosen or geared or board.file.pins
     if len(names) < needed:
         offer = f"hardware.pins lists {len(names)}" if chosen else f"{board.name} has {len(names)}"
-        raise FitError(
+        raise InfeasibleError(
             f"too few pins: {layout.channels} channels × {bits} bit{'s' * (bits > 1)} need "
             f"{needed}, and {offer}{' with serialisers' if geared and not chosen else ''}"
         )
-    pins = tuple(
-        OutputPin(*divmod(index, bits), name, pin)
-        for index, (name, pin) in enumerate(
-            zip(names[:needed], package_pins(board, names), strict=False)
-        )
-    )
+    pairs = zip(names[:needed], package_pins(board, names), strict=False)
+    pins = tuple(OutputPin(*divmod(index, bits), *pair) for index, pair in enumerate(pairs))
     _check_free(pins, board)
-    capable = geared and package_pins(board, geared)
+    capable = package_pins(board, geared or ())
     for pin in pins:
-        if geared and capable and pin.package_pin not in capable:
-            raise BoardError(
+        if geared and pin.package_pin not in capable:
+            raise InputError(
                 f'hardware.pins: "{pin.name}" has no serialiser for {layout.lanes} lanes; '
                 f"on {board.name} these do: {', '.join(geared)}"
             )
@@ -59,8 +56,9 @@ def assign_pins(plan: Plan, board: Board, chosen: Sequence[str] | None) -> tuple
 
 
 def package_pins(board: Board, names: Sequence[str]) -> list[str]:
-    """The package's name for each header or package pin that the board is known to have."""
-    platform, file = board.platform_type(), board.file
+    """The package pin for each header or package pin in `names`. Unknown names are refused."""
+    platform = board.platform_type()
+    file = board.file
     headers = {name: pin for header in platform.connectors.values() for name, pin in header}
     listed = (*file.pins, *(file.geared_pins or ()), *(file.uart or ()), *file.high_pins)
     wired = (pin for resource in platform.resources.values() for pin in _pins_of(resource))
@@ -73,11 +71,12 @@ def package_pins(board: Board, names: Sequence[str]) -> list[str]:
         if name not in known:
             near = difflib.get_close_matches(name, known, n=1)
             hint = f'did you mean "{near[0]}"?' if near else f'its pins are like "{file.pins[0]}"'
-            raise BoardError(f'{board.name} has no pin "{name}"; {hint}')
+            raise InputError(f'{board.name} has no pin "{name}"; {hint}')
     return [known[name] for name in names]
 
 
 def _check_free(pins: Sequence[OutputPin], board: Board) -> None:
+    """Refuse a pin that is used twice, or that the board needs for something else."""
     platform: Platform = board.platform_type()
     serial = board.file.uart or list(_pins_of(platform.resources.get(("uart", 0))))
     uses = {
@@ -88,7 +87,7 @@ def _check_free(pins: Sequence[OutputPin], board: Board) -> None:
     taken = {pin: use for use, names in uses.items() for pin in package_pins(board, names)}
     for pin in pins:
         if pin.package_pin in taken:
-            raise BoardError(f'pin "{pin.name}" already carries {taken[pin.package_pin]}')
+            raise InputError(f'pin "{pin.name}" already carries {taken[pin.package_pin]}')
         taken[pin.package_pin] = f"channel {pin.channel}"
 
 

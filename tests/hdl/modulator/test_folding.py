@@ -1,25 +1,25 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sigmabeam.hdl.modulator.timetable import timetables
+from sigmabeam.hdl.modulator.folding import folding_schedules
 from support.modulators import line_plan
 from support.plans import modulator_plans
 
 
 @given(modulator_plans(channels=st.integers(1, 7)), st.integers(2, 70))
-def test_every_tap_is_taken_once_in_its_channels_turn(plan, fold):
-    for table in timetables(plan, fold):
-        assert table.round_clocks <= table.period <= fold
-        taken = [tap for multiplier in table.multipliers for tap in multiplier.taps.values()]
+def test_every_tap_is_taken_once_in_its_channels_slot(plan, fold):
+    for folding in folding_schedules(plan, fold):
+        assert folding.frame_clocks <= folding.period <= fold
+        taken = [tap for multiplier in folding.multipliers for tap in multiplier.taps.values()]
         assert sorted(taken) == sorted(tap for tap in plan.taps if tap.value)
-        for target, source, taps in table.multipliers:
+        for target, source, taps in folding.multipliers:
             for clock, tap in taps.items():
-                assert table.engines[target][clock // table.turn_clocks] == tap.channel
-                assert tap.source in table.engines[source]
+                assert folding.engines[target][clock // folding.slot_clocks] == tap.channel
+                assert tap.source in folding.engines[source]
 
 
 def fewest_multipliers(plan, fold):
-    return min(len(table.multipliers) for table in timetables(plan, fold))
+    return min(len(folding.multipliers) for folding in folding_schedules(plan, fold))
 
 
 def test_multipliers_are_as_few_as_the_busiest_channel_allows():
@@ -32,4 +32,6 @@ def test_a_scanning_loop_folds_to_one_multiplier():
 
 
 def test_a_huge_fold_makes_no_huge_program():
-    assert all(table.period < 100 for table in timetables(line_plan(4, (1, 2)), fold=65_536))
+    assert all(
+        folding.period < 100 for folding in folding_schedules(line_plan(4, (1, 2)), fold=65_536)
+    )

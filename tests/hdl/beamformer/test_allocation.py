@@ -25,7 +25,7 @@ from support.cores import wide_beamformer
 def test_no_multiplier_is_spent_on_zeros_or_left_idle(schedule, multipliers, receive):
     plan = wide_beamformer(8, 40, 8, receive=receive)
     core = Beamformer(plan, schedule)
-    assert len(core.layout.multipliers) == multipliers
+    assert len(core.allocation.multipliers) == multipliers
     assert core.interval <= schedule.fold
     assert estimate_resources(Plan(1, plan, schedule=schedule)).dsps == multipliers
 
@@ -40,8 +40,8 @@ def test_logic_takes_the_place_of_every_dsp_block():
 def test_zero_taps_have_multipliers_only_if_they_can_be_written():
     beam = BeamTaps("main", (((3, 0, 0, 5),),))
     plan = BeamformerPlan("passband", (beam,), Word(4, 0), Word(4, 0), Word(9, 0))
-    assert len(Beamformer(plan).layout.multipliers) == 2
-    assert len(Beamformer(replace(plan, writable=True)).layout.multipliers) == 4
+    assert len(Beamformer(plan).allocation.multipliers) == 2
+    assert len(Beamformer(replace(plan, writable=True)).allocation.multipliers) == 4
 
 
 def test_an_oversize_beamformer_is_refused_at_once():

@@ -1,8 +1,8 @@
 import pytest
 
-from sigmabeam.boards.build import lay_out, prepare
+from sigmabeam.boards.build import choose_setup, prepare
 from sigmabeam.boards.catalogue import board_names, builtin_board, parse_board
-from sigmabeam.boards.errors import BoardError, FitError
+from sigmabeam.design.errors import InfeasibleError, InputError
 from support.boards import modulator_plan
 
 PLATFORM = """
@@ -18,7 +18,7 @@ ICESTICK = 'platform = "amaranth_boards.icestick:ICEStickPlatform"\n'
 
 def test_the_boards_that_ship():
     assert board_names() == ["arty-a7", "icebreaker", "orangecrab", "tang-nano-9k", "ulx3s-85f"]
-    with pytest.raises(BoardError, match="choose from arty-a7, icebreaker"):
+    with pytest.raises(InputError, match="choose from arty-a7, icebreaker"):
         builtin_board("../icebreaker")
 
 
@@ -26,7 +26,7 @@ def test_a_board_of_ones_own(tmp_path):
     (tmp_path / "mine.py").write_text(PLATFORM)
     text = 'platform = "mine.py:Mine"\npins = ["A1", "A2"]\nuart = ["B10", "B12"]'
     board, plan = parse_board(text, tmp_path / "lab.toml"), modulator_plan()
-    files = prepare(lay_out(plan, board, None, 115_200), plan, [0], 16)
+    files = prepare(choose_setup(plan, board, None, 115_200), plan, [0], 16)
     assert board.name == "lab"
     assert "set_io elements_0__io[1] A2" in files["top.pcf"]
     assert "set_io serial_rx_0__io B10" in files["top.pcf"]
@@ -47,10 +47,10 @@ def test_a_board_of_ones_own(tmp_path):
     ],
 )
 def test_bad_board_files_are_refused_by_key(text, cause, tmp_path):
-    with pytest.raises(BoardError, match=f"lab.toml: .*{cause}"):
+    with pytest.raises(InputError, match=f"lab.toml: .*{cause}"):
         parse_board(text, tmp_path / "lab.toml")
 
 
 def test_more_lanes_than_the_pins_carry():
-    with pytest.raises(FitError, match="at most 2 samples a clock"):
-        lay_out(modulator_plan(96e6, lanes=4), builtin_board("icebreaker"), None, 115_200)
+    with pytest.raises(InfeasibleError, match="at most 2 samples per clock"):
+        choose_setup(modulator_plan(96e6, lanes=4), builtin_board("icebreaker"), None, 115_200)

@@ -8,17 +8,21 @@ from sigmabeam.sim.models.beamformer import real_filters, tap_array
 from sigmabeam.sim.samples import input_word
 from sigmabeam.sim.stimuli import band_noise
 
+# The band is only needed to within the width of the stimuli, an eighth of the spectrum.
 _SPECTRUM_POINTS = 64
 
 
-class Patterns:
-    """Each stimulus takes the number of samples to aim for, and is longer where it must be.
+class StimulusGenerator:
+    """The stimuli for one plan. Each aims at `count` samples, and is longer where it must be.
 
-    `memory` is how many input samples the longest path through the plan holds.
+    `memory` is the number of input samples that the longest path through the plan holds. The
+    amplitudes are arbitrary choices that exercise the words from their top bits to their lowest.
     """
 
     def __init__(self, plan: Plan, rng: np.random.Generator) -> None:
-        self._plan, self._rng, self._word = plan, rng, input_word(plan)
+        self._plan = plan
+        self._rng = rng
+        self._word = input_word(plan)
         self._shape = (plan.input_stream.channels, plan.input_stream.parts)
         taps = tap_array(plan.beamformer)[0] if plan.beamformer else None
         self._filters = _polyphase_filters(plan, taps)
@@ -31,8 +35,9 @@ class Patterns:
         return np.zeros((count, *self._shape), np.int64)
 
     def impulses(self, count: int) -> NDArray:
-        """The largest, the most negative and the least impulse, on each input in turn."""
-        spacing, inputs = self._filters.shape[1] + 1, int(np.prod(self._shape))
+        """Impulses of the largest, the most negative and the smallest size, on each input."""
+        spacing = self._filters.shape[1] + 1
+        inputs = int(np.prod(self._shape))
         if self._plan.receive:
             # Each impulse then meets another phase of the decimator.
             spacing += (1 - spacing) % self._plan.interpolation
@@ -53,20 +58,21 @@ class Patterns:
         return self._integers(np.concatenate([tone(1), tone(0.3) + tone(0.3), tone(0.02)]))
 
     def band_noise(self, count: int) -> NDArray:
+        """Gaussian noise in the band, loud enough to clip now and then."""
         shape = (max(count, 2 * self.memory), self._shape[0])
         return self._integers(band_noise(self._band, shape, 0.35, real=False, seed=self._rng))
 
     def white_noise(self, count: int) -> NDArray:
-        """Every bit at random, so that every tap counts; in bursts of several levels."""
+        """Every bit at random, so that every tap matters, in bursts of several levels."""
         count = max(count, 2 * self.memory)
         block = self._rng.integers(self._word.min, self._word.max + 1, (count, *self._shape))
         shifts = self._rng.choice([0, 0, 1, 1, 2, 3, self._word.bits // 2], count)
         return block >> np.repeat(shifts, min(self.memory, count // 4 + 1))[:count, None, None]
 
     def sign_matched(self, count: int, taps: NDArray | None = None) -> NDArray:
-        """For each sum in turn, largest first, the inputs that take it to either extreme.
+        """For each sum, largest first, the full-scale inputs that take it to either extreme.
 
-        `taps` [beam, element, tap, part] stand in for those of bank 0.
+        `taps` [beam, element, tap, part] replace those of bank 0.
         """
         filters = self._filters if taps is None else _polyphase_filters(self._plan, taps)
         word = self._word
@@ -75,13 +81,14 @@ class Patterns:
         signs = np.sign(filters[rows, ::-1])
         signs = np.where(signs, signs, self._rng.choice([-1, 1], signs.shape))
         pairs = np.stack([signs, -signs], axis=1).reshape(-1, *self._shape)
-        # The first sample is there so that each window ends on one that a decimator keeps.
+        # A leading zero makes each window end on a sample that a decimator keeps.
         block = np.where(pairs > 0, word.max, word.min)
         return np.concatenate([self.zeros(1), block, self.zeros(self.memory)])
 
     def most_negative(self, count: int) -> NDArray:
         """The most negative value held, then alternating with the largest, then at random."""
-        length, word = max(count // 3, self.memory), self._word
+        length = max(count // 3, self.memory)
+        word = self._word
         held = self.zeros(length) + word.min
         alternating = held.copy()
         alternating[::2] = word.max
@@ -90,7 +97,8 @@ class Patterns:
 
     def overload(self, count: int) -> NDArray:
         """Full scale of either sign and a clipped tone, each followed by a quiet recovery."""
-        length, word = max(count // 6, self.memory), self._word
+        length = max(count // 6, self.memory)
+        word = self._word
         square = np.where(self.tones(0)[: self.memory] < 0, word.min, word.max)
         loud = [self.zeros(length) + word.max, self.zeros(length) + word.min]
         loud.append(np.resize(square, (length, *self._shape)))
@@ -104,7 +112,7 @@ class Patterns:
 
 
 def _polyphase_filters(plan: Plan, taps: NDArray | None) -> NDArray:
-    """One bank's filter from the inputs to each sum: [sum, input sample ago, channel, part]."""
+    """One bank's filter from the inputs to each sum: [sum, delay in samples, channel, part]."""
     layout = plan.input_stream
     if not plan.beamformer or taps is None:
         # Two samples of either sign on every channel, which the loop's own taps then act on.
@@ -118,10 +126,10 @@ def _polyphase_filters(plan: Plan, taps: NDArray | None) -> NDArray:
 
 
 def _strongest_band(plan: Plan) -> tuple[float, float]:
-    """The part of the input's spectrum, in cycles a sample, that the design passes best.
+    """The part of the input's spectrum, in cycles per sample, that the design passes best.
 
-    A plan does not hold its band, but its taps show it: the beams' gain is greatest there, and the
-    loop's noise least.
+    A plan does not record its band, but its taps show it: the beams' gain is greatest there, and
+    the loop's noise least.
     """
     if plan.beamformer and plan.beamformer.architecture == "upconverting" and not plan.receive:
         return -0.25, 0.25
@@ -131,11 +139,12 @@ def _strongest_band(plan: Plan) -> tuple[float, float]:
         taps = tap_array(plan.beamformer)[0]
         taps = taps @ np.array([1, 1j])[: taps.shape[-1]]
         scale = 1 if plan.receive else plan.interpolation
-        turns = np.exp(-2j * np.pi * np.outer(np.arange(taps.shape[-1]), frequencies))
-        merit = (np.abs(taps @ turns) ** 2).sum(axis=(0, 1))
+        phasors = np.exp(-2j * np.pi * np.outer(np.arange(taps.shape[-1]), frequencies))
+        merit = (np.abs(taps @ phasors) ** 2).sum(axis=(0, 1))
     else:
         assert plan.modulator
-        skew, step = plan.modulator.skew, 2.0**-plan.modulator.tap_fraction
+        skew = plan.modulator.skew
+        step = 2.0**-plan.modulator.tap_fraction
         shaping = np.ones((plan.modulator.channels, _SPECTRUM_POINTS), complex)
         for k, j, t, value in plan.modulator.taps:
             shaping[j] -= value * step * np.exp(-2j * np.pi * frequencies * (t + skew[j] - skew[k]))

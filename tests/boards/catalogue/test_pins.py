@@ -1,8 +1,8 @@
 import pytest
 
 from sigmabeam.boards.catalogue import board_names, builtin_board
-from sigmabeam.boards.errors import BoardError, FitError
-from sigmabeam.boards.pins import assign_pins
+from sigmabeam.boards.catalogue.pins import assign_pins
+from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.plan import Plan
 from support.boards import beamformer, modulator_plan
 
@@ -34,9 +34,9 @@ def test_a_beamformer_has_pins_only_where_they_are_chosen():
 
 
 def test_too_few_pins():
-    with pytest.raises(FitError, match="9 channels × 3 bits need 27, and icebreaker has 24"):
+    with pytest.raises(InfeasibleError, match="9 channels × 3 bits need 27, and icebreaker has 24"):
         assign_pins(modulator_plan(channels=9, levels=8), ICEBREAKER, None)
-    with pytest.raises(FitError, match=r"hardware\.pins lists 1"):
+    with pytest.raises(InfeasibleError, match=r"hardware\.pins lists 1"):
         assign_pins(modulator_plan(), ICEBREAKER, ["4"])
 
 
@@ -52,10 +52,10 @@ def test_too_few_pins():
     ],
 )
 def test_bad_pins_are_named(second, cause):
-    with pytest.raises(BoardError, match=cause):
+    with pytest.raises(InputError, match=cause):
         assign_pins(modulator_plan(), ICEBREAKER, ["pmod_0:1", second])
 
 
 def test_four_lanes_need_pins_with_serialisers():
-    with pytest.raises(BoardError, match='"B11" has no serialiser'):
+    with pytest.raises(InputError, match='"B11" has no serialiser'):
         assign_pins(modulator_plan(lanes=4), builtin_board("ulx3s-85f"), ["U18", "B11"])

@@ -3,9 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigmabeam.boards.catalogue import board_names, builtin_board
-from sigmabeam.boards.clocks import MAX_RATE_ERROR, choose_clocking
-from sigmabeam.boards.errors import FitError
 from sigmabeam.boards.families import family_of
+from sigmabeam.boards.families.clocks import MAX_RATE_ERROR, choose_clocking
+from sigmabeam.design.errors import InfeasibleError
 from sigmabeam.design.plan import Plan, Schedule
 from support.boards import modulator
 
@@ -70,5 +70,5 @@ def test_the_nearest_rate_is_the_one_that_icepll_gives():
     ],
 )
 def test_rates_out_of_reach_are_refused(name, rate_hz, lanes, cause):
-    with pytest.raises(FitError, match=cause):
+    with pytest.raises(InfeasibleError, match=cause):
         clocking(name, rate_hz, lanes)

@@ -1,0 +1,49 @@
+"""The record of a design's size, whether predicted or counted by the tools."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Resources(NamedTuple):
+    """The FPGA resources that a design uses, or that a part has.
+
+    Attributes
+    ----------
+    dsps
+        DSP blocks.
+    luts
+        LUTs, including those used for carries. Predictions assume four inputs per LUT.
+    flip_flops
+        Flip-flops.
+    memory_bits
+        Bits of RAM and ROM, apart from ROMs small enough to become LUTs. Predictions only.
+    memories
+        The separate memories that hold those bits. Predictions only.
+    brams
+        Block RAMs. Only synthesis counts these, as it decides which memories get one.
+    """
+
+    dsps: int = 0
+    luts: int = 0
+    flip_flops: int = 0
+    memory_bits: int = 0
+    memories: int = 0
+    brams: int = 0
+
+    @property
+    def cost(self) -> int:
+        """One figure, in logic cells, by which to compare two predictions.
+
+        A logic cell has a LUT and a flip-flop. The small iCE40 parts have 80 to 240 cells per
+        block RAM. A memory is charged less than that, because small ones do not take a block.
+        """
+        return max(self.luts, self.flip_flops) + 50 * self.memories
+
+    def times(self, count: int) -> "Resources":
+        """The resources of `count` copies."""
+        return Resources(*(count * amount for amount in self))
+
+
+def total(parts: Iterable[Resources]) -> Resources:
+    """The resources of all `parts` together."""
+    return Resources(*map(sum, zip(*parts, strict=True)))
