@@ -10,7 +10,7 @@ from dataclasses import replace
 from harness import EXAMPLES, Targets
 
 import sigmabeam
-from sigmabeam.design.weights import beam_problem
+from sigmabeam.design.beam import beam_problem
 from sigmabeam.steps.design.quantise import quantise_design
 
 

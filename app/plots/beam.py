@@ -1,8 +1,4 @@
-"""Plots of a beam's pattern, in dB relative to the main beam's 1.
-
-Each shows the taps that are built where the design is quantised, and the optimum otherwise or if
-`ideal`. `beam` is a beam's name, by default the first.
-"""
+"""Plots of a beam's pattern, in dB relative to a main beam of 1."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,33 +11,23 @@ from matplotlib.ticker import EngFormatter
 from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.array import angles_of
-from sigmabeam.design.beam import Formulation, Pattern
-from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
+from sigmabeam.design.beam import Formulation, Pattern, beam_problem
 from sigmabeam.design.beam.far_field import Component
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.numerics.chunks import chunked
-from sigmabeam.design.numerics.decibels import amplitude_db
+from sigmabeam.design.numerics.decibels import amplitude_db, power_db
 from sigmabeam.design.result import Design
-from sigmabeam.design.weights import beam_problem
+from sigmabeam.design.spec.units import show_hertz
 from sigmabeam.plots.style import axes, finish, frequency_axis, plain, shade_band
-
-__all__ = [
-    "plot_angle_frequency",
-    "plot_array_factor",
-    "plot_cut",
-    "plot_filters",
-    "plot_response",
-    "plot_uv",
-]
 
 Cut = Literal["azimuth", "elevation"]
 
+# Points across a map: about one for every two pixels of a usual figure, and odd to include 0.
 _MAP_POINTS = 241
-_hertz = EngFormatter("Hz")
 
 
 @dataclass(frozen=True)
-class _View:
+class _BeamView:
     """One beam of a design, ready to evaluate."""
 
     formulation: Formulation
@@ -74,10 +60,12 @@ class _View:
         """The angle that varies, and the azimuths and elevations, of a cut through the beam."""
         if cut not in ("azimuth", "elevation"):
             raise InputError(f'cut: expected "azimuth" or "elevation", not "{cut}"')
-        toward, array = self.formulation.beam.toward, self.pattern.array
+        toward = self.formulation.beam.toward
+        array = self.pattern.array
         all_round = np.ptp(array.positions_m[:, 1]) > 0 and not array.forward_only
         edge = 180 if cut == "azimuth" and (all_round or abs(toward.azimuth) > 90) else 90
         lobes = 2 * edge * self.pattern.turn_rates[1] / np.pi
+        # At least every degree, and no more points than a figure can show.
         angles = np.linspace(-edge, edge, int(np.clip(per_lobe * lobes, 361, 4001)))
         if cut == "azimuth":
             return angles, angles, np.full_like(angles, toward.elevation)
@@ -96,17 +84,27 @@ def plot_cut(
     ideal: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """The pattern along a cut through the beam, with its bounds and time-delay steering.
+    """Plot the pattern along a cut through the beam, with its bounds and time-delay steering.
 
-    The default frequencies are the band's edges and centre.
+    Args:
+        design: The design.
+        beam: The beam's name; by default the first.
+        cut: The angle that varies. The other stays at the beam's.
+        frequencies_hz: One curve is drawn for each; by default the band's edges and centre.
+        ideal: Show the floating taps even if the design is quantised.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
-    view, ax = _view(design, beam, ideal), axes(ax)
+    view = _view(design, beam, ideal)
+    ax = axes(ax)
     angles, azimuth, elevation = view.cut(cut, per_lobe=16)
     if frequencies_hz is None:
         frequencies_hz = sorted({*view.pattern.band_hz, view.centre_hz})
     for frequency_hz in frequencies_hz:
         levels = view.levels_db(frequency_hz, azimuth, elevation)
-        ax.plot(angles, levels, lw=1, label=_hertz(frequency_hz))
+        ax.plot(angles, levels, lw=1, label=show_hertz(frequency_hz))
     delayed = view.formulation.figures.delay_steered
     levels = delayed.magnitudes(np.ones(len(delayed.array)), view.centre_hz, azimuth, elevation)
     ax.plot(angles, _db(levels), ":", color="0.5", lw=1, label="time-delay steering")
@@ -116,7 +114,8 @@ def plot_cut(
             ax.plot(angles, cross, "--", lw=1, label="cross-polar")
     bounds = [b for b in view.formulation.region_peaks if b.limit and b.pattern is view.pattern]
     for index, bound in enumerate(bounds):
-        mask = _mask(bound, max(frequencies_hz), azimuth, elevation)
+        inside = bound.area.contains(max(frequencies_hz), azimuth, elevation)
+        mask = np.where(inside, amplitude_db(bound.scale), np.nan)
         ax.plot(angles, mask, color="k", lw=1.5, label=None if index else "bound")
     ax.set(xlabel=f"{cut.capitalize()} (°)", ylabel="Level (dB)", xlim=(angles[0], angles[-1]))
     ax.set_ylim(bottom=view.floor_db)
@@ -128,9 +127,14 @@ def plot_cut(
 def plot_response(
     design: Design, beam: str | None = None, *, ideal: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """The co-polar level across the band, at the beam and at the `flatness` azimuths beside it."""
-    view, ax = _view(design, beam, ideal), axes(ax)
-    spec, frequency_hz = view.formulation.beam, np.linspace(*view.pattern.band_hz, 401)
+    """Plot the co-polar level across the band, at the beam and at its `flatness` azimuths.
+
+    The arguments and the result are as for `plot_cut`.
+    """
+    view = _view(design, beam, ideal)
+    ax = axes(ax)
+    spec = view.formulation.beam
+    frequency_hz = np.linspace(*view.pattern.band_hz, 401)
     reach = spec.flatness.steps[0] if spec.flatness else 0
     for index in np.unique(np.rint(np.linspace(-reach, reach, 7))):
         azimuth = spec.toward.azimuth + (index * spec.flatness.step if spec.flatness else 0)
@@ -145,11 +149,16 @@ def plot_response(
 def plot_filters(
     design: Design, beam: str | None = None, *, ideal: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """Up to 16 element filters over a whole period, relative to the strongest in the band."""
-    view, signal = _view(design, beam, ideal), design.spec.signal
+    """Plot up to 16 element filters over a whole period, relative to the strongest in the band.
+
+    The arguments and the result are as for `plot_cut`.
+    """
+    view = _view(design, beam, ideal)
+    signal = design.spec.signal
     if signal.architecture == "analogue":
         raise InputError("an analogue beam has no filters to plot")
-    ax, drive_map = axes(ax), view.pattern.drive_map
+    ax = axes(ax)
+    drive_map = view.pattern.drive_map
     start = 0 if signal.architecture == "passband" and signal.filter_band_hz[1] > 0 else -0.5
     seen_hz = signal.rate_hz * np.linspace(start, 0.5, 2001)
     shown = np.unique(np.linspace(0, drive_map.shape[0] - 1, 16).astype(int))
@@ -172,8 +181,12 @@ def plot_angle_frequency(
     ideal: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """A cut through the beam at every frequency of the band."""
-    view, ax = _view(design, beam, ideal), axes(ax)
+    """Plot a cut through the beam at every frequency of the band, as a map.
+
+    The arguments and the result are as for `plot_cut`.
+    """
+    view = _view(design, beam, ideal)
+    ax = axes(ax)
     angles, azimuth, elevation = view.cut(cut, per_lobe=6)
     low, high = view.pattern.band_hz
     levels = view.levels_db(np.linspace(low, high, _MAP_POINTS // 2)[:, None], azimuth, elevation)
@@ -193,13 +206,18 @@ def plot_uv(
     ideal: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """The front half of the pattern against direction cosines; by default at the band's centre."""
-    view, ax = _view(design, beam, ideal), axes(ax)
+    """Plot the front half of the pattern against direction cosines.
+
+    `frequency_hz` is by default the band's centre. The other arguments and the result are as for
+    `plot_cut`.
+    """
+    view = _view(design, beam, ideal)
+    ax = axes(ax)
     frequency_hz = view.centre_hz if frequency_hz is None else frequency_hz
     directions, visible = _uv_grid(1.0)
     levels = np.full(visible.shape, np.nan)
     levels[visible] = view.levels_db(frequency_hz, *angles_of(directions[visible]))
-    _show_uv(ax, view, levels, 1.0, f"pattern at {_hertz(frequency_hz)}")
+    _show_uv(ax, view, levels, 1.0, f"pattern at {show_hertz(frequency_hz)}")
     return ax
 
 
@@ -211,14 +229,21 @@ def plot_array_factor(
     ideal: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """The array factor in and beyond the visible circle; by default at the band's lower edge.
+    """Plot the array factor inside and beyond the visible circle.
 
     Large values outside the circle are the mark of a superdirective design. Where elements of
     several kinds are mixed, the powers of their array factors are added.
+
+    `frequency_hz` is by default the band's lower edge. The other arguments and the result are as
+    for `plot_cut`.
     """
-    view, ax = _view(design, beam, ideal), axes(ax)
-    array, (low, high) = view.pattern.array, view.pattern.band_hz
+    view = _view(design, beam, ideal)
+    ax = axes(ax)
+    array = view.pattern.array
+    low, high = view.pattern.band_hz
     frequency_hz = (low or view.centre_hz) if frequency_hz is None else frequency_hz
+    # Show what becomes visible at the top of the band, and at least half as far again as the
+    # circle.
     edge = float(np.clip(high / frequency_hz, 1.5, 4))
     directions, visible = _uv_grid(edge)
     drives = view.pattern.drive_map.drives(view.x, frequency_hz)
@@ -231,34 +256,27 @@ def plot_array_factor(
 
     levels = chunked(factor, len(array), np.arange(visible.size)).reshape(visible.shape)
     levels = _db(levels / (levels[visible].max() or 1))
-    _show_uv(ax, view, levels, edge, f"array factor at {_hertz(frequency_hz)}")
+    _show_uv(ax, view, levels, edge, f"array factor at {show_hertz(frequency_hz)}")
     ax.add_patch(Circle((0, 0), 1, fill=False, color="w", lw=1.2))
     return ax
 
 
-def _view(design: Design, name: str | None, ideal: bool) -> _View:
+def _view(design: Design, name: str | None, ideal: bool) -> _BeamView:
     name = next(iter(design.beams), None) if name is None else name
     if name is None or name not in design.beams:
         raise InputError(f"no such beam; the design has {', '.join(design.beams) or 'none'}")
     beam = design.beams[name]
     taps = beam.ideal_taps if ideal else beam.final_taps
     problem = beam_problem(name, design.spec.beams[name], design.spec.signal, design.array)
-    return _View(problem.formulation(taps.shape[1]), problem.parameters(taps))
+    return _BeamView(problem.formulation(taps.shape[1]), problem.parameters(taps))
 
 
 def _db(values: NDArray) -> NDArray:
-    return 20 * np.log10(np.maximum(np.abs(values), 1e-10))
-
-
-def _mask(
-    bound: SidelobePeak, frequency_hz: float, azimuth: NDArray, elevation: NDArray
-) -> NDArray:
-    inside = bound.area.contains(frequency_hz, azimuth, elevation)
-    return np.where(inside, amplitude_db(bound.limit or 1), np.nan)
+    return power_db(np.abs(values) ** 2)
 
 
 def _uv_grid(edge: float) -> tuple[NDArray, NDArray]:
-    """Vectors [v, u, 3], which are unit vectors where they are visible; and where that is."""
+    """Vectors [v, u, 3] up to ±`edge`, and the mask [v, u] of the visible directions."""
     u, v = np.meshgrid(*[np.linspace(-edge, edge, _MAP_POINTS)] * 2)
     depth = 1 - u**2 - v**2
     return np.stack([u, np.sqrt(np.maximum(depth, 0)), v], axis=-1), depth >= 0
@@ -266,19 +284,18 @@ def _uv_grid(edge: float) -> tuple[NDArray, NDArray]:
 
 def _show_map(
     ax: Axes,
-    view: _View,
+    view: _BeamView,
     levels: NDArray,
     extent: tuple[float, float, float, float],
     aspect: Literal["auto", "equal"],
 ) -> None:
     top = max(0.0, float(np.nanmax(levels)))
-    image = ax.imshow(
-        levels, origin="lower", extent=extent, aspect=aspect, vmin=view.floor_db, vmax=top
-    )
+    image = ax.imshow(levels, origin="lower", extent=extent, aspect=aspect)
+    image.set_clim(view.floor_db, top)
     ax.figure.colorbar(image, ax=ax, label="Level (dB)")
 
 
-def _show_uv(ax: Axes, view: _View, levels: NDArray, edge: float, title: str) -> None:
+def _show_uv(ax: Axes, view: _BeamView, levels: NDArray, edge: float, title: str) -> None:
     _show_map(ax, view, levels, (-edge, edge, -edge, edge), "equal")
     ax.set(xlabel="u = cos(elevation) sin(azimuth)", ylabel="v = sin(elevation)")
     view.title(ax, title)

@@ -11,18 +11,24 @@ from sigmabeam.design.formats.taps import TapSet, write_taps
 from sigmabeam.design.result import Design
 from sigmabeam.design.weights import write_weights
 
-__all__ = ["export_taps"]
-
 
 def export_taps(
     design: Design, path: str | Path, *, beam: str | None = None, bank: int = 0, loop: bool = False
 ) -> None:
-    """Write one bank of a beam's taps [element, tap], in the format of the file's extension.
+    """Write a beam's taps or the loop filter, in the format of the file's extension.
 
     `.npy`, `.csv` and `.mat` hold the values built, or the floating ones if the design is not
-    quantised. `.coe`, `.mif`, `.mem` or `.hex` (for `$readmemh`) and `.h` hold the integers.
-    With `loop`, or where there is no beam, the loop filter is written, as [channel, source × lag].
-    An analogue design has no taps, and gives a `.csv` of its weights' settings.
+    quantised. `.coe`, `.mif`, `.mem` or `.hex` (for `$readmemh`) and `.h` hold the integers. An
+    analogue design has no taps, and gives a `.csv` of its weights' settings.
+
+    Args:
+        design: The design.
+        path: The file to write.
+        beam: The beam whose taps [element, tap] are written. It may be left out if there is only
+            one.
+        bank: Which of its directions: 0 is `toward`, and the rest follow its `steering` table.
+        loop: Write the loop filter instead, as [channel, source × lag]. That is the default for a
+            design without beams.
     """
     if design.spec.signal.architecture == "analogue":
         if Path(path).suffix.lower() != ".csv":
@@ -51,11 +57,13 @@ def _beam_taps(design: Design, name: str | None, bank: int) -> TapSet:
 
 
 def _loop_taps(design: Design) -> TapSet:
-    loop, plan = design.modulator, design.plan and design.plan.modulator
+    loop = design.modulator
+    plan = design.plan and design.plan.modulator
     if loop is None:
         raise InputError("the design has no modulator, and so no loop filter to export")
     places, values = split_taps(loop.final_taps)
-    channels, lags = len(loop.skew), int(places[:, 2].max(initial=0)) + 1
+    channels = len(loop.skew)
+    lags = int(places[:, 2].max(initial=0)) + 1
     dense = np.zeros((channels, channels, lags))
     dense[*places.T] = values
     step = 2.0**-plan.tap_fraction if plan else None

@@ -19,20 +19,24 @@ from sigmabeam.design.formats.taps import READ_SUFFIXES, read_taps
 from sigmabeam.design.numerics.decibels import amplitude_db
 from sigmabeam.notices import recorded_warnings
 
-__all__ = ["inspect_file"]
-
 Facts = dict[str, Any]
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+# Headers that mark a table as taps or samples, and not as a layout.
 _SAMPLE_COLUMN = re.compile(r"(re|real|im|imag|i|q)\d*|(tap|coef|sample|value|ch|time|beam).*")
 # Without a header, more columns than x, y, z and an error for each are not a layout.
 _LAYOUT_WIDTHS = range(2, 7)
 
 
 def inspect_file(paths: Paths) -> Facts:
-    """A description, ready for JSON, whose `kind` says what was found.
+    """Describe what sigmabeam understands of some files.
 
-    Pattern files of one format are taken as the elements of one set, in the order of their ports.
-    Files that do not belong together are described one by one under `items`.
+    Args:
+        paths: A file, a folder, a name with a `*`, or a list of them. Pattern files of one format
+            are taken as the elements of one set, in the order of their ports.
+
+    Returns:
+        A dictionary, ready for JSON, whose `kind` says what was found and whose keys end in their
+        units. Files that do not belong together are described one by one under `items`.
     """
     files = expand(paths, sets.SUFFIXES)
     with recorded_warnings() as warnings:
@@ -59,7 +63,7 @@ def _describe(files: list[Path]) -> list[Facts]:
 
 
 def _describer(path: Path) -> Callable[[Path], Facts] | None:
-    """What describes a file that is neither a pattern nor a plain table."""
+    """The function that describes a file, or None for a pattern file or a plain table."""
     suffix = path.suffix.lower()
     if touchstone.SUFFIX.fullmatch(suffix):
         return _network
@@ -77,9 +81,8 @@ def _pattern_set(name: str, paths: list[Path]) -> Facts:
     if len(paths) == 1 and len(requests[0]) > 1:
         each = {key: _patterns(sets.join_files(paths, [one])) for key, one in requests[0].items()}
         facts = dict(each[sets.largest(requests[0])], requests=each)
-        facts["frequencies_hz"] = sorted(
-            {f for one in each.values() for f in one["frequencies_hz"]}
-        )
+        frequencies_hz = {f for one in each.values() for f in one["frequencies_hz"]}
+        facts["frequencies_hz"] = sorted(frequencies_hz)
         for key in ("peak_gain_dbi", "peak_directivity_dbi"):
             if peaks := [one[key] for one in each.values() if key in one]:
                 facts[key] = max(peaks)
@@ -180,6 +183,7 @@ def _taps(path: Path) -> Facts:
     }
     if np.iscomplexobj(taps):
         return facts | {"values": taps.real.tolist(), "values_imag": taps.imag.tolist()}
+    # Up to 2⁵³ a float holds every integer.
     whole = facts["peak"] < 2**53 and (taps == np.rint(taps)).all()
     return facts | {"values": (taps.astype(int) if whole else taps).tolist()}
 

@@ -1,10 +1,11 @@
-"""From the `[array]` table to an array."""
+"""Building the array that an `[array]` table describes."""
 
 import numpy as np
 
 from sigmabeam.design.array.elements import Aperture, Cosine, Element, Isotropic, ShortDipole
 from sigmabeam.design.array.layouts import locations
 from sigmabeam.design.array.model import Array
+from sigmabeam.design.array.networks import with_impedances
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.spec.array import ArraySpec, ElementSpec
 
@@ -12,7 +13,17 @@ _AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
 
 
 def build_array(spec: ArraySpec) -> Array:
-    """The array of a spec. Elements that share a location are next to each other in its order."""
+    """The array of a spec, with any layout, pattern, scan and Touchstone files read.
+
+    Args:
+        spec: The `[array]` table, `spec.array` of a whole spec.
+
+    Returns:
+        The array. Elements that share a location are adjacent in its order.
+
+    Raises:
+        InputError: A file cannot be read, or the keys and files do not fit together.
+    """
     if spec.patterns or spec.scans:
         return _measured(spec)
     points = locations(spec)
@@ -30,15 +41,11 @@ def build_array(spec: ArraySpec) -> Array:
         wave_speed=spec.wave_speed,
         loss_ohm=np.array([element.loss for element in specs]),
     )
-    if spec.impedance or spec.s_parameters:
-        from sigmabeam.design.array.networks import with_currents
-
-        return with_currents(array, spec)
-    return array
+    return with_impedances(array, spec) if spec.impedance or spec.s_parameters else array
 
 
 def _measured(spec: ArraySpec) -> Array:
-    # The readers build on this package, so they are imported once it is whole.
+    # This loads numba, which is slow to import and which elements with a formula never need.
     from sigmabeam.design.array.measured import from_patterns, from_scans
 
     layout = None if spec.source == "data" else locations(spec)

@@ -5,7 +5,15 @@ from numpy.typing import ArrayLike, NDArray
 
 
 def unit_vectors(azimuth_deg: ArrayLike, elevation_deg: ArrayLike = 0.0) -> NDArray:
-    """Directions [..., 3] for angles that broadcast to [...]."""
+    """The unit vectors of directions. The array faces +y.
+
+    Args:
+        azimuth_deg: Degrees from +y toward +x.
+        elevation_deg: Degrees from the horizon toward +z. The two broadcast to [...].
+
+    Returns:
+        x, y and z, [..., 3].
+    """
     az, el = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
     return np.stack([np.cos(el) * np.sin(az), np.cos(el) * np.cos(az), np.sin(el)], axis=-1)
 
@@ -25,7 +33,7 @@ def polarisation_basis(directions: NDArray) -> NDArray:
 
 
 def ludwig3_basis(directions: NDArray) -> NDArray:
-    """Ludwig's (1973) third horizontal and vertical about +y, [..., 2, 2].
+    """The horizontal and vertical of Ludwig's (1973) third definition about +y, [..., 2, 2].
 
     Each row gives one of them in the components of `polarisation_basis`.
     """

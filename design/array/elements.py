@@ -8,14 +8,17 @@ from numpy.typing import NDArray
 from scipy.special import j1
 
 from sigmabeam.design.array.directions import polarisation_basis
+from sigmabeam.design.numerics.free_space import WAVE_IMPEDANCE_OHM
 
-WAVE_IMPEDANCE_OHM = 376.730313
 # cos 90° is not quite zero in floating point, and the edge of the front half belongs to it.
 HORIZON = -1e-12
 
 
 class Element(Protocol):
-    """What one element radiates, with its own location as the phase reference."""
+    """What one element radiates, with its own location as the phase reference.
+
+    Any hashable object with these four members is an element. Equal elements are evaluated once.
+    """
 
     @property
     def components(self) -> int:
@@ -23,17 +26,23 @@ class Element(Protocol):
 
     @property
     def forward_only(self) -> bool:
-        """Whether the field is zero wherever y < 0."""
+        """True if the field is zero wherever y < 0."""
 
     @property
     def radius_m(self) -> float:
-        """How far its currents reach from its location, which bounds the pattern's detail."""
+        """How far its currents reach from its location, which sets how finely it is sampled."""
 
     def field(self, frequency_hz: NDArray, directions: NDArray) -> NDArray:
-        """Distance × far field for a unit drive, [..., component].
+        """Distance × far field for a unit drive, in rms volts.
 
-        `frequency_hz` [...] and `directions` [..., 3] broadcast. The element radiates
-        |field|²/`WAVE_IMPEDANCE_OHM` watts a steradian.
+        The element radiates |field|²/`WAVE_IMPEDANCE_OHM` watts per steradian.
+
+        Args:
+            frequency_hz: [...].
+            directions: Unit vectors [..., 3]. They broadcast with the frequencies.
+
+        Returns:
+            Real or complex values, [..., component].
         """
 
 
@@ -43,6 +52,8 @@ def _scalar(values: NDArray, frequency_hz: NDArray) -> NDArray:
 
 @dataclass(frozen=True)
 class Isotropic:
+    """A scalar field of 1 in every direction."""
+
     components = 1
     forward_only = False
     radius_m = 0.0
@@ -53,6 +64,8 @@ class Isotropic:
 
 @dataclass(frozen=True)
 class Cosine:
+    """A scalar field of cosⁿ of the angle from +y, in the front half only; n is `exponent`."""
+
     exponent: float
     components = 1
     forward_only = True
@@ -65,7 +78,7 @@ class Cosine:
 
 @dataclass(frozen=True)
 class Aperture:
-    """A uniformly driven disc (one size, its diameter) or rectangle in a baffle facing +y."""
+    """A uniform piston in a baffle facing +y. `size_m` is a disc's diameter, or two sides."""
 
     size_m: float | tuple[float, float]
     wave_speed: float

@@ -1,4 +1,4 @@
-"""Element patterns that are known by their samples."""
+"""Embedded element patterns, which are known only at sampled frequencies and directions."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -8,23 +8,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array.directions import angles_of, polarisation_basis
-from sigmabeam.design.array.interpolation import Band, Stencil
+from sigmabeam.design.array.interpolation import FrequencyInterpolator, Stencil
 from sigmabeam.design.errors import InputError
 
 _ALL = slice(None)
 
 
-class Sampled(ABC):
+class SampledFields(ABC):
     """Far fields at a list of frequencies, in the frame of the files that they came from."""
 
     @abstractmethod
     def resolve(
         self, frequencies: Stencil, directions: NDArray, axes: NDArray, elements: slice
     ) -> NDArray:
-        """Each field about its element's own location, [point, axis, element]; NaN if unknown.
+        """Each element's field about its own location, [point, axis, element]; NaN where unknown.
 
-        Each point has a blend of `frequencies`, one of `directions` [point, 3], and the `axes`
-        [point, axis, 3] along which its field is wanted.
+        Args:
+            frequencies: How each point is interpolated from the sampled frequencies.
+            directions: Unit vectors, [point, 3].
+            axes: The unit vectors along which each point's field is wanted, [point, axis, 3].
+            elements: Which elements to evaluate.
         """
 
     def vectors(self, frequency: int, directions: NDArray, elements: slice = _ALL) -> NDArray:
@@ -36,27 +39,35 @@ class Sampled(ABC):
 
 @dataclass(frozen=True, eq=False)
 class EmbeddedSet:
-    """Samples as the patterns of `count` elements, at any frequency and direction.
+    """Elements' patterns at any frequency and direction, interpolated from samples.
 
-    `rotation` takes the files' frame to the project's. `band` is None for one pattern that holds
-    at every frequency. `feed_phases` [frequency] is the phase that all elements have in common,
-    mostly from their feed lines; it is taken out while interpolating, as the position phase is,
-    because a phasor that turns between samples would come out too short.
+    Attributes:
+        key: The spec's key for the files, for messages.
+        samples: The fields, in the files' frame.
+        count: The number of elements.
+        rotation: Takes the files' frame to the project's, [3, 3].
+        band: Interpolates in frequency; None for one pattern that holds at every frequency.
+        feed_phases: The phase [frequency] that all elements share, mostly from their feed lines. It
+            is taken out while interpolating, as the position's phase is, because a phasor that
+            turns between samples would come out too short.
+        radius_m, forward_only: As in `Element`.
+        zero_elsewhere: If true, nothing radiates where there are no samples. Otherwise such a
+            direction is an error.
     """
 
     key: str
-    samples: Sampled
+    samples: SampledFields
     count: int
     rotation: NDArray
-    band: Band | None
+    band: FrequencyInterpolator | None
     feed_phases: NDArray
     radius_m: float
     forward_only: bool = False
     zero_elsewhere: bool = False
 
     @cached_property
-    def elements(self) -> tuple["Embedded", ...]:
-        return tuple(Embedded(self, index) for index in range(self.count))
+    def elements(self) -> tuple["EmbeddedElement", ...]:
+        return tuple(EmbeddedElement(self, index) for index in range(self.count))
 
     def fields(
         self,
@@ -67,9 +78,10 @@ class EmbeddedSet:
     ) -> NDArray:
         """[..., component, element]; frequencies [...] and directions [..., 3] broadcast.
 
-        With `delays_s` [element, 3], positions over the wave speed, it is about the origin.
+        Each phase refers to the element's own location. With `delays_s` [element, 3], which are the
+        positions over the wave speed, all refer to the origin.
         """
-        # Importing the compiler takes a while, and arrays of formulas never need it.
+        # This loads numba, which is slow to import and which elements with a formula never need.
         from sigmabeam.design.array.kernels import advance
 
         frequency_hz = np.asarray(frequency_hz, dtype=float)
@@ -96,7 +108,7 @@ class EmbeddedSet:
         return fields.reshape(*shape, *fields.shape[1:])
 
     def _blend(self, frequency_hz: NDArray) -> Stencil:
-        """The complex share that each sampled frequency has in each wanted one."""
+        """The complex weights of the sampled frequencies in each wanted one."""
         if self.band is None:
             return Stencil.at(0, len(frequency_hz))
         stencil = self.band.stencil(frequency_hz)
@@ -106,21 +118,21 @@ class EmbeddedSet:
 
 
 @dataclass(frozen=True)
-class Embedded:
+class EmbeddedElement:
     """One element of a set. Where the files fix the gain, a unit drive is one incident watt."""
 
-    members: EmbeddedSet
+    pattern_set: EmbeddedSet
     index: int
     components = 2
 
     @property
     def forward_only(self) -> bool:
-        return self.members.forward_only
+        return self.pattern_set.forward_only
 
     @property
     def radius_m(self) -> float:
-        return self.members.radius_m
+        return self.pattern_set.radius_m
 
     def field(self, frequency_hz: NDArray, directions: NDArray) -> NDArray:
         own = slice(self.index, self.index + 1)
-        return self.members.fields(frequency_hz, directions, own)[..., 0]
+        return self.pattern_set.fields(frequency_hz, directions, own)[..., 0]

@@ -8,9 +8,7 @@ from sigmabeam.design.numerics.compiled import compiled
 
 
 def blend(
-    table: NDArray,
-    stencils: tuple[Stencil, Stencil, Stencil],
-    projections: NDArray,
+    table: NDArray, stencils: tuple[Stencil, Stencil, Stencil], projections: NDArray
 ) -> NDArray:
     """Values [point, output, element] between those of `table` [a, b, c, component, element].
 
@@ -24,7 +22,8 @@ def blend(
     flat = (len(values), nodes.shape[1] * nodes.shape[2])
     table = np.ascontiguousarray(table).reshape(len(table), table.shape[1] * table.shape[2], -1)
     # Allocating here, and not in the kernel, makes it quicker to compile.
-    mixed, total = np.empty_like(table[:1]), np.empty_like(table[0, 0])
+    mixed = np.empty_like(table[:1])
+    total = np.empty_like(table[0, 0])
     _blend(
         *(table, np.ascontiguousarray(first.indices), first.weights.astype(complex, order="C")),
         *(np.ascontiguousarray(part).reshape(flat) for part in (nodes, weights)),
@@ -50,12 +49,16 @@ def _blend(
     source_parts: NDArray,
     total_parts: NDArray,
 ) -> None:
-    """Neighbouring points share most of their nodes, so each node's blend of layers is kept.
+    """The loops of `blend`. A layer is an index along the first axis, such as a frequency.
 
-    That is `mixed`, valid for the run of points that `made_for` names. The nodes' weights are
-    real, so they are summed on views of real and imaginary parts, which is twice as fast.
+    Neighbouring points share most of their nodes, so each node's blend of layers is cached in
+    `mixed`; `made_for` holds the first point of the run for which it is valid. The nodes' weights
+    are real, so they are summed on real views of the complex data, `source_parts` and
+    `total_parts`, which is twice as fast.
     """
-    count, several, run = values.shape[2], layers.shape[1] > 1, 0
+    count = values.shape[2]
+    several = layers.shape[1] > 1
+    run = 0
     for point in range(len(values)):
         for a in range(layers.shape[1]):
             if layers[point, a] != layers[run, a] or shares[point, a] != shares[run, a]:
@@ -98,7 +101,8 @@ def advance(values: NDArray, cycles: NDArray) -> None:
     turns = np.empty(cycles.shape[1], dtype=np.complex128)
     for point in range(len(values)):
         for k in range(len(turns)):
-            # A series for an eighth of the angle, squared thrice, vectorises; exp does not.
+            # A Taylor series for an eighth of the angle, squared three times, vectorises, whereas
+            # exp does not. Within ±π/8, six terms are exact to rounding.
             x = (cycles[point, k] - np.floor(cycles[point, k] + 0.5)) * (np.pi / 4)
             cos, sin = 1.0, 1.0
             for n in range(12, 0, -2):

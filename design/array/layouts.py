@@ -1,4 +1,4 @@
-"""The locations of each layout."""
+"""The element locations of each kind of layout."""
 
 import logging
 from pathlib import Path
@@ -45,8 +45,10 @@ def _from_file(spec: ArraySpec, path: Path) -> NDArray:
     if layout.earth_centred if spec.fit_plane is None else spec.fit_plane:
         points = frames.onto_fitted_plane(points, layout.earth_centred)
     _, depth, height = np.ptp(points, axis=0)
+    # A flat layout given in x and z faces +y already. Any other is taken to face +z.
     upright = depth == 0 < height and not (spec.patterns or spec.scans or spec.up)
     rotation = frames.rotation(spec.facing or ("+y" if upright else "+z"), spec.up)
+    # Rounding to a picometre keeps mirrored positions equal, and adding zero removes −0.0.
     return ((points - points.mean(axis=0) * spec.centre) @ rotation.T).round(12) + 0.0
 
 

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.array import frames, phase_centres
 from sigmabeam.design.array.directions import unit_vectors
-from sigmabeam.design.array.embedded import EmbeddedSet, Sampled
-from sigmabeam.design.array.gridded import Gridded, grid_vectors
-from sigmabeam.design.array.interpolation import Band
+from sigmabeam.design.array.embedded import EmbeddedSet, SampledFields
+from sigmabeam.design.array.interpolation import FrequencyInterpolator
 from sigmabeam.design.array.model import Array
 from sigmabeam.design.array.networks import accepted_share, scattering_of
-from sigmabeam.design.array.ports import Accepted, Fixed, Swept
+from sigmabeam.design.array.pattern_grid import PatternGrid, grid_vectors
+from sigmabeam.design.array.ports import AcceptedPower, ConstantMatrix, InterpolatedMatrix
 from sigmabeam.design.array.scans import PlaneWaveSpectra
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.formats.patterns import Patterns, read_patterns
@@ -25,17 +25,23 @@ from sigmabeam.design.spec.array_files import PatternsSpec, ScansSpec
 
 log = logging.getLogger(__name__)
 
+# A layout this many wavelengths from the files' positions gets a warning. It is under the usual
+# half-wave spacing, so swapped neighbours show, but leaves room for error in a phase centre.
+_MAX_POSITION_ERROR = 0.4
+# The feeds' common phase is one number per frequency, so about this many directions will do.
+_FEED_PHASE_DIRECTIONS = 500
+# Directions 5° apart, at which the files are probed for a field in front and behind.
 _FRONT = unit_vectors(*np.meshgrid(*[np.linspace(-90, 90, 37)] * 2)).reshape(-1, 3)
 _BACK = (_FRONT * [1, -1, 1])[_FRONT[:, 1] > 1e-3]
 
 
 def from_patterns(spec: ArraySpec, data: PatternsSpec, layout_m: NDArray | None) -> Array:
     """The array of `data`, at the locations `layout_m` [location, 3] if the spec gives any."""
-    key, rotation = "array.patterns", frames.rotation(spec.facing or "+z", spec.up)
+    key = "array.patterns"
+    rotation = frames.rotation(spec.facing or "+z", spec.up)
     patterns = _as_stated(read_patterns(data.files, request=data.request), data)
-    wavelengths = (
-        None if patterns.frequencies_hz is None else spec.wave_speed / patterns.frequencies_hz
-    )
+    frequencies_hz = patterns.frequencies_hz
+    wavelengths = None if frequencies_hz is None else spec.wave_speed / frequencies_hz
     centres = _pattern_centres(patterns, wavelengths, layout_m)
     shortest = None if wavelengths is None else wavelengths[-1]
     positions, references = _place(key, spec, centres, layout_m, rotation, shortest)
@@ -43,29 +49,32 @@ def from_patterns(spec: ArraySpec, data: PatternsSpec, layout_m: NDArray | None)
     offsets = np.zeros((patterns.fields.shape[1], len(patterns), 3))
     if wavelengths is not None and not patterns.own_phase:
         offsets = references / wavelengths[:, None, None]
-    samples = Gridded(patterns, _scale(patterns, scattering), offsets)
+    samples = PatternGrid(patterns, _scale(patterns, scattering), offsets)
     front, back = (samples.vectors(0, half @ rotation, slice(1)) for half in (_FRONT, _BACK))
     whole = patterns.covers_sphere or data.outside_angles == "zero" or not np.isnan(front).any()
     if whole and not patterns.covers_sphere and data.outside_angles != "zero":
         log.warning("%s: nothing is taken to radiate behind, where the files hold no field", key)
     grid = spherical_basis(patterns.theta_deg, patterns.phi_deg)[:, :, 0] @ patterns.axes
-    members = _embed(key, data, samples, grid, patterns.frequencies_hz, spec.wave_speed, rotation)
-    members = replace(members, zero_elsewhere=whole, forward_only=not np.nan_to_num(back).any())
-    array = replace(_array(spec, members, positions, scattering), whole_sphere=whole)
+    pattern_set = _embed(key, data, samples, grid, frequencies_hz, spec.wave_speed, rotation)
+    forward_only = not np.nan_to_num(back).any()
+    pattern_set = replace(pattern_set, zero_elsewhere=whole, forward_only=forward_only)
+    array = replace(_array(spec, pattern_set, positions, scattering), whole_sphere=whole)
     fixes_gain = patterns.power_w is not None and patterns.power_kind != "radiated"
     if spec.power == "incident":
-        return replace(array, input_power=Fixed(np.eye(len(array))) if fixes_gain else None)
+        incident = ConstantMatrix(np.eye(len(array)))
+        return replace(array, input_power=incident if fixes_gain else None)
     if scattering is None or not fixes_gain:
         raise InputError('array.power: "accepted" needs S-parameters and the incident power')
-    return replace(array, input_power=Accepted("scattering", scattering))
+    return replace(array, input_power=AcceptedPower("scattering", scattering))
 
 
 def from_scans(spec: ArraySpec, data: ScansSpec, layout_m: NDArray | None) -> Array:
     """The array of `data`, at the locations `layout_m` [location, 3] if the spec gives any."""
-    key, rotation = "array.scans", frames.rotation(spec.facing or "+z", spec.up)
+    key = "array.scans"
+    rotation = frames.rotation(spec.facing or "+z", spec.up)
     scans = read_scans(data.files)
     spectra = PlaneWaveSpectra(scans, spec.wave_speed, name=key)
-    # Wide angles show the edge of the scan more than the elements.
+    # Only θ under 50° is used, since wide angles show the edge of the scan more than the elements.
     grid = spherical_basis(np.arange(0, 50, 2.0), np.arange(0, 360, 3.0))[:, :, 0]
     longest, shortest = spec.wave_speed / scans.frequencies_hz[[0, -1]]
     centres = scans.positions_m
@@ -77,9 +86,9 @@ def from_scans(spec: ArraySpec, data: ScansSpec, layout_m: NDArray | None) -> Ar
     centres = np.zeros((1, 3)) if centres is None else centres
     positions, references = _place(key, spec, centres, layout_m, rotation, shortest)
     samples = spectra.about(references)
-    members = _embed(key, data, samples, grid, scans.frequencies_hz, spec.wave_speed, rotation)
-    members = replace(members, forward_only=bool(rotation[1, 2] == 1))
-    return _array(spec, members, positions, scattering_of(spec, len(positions), None))
+    pattern_set = _embed(key, data, samples, grid, scans.frequencies_hz, spec.wave_speed, rotation)
+    pattern_set = replace(pattern_set, forward_only=bool(rotation[1, 2] == 1))
+    return _array(spec, pattern_set, positions, scattering_of(spec, len(positions), None))
 
 
 def _as_stated(patterns: Patterns, data: PatternsSpec) -> Patterns:
@@ -144,7 +153,7 @@ def _place(
     # The files' origin need not be the layout's.
     references = (positions - positions.mean(axis=0)) @ rotation + centres.mean(axis=0)
     misses = np.linalg.norm(references - centres, axis=1)
-    if wavelength_m and np.nan_to_num(misses).max() > 0.4 * wavelength_m:
+    if wavelength_m and np.nan_to_num(misses).max() > _MAX_POSITION_ERROR * wavelength_m:
         log.warning(
             "%s: the files put element %d some %.3g m from its place in the layout; check the "
             "order of the files, array.facing and array.up",
@@ -155,53 +164,52 @@ def _place(
     return positions, references
 
 
-def _scale(patterns: Patterns, scattering: Swept | None) -> NDArray:
+def _scale(patterns: Patterns, scattering: InterpolatedMatrix | None) -> NDArray:
     """The factors [element, frequency] from peak volts to rms volts for one incident watt."""
     power = patterns.power_w
     if power is None or patterns.power_kind == "radiated":
         return np.full(patterns.fields.shape[:2], np.sqrt(0.5))
-    matched = scattering is not None and scattering.matrices.shape[-1] == len(patterns)
-    if (
-        scattering
-        and matched
-        and patterns.power_kind == "accepted"
-        and patterns.frequencies_hz is not None
-    ):
-        power = power / accepted_share(scattering, patterns.frequencies_hz)
+    accepted_at_hz = patterns.frequencies_hz if patterns.power_kind == "accepted" else None
+    if accepted_at_hz is not None and scattering and scattering.matrices.shape[-1] == len(patterns):
+        power = power / accepted_share(scattering, accepted_at_hz)
     return 1 / np.sqrt(2 * power)
 
 
 def _embed(
     key: str,
     data: ScansSpec,
-    samples: Sampled,
+    samples: SampledFields,
     grid: NDArray,
     frequencies_hz: NDArray | None,
     wave_speed: float,
     rotation: NDArray,
 ) -> EmbeddedSet:
-    """The samples as a set, judged on the directions `grid` [row, column, 3]."""
+    """The samples as a set. Its radius and feed phases come from `grid` [row, column, 3]."""
     directions = grid.reshape(-1, 3)
     count = 1 if frequencies_hz is None else len(frequencies_hz)
     highest = samples.vectors(count - 1, directions).reshape(*grid.shape, -1)
-    some = directions[:: len(directions) // 500 | 1]
+    some = directions[:: len(directions) // _FEED_PHASE_DIRECTIONS | 1]
     phases = phase_centres.feed_phases(samples.vectors(f, some) for f in range(count))
-    band, radius = None, 0.0
+    band = None
+    radius = 0.0
     if frequencies_hz is not None:
         remedy = f' or set {key}.outside_band = "hold"'
-        band = Band(key, frequencies_hz, data.outside_band == "hold", remedy)
-        radius = phase_centres.reach(grid, highest, wave_speed / frequencies_hz[-1])
+        band = FrequencyInterpolator(key, frequencies_hz, data.outside_band == "hold", remedy)
+        radius = phase_centres.current_radius_m(grid, highest, wave_speed / frequencies_hz[-1])
     return EmbeddedSet(key, samples, highest.shape[-1], rotation, band, phases, radius)
 
 
 def _array(
-    spec: ArraySpec, members: EmbeddedSet, positions: NDArray, scattering: Swept | None
+    spec: ArraySpec,
+    pattern_set: EmbeddedSet,
+    positions: NDArray,
+    scattering: InterpolatedMatrix | None,
 ) -> Array:
     return Array(
         positions_m=positions,
-        elements=members.elements * (len(positions) // members.count),
+        elements=pattern_set.elements * (len(positions) // pattern_set.count),
         wave_speed=spec.wave_speed,
         loss_ohm=np.zeros(len(positions)),
         scattering=scattering,
-        frequencies_hz=None if members.band is None else members.band.frequencies_hz,
+        frequencies_hz=None if pattern_set.band is None else pattern_set.band.frequencies_hz,
     )

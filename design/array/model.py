@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.array.elements import Element
-from sigmabeam.design.array.embedded import Embedded, EmbeddedSet
-
-__all__ = ["Array", "PortMatrix"]
+from sigmabeam.design.array.embedded import EmbeddedElement, EmbeddedSet
 
 PortMatrix = Callable[[NDArray], NDArray]
 """Maps frequencies [F] in Hz to matrices [F, element, element]."""
@@ -18,15 +16,21 @@ PortMatrix = Callable[[NDArray], NDArray]
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """Elements at `positions_m` [element, 3], each with a series loss `loss_ohm` [element].
+    """Where the elements are, what they radiate and what driving them costs.
 
-    `input_power`, where known, is the Hermitian W for which a drive b costs bᴴWb watts; without
-    it the cost is what is radiated plus what the losses take. `impedance` and `scattering` are the
-    ports' Z and S matrices, where known. `incident` turns a drive into the waves that S acts on,
-    where the drive is a current and not those waves already.
-
-    Patterns from files are known at `frequencies_hz`, and between them. Unless they cover the
-    `whole_sphere`, the radiated power is unknown, and with it the directivity.
+    Attributes:
+        positions_m: x, y and z, [element, 3].
+        elements: What each element radiates.
+        wave_speed: In metres per second.
+        loss_ohm: Each element's series loss, [element].
+        input_power: The Hermitian W for which a drive b costs bᴴWb watts. Without it, the cost is
+            the radiated power plus the losses.
+        impedance, scattering: The ports' Z and S matrices, where known.
+        incident: Turns a drive of currents into the incident waves that S acts on. It is None where
+            the drive is those waves already.
+        frequencies_hz: The frequencies of the pattern files, if the elements come from files.
+        whole_sphere: False if the patterns do not cover the sphere. The radiated power, and so the
+            directivity, is then unknown.
     """
 
     positions_m: NDArray
@@ -58,18 +62,20 @@ class Array:
 
     @cached_property
     def _embedded(self) -> EmbeddedSet | None:
-        """The set that the elements make up, if they do; it is far faster to evaluate at once."""
+        """The set of patterns, if it is the whole array: it is far faster to evaluate at once."""
         first = self.elements[0]
-        if isinstance(first, Embedded) and first.members.elements == self.elements:
-            return first.members
+        if isinstance(first, EmbeddedElement) and first.pattern_set.elements == self.elements:
+            return first.pattern_set
         return None
 
     @property
     def components(self) -> int:
+        """1 for a scalar field; 2 for a polarised one, horizontal and then vertical."""
         return self.elements[0].components
 
     @property
     def forward_only(self) -> bool:
+        """True if no element radiates toward y < 0."""
         return all(element.forward_only for element in self.kinds)
 
     def phases(self, frequency_hz: ArrayLike, directions: NDArray) -> NDArray:
@@ -78,10 +84,14 @@ class Array:
         return np.exp(2j * np.pi * per_metre * (directions @ self.positions_m.T))
 
     def fields(self, frequency_hz: ArrayLike, directions: NDArray) -> NDArray:
-        """Each element's far field about the origin, [..., component, element].
+        """Each element's far field for a unit drive, with its phase referred to the origin.
 
-        `frequency_hz` [...] and `directions` [..., 3] broadcast. `fields(...) @ drive` is the
-        array's field.
+        Args:
+            frequency_hz: [...].
+            directions: Unit vectors [..., 3]. They broadcast with the frequencies.
+
+        Returns:
+            Complex, [..., component, element]. `fields(...) @ drive` is the array's field.
         """
         frequency_hz = np.asarray(frequency_hz, dtype=float)
         if self._embedded is not None:

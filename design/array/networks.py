@@ -7,51 +7,53 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array.interpolation import Band
+from sigmabeam.design.array.interpolation import FrequencyInterpolator
 from sigmabeam.design.array.model import Array
-from sigmabeam.design.array.ports import Accepted, Fixed, Swept
+from sigmabeam.design.array.ports import AcceptedPower, ConstantMatrix, InterpolatedMatrix
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats import touchstone
 from sigmabeam.design.formats.patterns import Patterns
 from sigmabeam.design.formats.table import read_table
-from sigmabeam.design.formats.touchstone import Network, read_touchstone
+from sigmabeam.design.formats.touchstone import SUFFIX, PortNetwork, read_touchstone
 from sigmabeam.design.spec.array import ArraySpec
 
 log = logging.getLogger(__name__)
 
+# Rounded data may be slightly active: up to this share of the largest power is let pass.
 _PASSIVITY_TOLERANCE = 0.01
+# Patterns and S-parameters of one model agree on a port's accepted share but for rounding, so a
+# difference above this suggests another model or another order of the ports.
+_ACCEPTED_SHARE_TOLERANCE = 0.02
 
 
-def with_currents(array: Array, spec: ArraySpec) -> Array:
-    """An array whose drives are currents, with its impedance matrix."""
+def with_impedances(array: Array, spec: ArraySpec) -> Array:
+    """An array of elements with a formula, whose drives are currents, given its spec's ports."""
     key = "array.impedance" if spec.impedance else "array.s_parameters"
     given = spec.impedance or spec.s_parameters
     assert given
     losses = np.diag(array.loss_ohm)
-    if not isinstance(given, Path) or not (
-        spec.s_parameters or touchstone.SUFFIX.match(given.suffix)
-    ):
+    if not (isinstance(given, Path) and (spec.s_parameters or SUFFIX.match(given.suffix))):
         matrix = _plain_matrix(given, len(array))
         _refuse_active(key, matrix)
-        fixed = Fixed(matrix + losses)
-        return replace(array, impedance=fixed, input_power=Accepted("impedance", fixed))
+        fixed = ConstantMatrix(matrix + losses)
+        return replace(array, impedance=fixed, input_power=AcceptedPower("impedance", fixed))
     from skrf.network import s2z, z2s
 
     network = _network(key, given, len(array))
-    ohms, band = network.port_ohm, Band(key, network.frequencies_hz, hold=False)
+    ohms = network.port_ohm
+    band = FrequencyInterpolator(key, network.frequencies_hz, hold=False)
     impedances = s2z(network.scattering, ohms, "power")
     _refuse_active(key, impedances)
     impedances = impedances + losses
     # Kurokawa's (1965) incident wave is (V + Z₀I)/(2√R₀).
     ports = ohms[..., None]
     waves = (impedances + ports * np.eye(len(array))) / (2 * np.sqrt(ports.real))
-    impedance = Swept(band, impedances)
+    impedance = InterpolatedMatrix(band, impedances)
     return replace(
         array,
         impedance=impedance,
-        input_power=Accepted("impedance", impedance),
-        scattering=Swept(band, z2s(impedances, ohms, "power")),
-        incident=Swept(band, waves),
+        input_power=AcceptedPower("impedance", impedance),
+        scattering=InterpolatedMatrix(band, z2s(impedances, ohms, "power")),
+        incident=InterpolatedMatrix(band, waves),
     )
 
 
@@ -71,14 +73,16 @@ def _refuse_active(key: str, impedances: NDArray) -> None:
         raise InputError(f"{key}: the matrix is not passive: some drive would cost no power")
 
 
-def _network(key: str, path: Path, count: int) -> Network:
+def _network(key: str, path: Path, count: int) -> PortNetwork:
     network = read_touchstone(path)
     if len(network) != count:
         raise InputError(f"{key}: {path} has {len(network)} ports, for {count} elements")
     return network
 
 
-def scattering_of(spec: ArraySpec, count: int, patterns: Patterns | None) -> Swept | None:
+def scattering_of(
+    spec: ArraySpec, count: int, patterns: Patterns | None
+) -> InterpolatedMatrix | None:
     """The S-parameters that go with embedded patterns, in the order of those patterns."""
     path = spec.s_parameters
     if path is None and patterns and patterns.touchstone and len(patterns) == count:
@@ -97,28 +101,31 @@ def scattering_of(spec: ArraySpec, count: int, patterns: Patterns | None) -> Swe
         log.warning("%s is not passive: some drive would reflect more than it is fed", path.name)
     data = spec.patterns or spec.scans
     hold = bool(data and data.outside_band == "hold")
-    scattering = Swept(Band("array.s_parameters", network.frequencies_hz, hold), matrices)
+    band = FrequencyInterpolator("array.s_parameters", network.frequencies_hz, hold)
+    scattering = InterpolatedMatrix(band, matrices)
     if patterns and len(patterns) == count:
         _check_port_order(path, scattering, patterns)
     return scattering
 
 
-def accepted_share(scattering: Swept, frequencies_hz: NDArray) -> NDArray:
-    """The share [element, frequency] of its incident power that each port, fed alone, takes."""
+def accepted_share(scattering: InterpolatedMatrix, frequencies_hz: NDArray) -> NDArray:
+    """The share [element, frequency] of its incident power that each port accepts, fed alone."""
     known = scattering.band.frequencies_hz
     matrices = scattering(np.clip(frequencies_hz, known[0], known[-1]))
     return np.maximum(1 - (np.abs(matrices) ** 2).sum(axis=1).T, 1e-12)
 
 
-def _check_port_order(path: Path, scattering: Swept, patterns: Patterns) -> None:
-    """Both sources say how much each port accepts, and they agree if the ports are in order."""
-    frequencies, accepted, fed = patterns.frequencies_hz, patterns.accepted_w, patterns.power_w
+def _check_port_order(path: Path, scattering: InterpolatedMatrix, patterns: Patterns) -> None:
+    """Warns if the patterns and the S-parameters disagree on the power that each port accepts."""
+    frequencies = patterns.frequencies_hz
+    accepted = patterns.accepted_w
+    fed = patterns.power_w
     if frequencies is None or accepted is None or fed is None or patterns.power_kind != "incident":
         return
     known = scattering.band.frequencies_hz
     shared = np.isclose(frequencies[:, None], known, rtol=1e-6).any(axis=1)
     errors = np.abs(accepted_share(scattering, frequencies) - accepted / fed) * shared
-    if errors.max() > 0.02:
+    if errors.max() > _ACCEPTED_SHARE_TOLERANCE:
         log.warning(
             "element %d accepts another share of its power in its pattern file than in %s; "
             "are they of the same model, and in the same order?",

@@ -6,8 +6,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-# The detail of a pattern reaches about this many times its root mean square.
+# The outermost currents are taken to lie at this many times their rms radius, as for a Gaussian.
 _PEAK_TO_RMS = 3.0
+# Samples further apart than this chord, about 47°, are too far apart to give a phase slope.
+_MAX_STEP = 0.8
 _NEIGHBOURS = ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1]))
 
 
@@ -18,18 +20,20 @@ def _neighbours(
     for ahead, behind in _NEIGHBOURS:
         steps = directions[ahead] - directions[behind]
         known = ~np.isnan(vectors[ahead] + vectors[behind]).any(axis=(-1, -2))
-        near = known & (np.linalg.norm(steps, axis=-1) < 0.8)
+        near = known & (np.linalg.norm(steps, axis=-1) < _MAX_STEP)
         yield steps[near], vectors[ahead][near], vectors[behind][near]
 
 
 def phase_centres(directions: NDArray, vectors: NDArray, wavelength_m: float) -> NDArray:
-    """The points [element, 3] about which fields [row, column, xyz, element] have flattest phase.
+    """The points [element, 3] about which the fields have the flattest phase.
 
-    `directions` [row, column, 3] is their grid. Between neighbours the phase moves by k Δu·r, so
-    r follows by least squares, weighted by power.
+    `vectors` [row, column, xyz, element] are the fields on the grid `directions` [row, column, 3].
+    Between neighbours the phase changes by k Δu·r, so r follows by least squares, weighted by
+    power.
     """
     count = vectors.shape[-1]
-    normal, moment = np.zeros((count, 3, 3)), np.zeros((count, 3))
+    normal = np.zeros((count, 3, 3))
+    moment = np.zeros((count, 3))
     for steps, ahead, behind in _neighbours(directions, vectors):
         products = (ahead * behind.conj()).sum(axis=1)
         power = np.abs(products).T
@@ -39,8 +43,8 @@ def phase_centres(directions: NDArray, vectors: NDArray, wavelength_m: float) ->
     return centres[..., 0] * wavelength_m / (2 * np.pi)
 
 
-def reach(directions: NDArray, vectors: NDArray, wavelength_m: float) -> float:
-    """How far from their phase reference the currents reach, judged by the fields' detail."""
+def current_radius_m(directions: NDArray, vectors: NDArray, wavelength_m: float) -> float:
+    """How far the currents reach from their phase reference, from how fast the fields vary."""
     slope = np.zeros(vectors.shape[-1])
     for steps, ahead, behind in _neighbours(directions, vectors):
         squares = (steps**2).sum(axis=-1)
@@ -51,6 +55,6 @@ def reach(directions: NDArray, vectors: NDArray, wavelength_m: float) -> float:
 
 
 def feed_phases(fields: Iterable[NDArray]) -> NDArray:
-    """The phase [frequency] that fields, given frequency by frequency, gain in common."""
+    """The phase [frequency] that all `fields`, one array per frequency, gain in common."""
     steps = [np.angle(np.nansum(after * before.conj())) for before, after in pairwise(fields)]
     return np.cumsum([0.0, *steps])

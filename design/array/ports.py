@@ -6,16 +6,17 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array.elements import WAVE_IMPEDANCE_OHM
-from sigmabeam.design.array.interpolation import Band
+from sigmabeam.design.array.interpolation import FrequencyInterpolator
 from sigmabeam.design.array.model import Array, PortMatrix
 from sigmabeam.design.numerics.decibels import power_db
+from sigmabeam.design.numerics.free_space import WAVE_IMPEDANCE_OHM
 
+# Keeps the ratios finite for a drive of zero.
 _FLOOR = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
-class Fixed:
+class ConstantMatrix:
     """A `PortMatrix` that is the same at every frequency."""
 
     matrix: NDArray
@@ -25,10 +26,10 @@ class Fixed:
 
 
 @dataclass(frozen=True, eq=False)
-class Swept:
-    """A `PortMatrix` between `matrices` [frequency, port, port]."""
+class InterpolatedMatrix:
+    """A `PortMatrix` that is interpolated between `matrices` [frequency, port, port]."""
 
-    band: Band
+    band: FrequencyInterpolator
     matrices: NDArray
 
     def __call__(self, frequency_hz: NDArray) -> NDArray:
@@ -38,8 +39,8 @@ class Swept:
 
 
 @dataclass(frozen=True, eq=False)
-class Accepted:
-    """The power that ports take: I − SᴴS of incident waves, or (Z + Zᴴ)/2 of currents."""
+class AcceptedPower:
+    """The `PortMatrix` of accepted power: I − SᴴS for incident waves, (Z + Zᴴ)/2 for currents."""
 
     of: Literal["scattering", "impedance"]
     matrix: PortMatrix
@@ -60,11 +61,11 @@ class Accepted:
 def port_metrics(
     array: Array, frequency_hz: NDArray, drive: NDArray, toward: NDArray | None = None
 ) -> dict[str, float]:
-    """What S-parameters say of a `drive` [frequency, element]; nothing where there are none.
+    """The reflection figures of a `drive` [frequency, element]; none without S-parameters.
 
     `tarc_db` is the worst total active reflection coefficient. `mismatch_loss_db` sums the powers
-    over the frequencies, and so do the gains in the direction `toward` [3]: `realised_gain_db`
-    against the incident power, and `accepted_gain_db` against what the ports take of it.
+    over the frequencies. So do the gains in the direction `toward` [3]: `realised_gain_db` against
+    the incident power, and `accepted_gain_db` against the accepted power.
     """
     if array.scattering is None:
         return {}

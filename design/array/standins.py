@@ -10,13 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.constants import speed_of_light
 
-from sigmabeam.design.array.elements import WAVE_IMPEDANCE_OHM
 from sigmabeam.design.atomic import write_text
 from sigmabeam.design.formats.patterns import Patterns, write_patterns
 from sigmabeam.design.formats.patterns.model import spherical_basis
 from sigmabeam.design.formats.scans import Scans
-
-__all__ = ["coupled_dipoles", "mixed_size_scans", "write_coupled_dipoles"]
+from sigmabeam.design.numerics.free_space import WAVE_IMPEDANCE_OHM
 
 _AXIS = np.array([0.0, 1.0, 0.0])
 _MIRROR = np.array([1.0, 1.0, -1.0])
@@ -24,19 +22,21 @@ _PORT_OHM = 50.0
 
 
 def dipole_field(offsets_m: NDArray, wavenumber: float) -> NDArray:
-    """The exact field [..., 3] at offsets [..., 3] from a short dipole; at none, its lossy part.
+    """The exact field [..., 3] at offsets [..., 3] from a short dipole along y.
 
-    Far away it is −j exp(−jkr)/r times the part of the axis that lies across the path.
+    Far away it is −j exp(−jkr)/r times the part of the axis that lies across the path. At an offset
+    of zero it is the finite part of the field, which gives the radiation resistance.
     """
     distances = np.linalg.norm(offsets_m, axis=-1, keepdims=True)
     apart = np.where(distances > 0, distances, 1)
-    along, x = offsets_m * offsets_m[..., 1:2] / apart**2, wavenumber * apart
+    along = offsets_m * offsets_m[..., 1:2] / apart**2
+    x = wavenumber * apart
     shape = 1j * (_AXIS - along) / x + (_AXIS - 3 * along) * (1 / x**2 - 1j / x**3)
     return -wavenumber * np.where(distances > 0, np.exp(-1j * x) * shape, 2 / 3 * _AXIS)
 
 
 def _over_ground(points_m: NDArray, dipoles_m: NDArray, wavenumber: float) -> NDArray:
-    """[point, dipole, 3], with each dipole's image."""
+    """The fields [point, dipole, 3] of dipoles together with their images in the ground."""
     direct, image = (points_m[:, None] - source for source in (dipoles_m, dipoles_m * _MIRROR))
     return dipole_field(direct, wavenumber) - dipole_field(image, wavenumber)
 
@@ -52,16 +52,21 @@ def coupled_dipoles(
     mutual impedances are exact, so power balances.
     """
     middle = float(np.mean(frequencies_hz))
-    pitch, height = speed_of_light / max(frequencies_hz) / 2, speed_of_light / middle / 4
+    pitch = speed_of_light / max(frequencies_hz) / 2
+    height = speed_of_light / middle / 4
     cells = np.indices(count).reshape(2, -1).T - (np.array(count) - 1) / 2
     positions = np.column_stack([cells * [pitch, -pitch], np.zeros(len(cells))])
-    dipoles, identity = positions + np.array([0, 0, height]), np.eye(len(cells))
+    dipoles = positions + np.array([0, 0, height])
+    identity = np.eye(len(cells))
     theta, phi = np.arange(0, 91, 3.0), np.arange(0, 360, 4.0)
     basis = spherical_basis(theta, phi)
-    directions, across = basis[:, :, 0], basis[:, :, 1:] @ _AXIS
-    fields, scattering = [], []
+    directions = basis[:, :, 0]
+    across = basis[:, :, 1:] @ _AXIS
+    fields = []
+    scattering = []
     for frequency in frequencies_hz:
         wavenumber = 2 * np.pi * frequency / speed_of_light
+        # In units of the radiation resistance; 1.5 is a short dipole's directivity.
         impedance = -1.5 * _over_ground(dipoles, dipoles, wavenumber) @ _AXIS / wavenumber
         impedance += 2j * (frequency / middle - middle / frequency) * identity
         admittance = np.linalg.inv(impedance + identity)
@@ -84,7 +89,15 @@ def coupled_dipoles(
 
 
 def write_coupled_dipoles(folder: Path | str, count: tuple[int, int] = (8, 6)) -> tuple[Path, Path]:
-    """Write `coupled_dipoles` as `stand-in.npz` and `stand-in.sNp`, and give those paths."""
+    """Write the computed patterns and S-parameters of a coupled dipole array, for 8 to 12 GHz.
+
+    Args:
+        folder: Where to write `stand-in.npz` and `stand-in.sNp`.
+        count: The columns and rows of the grid.
+
+    Returns:
+        The two paths, for `array.patterns` and `array.s_parameters`.
+    """
     patterns, scattering = coupled_dipoles(count)
     assert patterns.frequencies_hz is not None
     paths = Path(folder, "stand-in.npz"), Path(folder, f"stand-in.s{len(patterns)}p")
@@ -110,8 +123,11 @@ def mixed_size_scans(cells: int = 8, frequency_hz: float = 2e9) -> Scans:
     _, element_of = np.unique(np.where(small, places, places // 2 * 2), axis=0, return_inverse=True)
     feeds = np.eye(element_of.max() + 1)[element_of.ravel()]
     dipoles = np.column_stack([places - cells + 0.5, np.full(len(places), 0.8)]) * wavelength / 4
+    # 0.5 dB in nepers, and 10° in radians.
     errors = np.random.default_rng(2013).normal(size=(feeds.shape[1], 2)) @ [0.058, 0.175j]
     steps = np.indices((8 * cells, 8 * cells)).reshape(2, -1).T - 4 * cells
+    # Steps of 0.55 wavelengths do not alias on a triangular lattice. The plane is two wavelengths
+    # up, and reaches five beyond the array.
     plane = steps @ np.array([[1, 0], [0.5, np.sqrt(0.75)]]) * 0.55
     plane = plane[np.abs(plane).max(axis=1) <= cells / 4 + 5]
     points = np.column_stack([plane, np.full(len(plane), 2)]) * wavelength

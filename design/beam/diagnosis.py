@@ -12,31 +12,44 @@ from sigmabeam.design.beam.refinement import GUARD_DB, refine
 from sigmabeam.design.beam.synthesis import Synthesis
 from sigmabeam.design.errors import InfeasibleError, SolverError
 from sigmabeam.design.numerics.decibels import amplitude_db
-from sigmabeam.design.solver import Infeasible, blas_threads
+from sigmabeam.design.solver import InfeasibleProgramError, blas_threads
 
 log = logging.getLogger(__name__)
 
-# A level that takes thousands of times the usual tap energy is not within reach.
-_RIDGE = 1e-3
-_MOST_NAMED = 8
-_HOLDS_THE_BEAM = (
+# The weight of tap energy when the best level is sought: a level that takes thousands of times the
+# usual energy does not count as within reach.
+_LEVEL_RIDGE = 1e-3
+# Keeps the advice to a line or two.
+_MAX_NAMED_BOUNDS = 8
+# A region whose peak cannot be brought more than 1.4 dB below the beam probably contains the beam.
+_MAIN_BEAM_LEVEL = 0.85
+_MAIN_BEAM_HINT = (
     ". The region seems to hold the main beam or a copy of it: a grating lobe, the mirror image "
     "behind the array, or the cone about a line array, for which give the region one elevation"
 )
 
 
 def synthesise(synthesis: Synthesis, margin_db: float = 0.0) -> NDArray:
-    """The optimal x, which meets every bound with `margin_db` to spare over its whole domain.
+    """Solve a beam's problem, so that every bound holds over its whole domain.
 
-    Raises `InfeasibleError`, which without a margin names the bound at fault and the best level
-    within reach, or `SolverError`.
+    Args:
+        synthesis: The problem, such as `BeamProblem.synthesis`.
+        margin_db: How far below its limit every bound must stay.
+
+    Returns:
+        The optimal parameters x [size], which `BeamProblem.taps` turns into taps.
+
+    Raises:
+        InfeasibleError: The bounds cannot be met. Without a margin, the message names the bound at
+            fault and the best level within reach.
+        SolverError: The solver gave up.
     """
     with blas_threads(synthesis.basis.shape[1] ** 3 * 2):
         try:
             return refine(synthesis, margin_db)
-        except (Infeasible, SolverError) as error:
+        except (InfeasibleProgramError, SolverError) as error:
             failure = error
-        if margin_db > 0 and isinstance(failure, Infeasible):
+        if margin_db > 0 and isinstance(failure, InfeasibleProgramError):
             raise InfeasibleError(f"{synthesis.key} cannot be met with {margin_db:g} dB to spare")
         log.info("%s: no solution; looking for the cause", synthesis.key)
         if cause := _find_cause(synthesis):
@@ -44,16 +57,19 @@ def synthesise(synthesis: Synthesis, margin_db: float = 0.0) -> NDArray:
         try:
             # Every bound is within reach, so the spec may lie within the guard of the edge.
             return refine(synthesis, margin_db - GUARD_DB)
-        except (Infeasible, SolverError):
+        except (InfeasibleProgramError, SolverError):
             raise SolverError(
                 f"{synthesis.key}: the solver failed, though the spec may be feasible: {failure}. "
                 "A bound in limits, such as tap_energy, makes the problem easier"
-                + _to_ease(synthesis.bounds)
+                + _other_bounds_advice(synthesis.bounds)
             ) from failure
 
 
 def _find_cause(synthesis: Synthesis) -> str | None:
-    """Adds the bounds in turn. The first that is out of reach of those before it is at fault."""
+    """Why there is no solution, or None if no bound is to blame.
+
+    The bounds are added in turn. The first that cannot be met beside those before it is blamed.
+    """
     bounds = synthesis.bounds
     if _is_infeasible(synthesis, ()):
         own = "your own constraints contradict" if synthesis.extra else "the structure rules out"
@@ -63,39 +79,38 @@ def _find_cause(synthesis: Synthesis) -> str | None:
         if later and not _is_infeasible(synthesis, (*earlier, bound), or_unsolved=True):
             continue
         best = _best_level(synthesis, bound, earlier)
-        assert bound.limit is not None
-        verdict, ease = f"{_stated(bound)} cannot be met", _to_ease(earlier)
+        verdict = f"{_stated(bound)} cannot be met"
+        advice = _other_bounds_advice(earlier)
         if best is None and _is_infeasible(synthesis, (*earlier, bound)):
-            return f"{verdict}, and the solver could not find the best level within reach{ease}"
-        if best is None or best <= bound.limit:
+            return f"{verdict}, and the solver could not find the best level within reach{advice}"
+        if best is None or best <= bound.scale:
             continue
         overall = _best_level(synthesis, bound, earlier + later) if later else best
         if overall is not None:
-            hint = _HOLDS_THE_BEAM if isinstance(bound, SidelobePeak) and best > 0.85 else ""
+            if isinstance(bound, SidelobePeak) and best > _MAIN_BEAM_LEVEL:
+                advice = _MAIN_BEAM_HINT
             beside = "the other bounds" if len(bounds) > 1 else "these elements and taps"
             beside += " and your own constraints" if synthesis.extra else ""
-            reach = f"the best within reach is {_show(overall)}"
-            return f"{verdict}; with {beside}, {reach}{hint or ease}"
+            return f"{verdict}; with {beside}, {_within_reach(overall)}{advice}"
         others = ", ".join(other.key for other in later)
-        reach = f"the best within reach is {_show(best)}"
-        return f"{verdict}; {reach}, and that without {others}{ease}"
+        return f"{verdict}; {_within_reach(best)}, and that without {others}{advice}"
     return None
 
 
 def _stated(bound: Bound) -> str:
-    assert bound.limit is not None
-    return f"{bound.key} = {amplitude_db(bound.limit):g} dB"
+    return f"{bound.key} = {amplitude_db(bound.scale):g} dB"
 
 
-def _to_ease(bounds: tuple[Bound, ...]) -> str:
-    """Of bounds that conflict the last is blamed, but the one set too tight may be any of them."""
-    named = ", ".join(map(_stated, bounds[:_MOST_NAMED]))
+def _other_bounds_advice(bounds: tuple[Bound, ...]) -> str:
+    """Of bounds that conflict, the last is blamed, but any of them may be the one set too tight."""
+    named = ", ".join(map(_stated, bounds[:_MAX_NAMED_BOUNDS]))
     return f".\nIt may also help to ease {named}" if bounds else ""
 
 
-def _show(level: float) -> str:
-    """Rounded up past the guard, so that the figure can be pasted into the spec."""
-    return f"{np.ceil(100 * (amplitude_db(level) + GUARD_DB)) / 100:.2f} dB"
+def _within_reach(level: float) -> str:
+    """The level is rounded up past the guard, so that it can be pasted into the spec."""
+    level_db = np.ceil(100 * (amplitude_db(level) + GUARD_DB)) / 100
+    return f"the best within reach is {level_db:.2f} dB"
 
 
 def _is_infeasible(
@@ -103,7 +118,7 @@ def _is_infeasible(
 ) -> bool:
     try:
         refine(replace(synthesis, bounds=bounds, objective=()), estimate=True)
-    except Infeasible:
+    except InfeasibleProgramError:
         return True
     except SolverError:
         return or_unsolved
@@ -111,8 +126,8 @@ def _is_infeasible(
 
 
 def _best_level(synthesis: Synthesis, bound: Bound, others: tuple[Bound, ...]) -> float | None:
-    search = replace(synthesis, bounds=others, objective=(bound,), level_ridge=_RIDGE)
+    search = replace(synthesis, bounds=others, objective=(bound,), level_ridge=_LEVEL_RIDGE)
     try:
         return bound.level(refine(search, estimate=True))
-    except (Infeasible, SolverError):
+    except (InfeasibleProgramError, SolverError):
         return None

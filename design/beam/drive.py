@@ -11,11 +11,16 @@ from sigmabeam.design.numerics.chunks import chunked
 
 @dataclass(frozen=True, eq=False)
 class DriveMap:
-    """Element k is driven by Σ_p basis(f)[k, p] · x[k, p], for real x of the given `shape`.
+    """Element k is driven by Σ_p basis(f)[k, p] · x[k, p], for real parameters x.
 
-    `basis` maps frequencies [...] to [..., element, parameter], or to [..., 1, parameter] if the
-    elements share it. `delay_s` is its largest delay either way, which bounds how fast a drive
-    can change with frequency. Everywhere else x is flat, element after element.
+    Everywhere else x is flat, [size], element after element.
+
+    Attributes:
+        basis: Maps frequencies [...] in Hz to [..., element, parameter], or to [..., 1, parameter]
+            if the elements share it.
+        shape: The number of elements, and of parameters per element.
+        delay_s: The largest delay or advance in the basis, which bounds how fast a drive can change
+            with frequency.
     """
 
     basis: Callable[[NDArray], NDArray]
@@ -35,18 +40,21 @@ class DriveMap:
         return np.broadcast_to(self.basis(frequency_hz), (*np.shape(frequency_hz), *self.shape))
 
     def drives(self, x: NDArray, frequency_hz: ArrayLike) -> NDArray:
-        """Every element's drive, [..., element]."""
+        """Every element's complex drive [..., element], for x [size] at `frequency_hz` [...]."""
         x = x.reshape(self.shape)
 
-        def piece(frequency_hz: NDArray) -> NDArray:
+        def chunk(frequency_hz: NDArray) -> NDArray:
             basis = self.basis(frequency_hz)
             if basis.shape[-2] > 1:
                 return np.einsum("...kp,kp->...k", basis, x)
             return (basis.reshape(-1, self.shape[1]) @ x.T).reshape(*basis.shape[:-2], len(x))
 
-        return chunked(piece, sum(self.shape), frequency_hz)
+        return chunked(chunk, sum(self.shape), frequency_hz)
 
     def rows(self, weights: NDArray, frequency_hz: NDArray) -> NDArray:
-        """Σ_k weights[..., row, k] · drive_k as functions of x: [..., row, size]."""
+        """The matrix [..., row, size] that takes x to weighted sums of the drives.
+
+        `weights` [..., row, element] and `frequency_hz` [...] broadcast.
+        """
         rows = weights[..., None] * self.basis(frequency_hz)[..., None, :, :]
         return rows.reshape(*rows.shape[:-2], self.size)

@@ -1,7 +1,7 @@
 """A beam's pattern as a linear function of its parameters."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -10,20 +10,21 @@ from numpy.typing import ArrayLike, NDArray
 from sigmabeam.design.array import Array, unit_vectors
 from sigmabeam.design.array.directions import ludwig3_basis
 from sigmabeam.design.beam.drive import DriveMap
-from sigmabeam.design.beam.lattice import Lattice, find_lattice
+from sigmabeam.design.beam.lattice import ElementLattice, find_element_lattice
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.numerics.chunks import chunked
 from sigmabeam.design.numerics.quadrature import gauss_nodes
 
 Component = Literal["total", "co", "cross"]
 COMPONENTS = {"total": slice(None), "co": slice(0, 1), "cross": slice(1, 2)}
+# Limits that keep a basis over the band, and one constraint's complex rows, to about 2 GB.
 _MAX_PHASE_ENTRIES = 2**28
 _MAX_ROW_ENTRIES = 2**27
 
 
 @dataclass(frozen=True)
 class Polarisation:
-    """The co-polar unit Jones vector, as (horizontal, vertical)."""
+    """The co-polar unit Jones vector (horizontal, vertical), in Ludwig's third basis if so set."""
 
     jones: tuple[complex, complex] = (0, 1)
     ludwig3: bool = False
@@ -43,10 +44,17 @@ class Polarisation:
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """The far field of an `array` that is driven through `drive_map` over `band_hz`.
+    """The far field of a beam, as a linear function of its real parameters x [size].
 
-    Frequencies, azimuths and elevations (in degrees) broadcast to [...]. A polarised field has
-    two components, co-polar and cross-polar; a scalar field has one.
+    In every method, `frequency_hz`, `azimuth` and `elevation` (in degrees) broadcast to [...]. A
+    polarised field has two components, co-polar and then cross-polar, and a scalar field has one.
+    An argument `component` picks "co", "cross" or, with "total", all that there are.
+
+    Attributes:
+        array: The elements.
+        drive_map: Takes x to the elements' drives.
+        band_hz: The low and high edge of the band.
+        polarisation: Which polarisation is co-polar; by default the vertical.
     """
 
     array: Array
@@ -55,41 +63,44 @@ class Pattern:
     polarisation: Polarisation = Polarisation()
 
     @cached_property
-    def lattice(self) -> Lattice | None:
-        return find_lattice(self.array)
+    def lattice(self) -> ElementLattice | None:
+        """The lattice that the elements lie on, if there is one that speeds up evaluation."""
+        return find_element_lattice(self.array)
 
     @cached_property
     def extents_m(self) -> NDArray:
-        """How far the currents reach from their centre along x, y and z."""
+        """How far the currents reach from the array's centre along x, y and z, [3]."""
         reach = max(element.radius_m for element in self.array.kinds)
         return np.ptp(self.array.positions_m, axis=0) / 2 + reach
 
     @cached_property
     def radii_m(self) -> tuple[float, float]:
-        """How far they reach from the vertical through that centre, and from the centre."""
+        """How far the currents reach from the vertical axis through the centre, and from that."""
         positions = self.array.positions_m
         offsets = positions - (positions.min(axis=0) + positions.max(axis=0)) / 2
-        reach = max(element.radius_m for element in self.array.kinds)
         flat, full = (np.linalg.norm(part, axis=1).max() for part in (offsets[:, :2], offsets))
+        reach = max(element.radius_m for element in self.array.kinds)
         return float(flat + reach), float(full + reach)
 
     @property
     def turn_rates(self) -> tuple[float, float, float]:
-        """The fastest that any part of the pattern turns, in radians: across the band, for a
-        degree of elevation and for a degree of azimuth."""
+        """Bounds on how fast any term of the pattern changes its phase, which set sampling steps.
+
+        They are in radians: across the band, per degree of elevation and per degree of azimuth.
+        """
         low, high = self.band_hz
         flat, full = (radius / self.array.wave_speed for radius in self.radii_m)
-        per_second = 2 * np.pi * high * np.pi / 180
+        per_degree_second = 2 * np.pi * high * np.pi / 180
         across = 2 * np.pi * (high - low) * (self.drive_map.delay_s + full)
-        return across, per_second * full, per_second * flat
+        return across, per_degree_second * full, per_degree_second * flat
 
     @cached_property
     def band_nodes(self) -> tuple[NDArray, NDArray]:
-        """Frequencies, and weights that give the band's mean of a power."""
+        """Frequencies in Hz and weights, each [node], that give the band's mean of a power."""
         return self.nodes(2 * self.turn_rates[0])
 
     def nodes(self, phase: float, least: int = 1) -> tuple[NDArray, NDArray]:
-        """The same for a function that turns by `phase` across the band."""
+        """As `band_nodes`, for a function that turns by `phase` radians, with `least` or more."""
         low, high = self.band_hz
         if phase * sum(self.drive_map.shape) > _MAX_PHASE_ENTRIES:
             raise InputError(
@@ -100,7 +111,7 @@ class Pattern:
         return low + (high - low) * nodes, weights
 
     def fields(self, frequency_hz: ArrayLike, azimuth: ArrayLike, elevation: ArrayLike) -> NDArray:
-        """Each element's far field for a unit drive, [..., component, element]."""
+        """Each element's complex far field for a unit drive, [..., component, element]."""
         toward = unit_vectors(azimuth, elevation)
         return self.polarisation.resolve(self.array.fields(frequency_hz, toward), toward)
 
@@ -111,7 +122,7 @@ class Pattern:
         elevation: ArrayLike,
         component: Component = "total",
     ) -> NDArray:
-        """The matrix [..., component, size] that takes x to the pattern."""
+        """The complex matrix [..., component, size] that takes x to the pattern."""
         fields = self.fields(frequency_hz, azimuth, elevation)[..., COMPONENTS[component], :]
         if fields.size * self.drive_map.shape[1] > _MAX_ROW_ENTRIES:
             raise InputError(
@@ -123,10 +134,9 @@ class Pattern:
     def values(
         self, x: NDArray, frequency_hz: ArrayLike, azimuth: ArrayLike, elevation: ArrayLike
     ) -> NDArray:
-        """The pattern, [..., component]."""
-        return chunked(
-            lambda *point: self._values(x, *point), self._width, frequency_hz, azimuth, elevation
-        )
+        """The complex pattern of x, [..., component]."""
+        values = partial(self._values, x)
+        return chunked(values, self._entries_per_point, frequency_hz, azimuth, elevation)
 
     def magnitudes(
         self,
@@ -136,17 +146,18 @@ class Pattern:
         elevation: ArrayLike,
         component: Component = "total",
     ) -> NDArray:
-        """The pattern's magnitude, [...]."""
+        """The magnitude of the pattern of x, over the components chosen, [...]."""
 
-        def piece(*point: NDArray) -> NDArray:
+        def chunk(*point: NDArray) -> NDArray:
             values = self._values(x, *point)[..., COMPONENTS[component]]
             power = values.real**2 + values.imag**2
             return np.sqrt(power[..., 0] + power[..., 1] if power.shape[-1] > 1 else power[..., 0])
 
-        return chunked(piece, self._width, frequency_hz, azimuth, elevation)
+        return chunked(chunk, self._entries_per_point, frequency_hz, azimuth, elevation)
 
     @property
-    def _width(self) -> int:
+    def _entries_per_point(self) -> int:
+        """Roughly the memory per point. On a lattice, no field per element is ever formed."""
         return max(16, len(self.array) // (16 if self.lattice else 1))
 
     def _values(
@@ -170,5 +181,6 @@ class Pattern:
 
     @cached_property
     def _scatters(self) -> dict:
+        """For each kind of element, the matrix that puts its drives on the lattice's sites."""
         assert self.lattice
         return {element: self.lattice.scatter(own) for element, own in self.array.kinds.items()}

@@ -3,16 +3,17 @@
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from sigmabeam.design.array import Array, angles_of
 from sigmabeam.design.beam.drive import DriveMap
-from sigmabeam.design.beam.far_field import Pattern
 from sigmabeam.design.spec.signal import SignalSpec
 
 
 def fir_map(signal: SignalSpec, elements: int, taps: int, parts: int) -> DriveMap:
-    """Each element's parameters are its real taps and then, if `parts` is 2, its imaginary ones."""
+    """The drives of FIR filters, with phases about their centre tap.
+
+    Each element's parameters are its real taps and then, if `parts` is 2, its imaginary ones.
+    """
     basis = partial(_basis, signal, taps, parts)
     return DriveMap(basis, (elements, parts * taps), (taps - 1) / 2 / signal.rate_hz)
 
@@ -20,7 +21,7 @@ def fir_map(signal: SignalSpec, elements: int, taps: int, parts: int) -> DriveMa
 def _basis(signal: SignalSpec, taps: int, parts: int, frequency_hz: NDArray) -> NDArray:
     turn = -2j * np.pi * (frequency_hz - signal.shift_hz) / signal.rate_hz
     basis = np.empty((*np.shape(turn), 1, parts * taps), dtype=complex)
-    # A running product costs a tenth of an exponential for each tap.
+    # A running product costs a tenth as much as an exponential per tap.
     basis[..., 0, 0] = np.exp(-turn * (taps - 1) / 2)
     basis[..., 1:taps] = np.exp(turn)[..., None, None]
     np.cumprod(basis[..., :taps], axis=-1, out=basis[..., :taps])
@@ -30,13 +31,14 @@ def _basis(signal: SignalSpec, taps: int, parts: int, frequency_hz: NDArray) -> 
 
 
 def to_parameters(taps: NDArray, parts: int) -> NDArray:
+    """Taps [element, tap] as the flat x of `fir_map`."""
     return np.hstack([taps.real, taps.imag][:parts]).ravel().astype(float)
 
 
 def image_starts_hz(signal: SignalSpec) -> NDArray:
-    """The lower edges of the band's copies, which a signal at the low rate also occupies.
+    """The lower edges of the images of the band that interpolation makes.
 
-    The real part of the output has their mirrors too, but no more power than they have.
+    Taking the real part of the output mirrors them too, but adds no power, so that needs no bound.
     """
     copies = np.arange(1, signal.interpolation)
     return signal.band[0] + copies * signal.rate_hz / signal.interpolation
@@ -46,17 +48,3 @@ def mirror_starts_hz(signal: SignalSpec) -> NDArray:
     """The lower edge of what the real part of an upconverting filter folds onto the band."""
     mirrored = signal.architecture == "upconverting"
     return np.array([2 * signal.shift_hz - signal.band[1]] if mirrored else [])
-
-
-def pattern(
-    array: Array, signal: SignalSpec, taps: NDArray, frequency_hz: ArrayLike, directions: NDArray
-) -> NDArray:
-    """The far field [..., component] of `taps` [element, tap], about the filters' centre.
-
-    `frequency_hz` [...] and `directions` [..., 3] broadcast. A polarised field has a horizontal
-    and then a vertical component.
-    """
-    taps = np.asarray(taps)
-    far_field = Pattern(array, fir_map(signal, len(taps), taps.shape[1], 2), signal.band)
-    # The default polarisation lists vertical first.
-    return far_field.values(to_parameters(taps, 2), frequency_hz, *angles_of(directions))[..., ::-1]

@@ -1,7 +1,7 @@
 """From a `[beams.NAME]` table to bounds and an objective, for any drive map."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -12,10 +12,10 @@ from sigmabeam.design.array import Array, unit_vectors
 from sigmabeam.design.beam import power
 from sigmabeam.design.beam.bounds.base import Bound, PowerBound
 from sigmabeam.design.beam.bounds.drivers import DriverCurrent, DriverPower, TapSum
-from sigmabeam.design.beam.bounds.main_beam import Fit, MeanError, PeakError, RmsError
+from sigmabeam.design.beam.bounds.main_beam import MeanError, PeakError, ResponseFit, RmsError
 from sigmabeam.design.beam.bounds.sidelobes import SidelobeMean, SidelobePeak, SidelobeRms
 from sigmabeam.design.beam.far_field import Pattern, Polarisation
-from sigmabeam.design.beam.metrics import Figures
+from sigmabeam.design.beam.metrics import FiguresOfMerit
 from sigmabeam.design.beam.synthesis import Synthesis
 from sigmabeam.design.beam.target import wanted_response
 from sigmabeam.design.errors import InfeasibleError, InputError
@@ -31,6 +31,9 @@ _JONES = {
     "right-circular": (-1j, 1),
     "left-circular": (1j, 1),
 }
+# By default the beam is vertical, unless the horizontal field is this much stronger. The factor
+# keeps crossed elements, whose two fields are about equal, from changing with the direction.
+_HORIZONTAL_PREFERENCE = 1.5
 
 
 def beam_polarisation(beam: BeamSpec, array: Array, band_hz: tuple[float, float]) -> Polarisation:
@@ -44,16 +47,22 @@ def beam_polarisation(beam: BeamSpec, array: Array, band_hz: tuple[float, float]
     toward = unit_vectors(beam.toward.azimuth, beam.toward.elevation)
     fields = Polarisation((0, 1), ludwig3).resolve(array.fields(sum(band_hz) / 2, toward), toward)
     sizes = np.linalg.norm(fields, axis=-1)
-    return Polarisation((1, 0) if sizes[-1] > 1.5 * sizes[0] else (0, 1), ludwig3)
+    favoured = "horizontal" if sizes[-1] > _HORIZONTAL_PREFERENCE * sizes[0] else "vertical"
+    return Polarisation(_JONES[favoured], ludwig3)
 
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """The objective and bounds of `beam` on `pattern`, under keys that begin `beams.NAME.`.
+    """The objective and bounds that a `[beams.NAME]` table asks for.
 
-    Sidelobe regions and nulls apply to each of `sidelobe_patterns`, by default just `pattern`;
-    monopulse has several, which share x. `more_bounds` are those of one architecture. `parts` is
-    2 if each element's parameters are real parts and then as many imaginary ones.
+    Attributes:
+        name: The beam's name. Keys begin `beams.NAME.`.
+        beam: Its table.
+        pattern: Its far field.
+        sidelobe_patterns: The patterns, by name, to which regions and nulls apply; by default just
+            `pattern`. Monopulse has several, which share x.
+        more_bounds: Bounds that belong to one architecture, such as on images.
+        parts: 2 if each element's parameters are real parts and then as many imaginary ones.
     """
 
     name: str
@@ -75,16 +84,16 @@ class Formulation:
 
     @cached_property
     def objective(self) -> power.Power | tuple[Bound, ...]:
-        beam, array = self.beam, self.pattern.array
+        """What is minimised: a power, or the highest of some peaks."""
+        beam = self.beam
         if beam.maximize == "directivity":
             return self.figures.radiated(f"{self.key}.maximize")
         if beam.maximize == "gain":
             return self.figures.supplied(f"{self.key}.maximize")
         if beam.maximize == "efficiency":
-            # Without losses this is the limit of small equal ones.
-            return power.drive_power(
-                self.pattern, array.loss_ohm + 1e-6 * (array.loss_ohm.max() or 1)
-            )
+            # A small equal loss is added, so that lossless elements have an optimum too.
+            loss_ohm = self.pattern.array.loss_ohm
+            return power.drive_power(self.pattern, loss_ohm + 1e-6 * (loss_ohm.max() or 1))
         if beam.minimize == "peak-sidelobes":
             peaks = [bound for bound in self.region_peaks if bound.limit is None]
             return tuple(peaks or self.region_peaks)
@@ -105,38 +114,37 @@ class Formulation:
         equalities = None
         if self.beam.flatness and self.beam.flatness.fix_mean:
             equalities = self._flatness.level_rows.mean(axis=0, keepdims=True), np.ones(1)
-        elif not any(
-            b.key.startswith(f"{self.key}.response.") and (b.limit or 1) < 1 for b in self.bounds
-        ):
+        elif not any(bound.scale < 1 for bound in self._response_bounds):
+            # Nothing else keeps the taps from being all zero.
             equalities = level[None], np.ones(1)
         return Synthesis(self.key, level / (level @ level), self.objective, self.bounds, equalities)
 
     @cached_property
-    def figures(self) -> Figures:
-        return Figures(self.response)
+    def figures(self) -> FiguresOfMerit:
+        return FiguresOfMerit(self.response)
 
     @cached_property
-    def response(self) -> Fit:
+    def response(self) -> ResponseFit:
         """The pattern at `toward` against what is wanted there."""
-        toward, spec = self.beam.toward, self.beam.response or ResponseSpec()
+        toward = self.beam.toward
+        spec = self.beam.response or ResponseSpec()
         target = wanted_response(f"{self.key}.response", spec, toward, self.pattern)
         angles = np.array([[toward.azimuth], [toward.elevation]])
-        return Fit(self.pattern, angles[0], angles[1], target, corners=len(spec.curve[1:-1]))
+        return ResponseFit(
+            self.pattern, angles[0], angles[1], target, corners=len(spec.curve[1:-1])
+        )
 
     def measure(self, x: NDArray) -> Measurement:
         """Every bound's true level, and the beam's figures beside those of time-delay steering."""
         with blas_threads():
-            watched = (
-                RmsError(f"{self.key}.response.rms_error", None, self.response),
-                *self.region_peaks,
-            )
-            bounds = {bound.key: bound for bound in (*watched, *self._region_powers, *self.bounds)}
+            always = (self._response_bounds[0], *self.region_peaks, *self._region_powers)
+            bounds = {bound.key: bound for bound in (*always, *self.bounds)}
             levels = {key: amplitude_db(bound.level(x)) for key, bound in bounds.items()}
             figures = self.figures.measure(x) | self._time_delay
         if self.region_peaks:
             figures["peak_sidelobe_db"] = max(levels[bound.key] for bound in self.region_peaks)
         requirements = tuple(
-            Requirement(bound.key, round(amplitude_db(bound.limit or 0), 9), levels[bound.key])
+            Requirement(bound.key, round(amplitude_db(bound.scale), 9), levels[bound.key])
             for bound in self.bounds
         )
         metrics = {f"{self.key}.{name}": value for name, value in figures.items()}
@@ -146,16 +154,16 @@ class Formulation:
     @cached_property
     def _time_delay(self) -> dict[str, float]:
         peaks = [bound for bound in self.region_peaks if bound.pattern is self.pattern]
-        return {
-            f"time_delay.{name}": value for name, value in self.figures.time_delay(peaks).items()
-        }
+        figures = self.figures.time_delay(peaks)
+        return {f"time_delay.{name}": value for name, value in figures.items()}
 
     @cached_property
-    def _flatness(self) -> Fit:
-        spec, toward = self.beam.flatness, self.beam.toward
+    def _flatness(self) -> ResponseFit:
+        spec = self.beam.flatness
+        toward = self.beam.toward
         assert spec
         azimuth, elevation = np.meshgrid(*(spec.step * np.arange(-n, n + 1) for n in spec.steps))
-        return Fit(
+        return ResponseFit(
             self.pattern,
             toward.azimuth + azimuth.ravel(),
             toward.elevation + elevation.ravel(),
@@ -164,18 +172,23 @@ class Formulation:
             corners=self.response.corners,
         )
 
+    @cached_property
+    def _response_bounds(self) -> list[Bound]:
+        """The rms, peak and mean error, bounded or not."""
+        spec = self.beam.response or ResponseSpec()
+        return [
+            RmsError(*self._limit("response.rms_error", spec.rms_error), self.response),
+            PeakError(*self._limit("response.peak_error", spec.peak_error), self.response),
+            MeanError(*self._limit("response.mean_error", spec.mean_error), self.response),
+        ]
+
     def _main_beam(self) -> Iterator[Bound]:
-        if response := self.beam.response:
-            yield RmsError(*self._limit("response.rms_error", response.rms_error), self.response)
-            yield PeakError(*self._limit("response.peak_error", response.peak_error), self.response)
-            yield MeanError(*self._limit("response.mean_error", response.mean_error), self.response)
+        yield from self._response_bounds
         if spec := self.beam.polarisation:
             if self.pattern.array.components == 1:
                 raise InputError(f"{self.key}.polarisation: these elements are not polarised")
             grid = self._flatness if self.beam.flatness else self.response
-            cross = Fit(
-                self.pattern, grid.azimuth, grid.elevation, np.zeros_like, component="cross"
-            )
+            cross = replace(grid, target=np.zeros_like, level="fixed", component="cross", corners=0)
             yield RmsError(*self._limit("polarisation.cross_rms", spec.cross_rms), cross)
             yield PeakError(*self._limit("polarisation.cross_peak", spec.cross_peak), cross)
         if flat := self.beam.flatness:
@@ -201,6 +214,7 @@ class Formulation:
                     yield DriverCurrent(key, limit, pattern)
 
     def _limit(self, key: str, level_db: float | None) -> tuple[str, float | None]:
+        """A bound's first two arguments: its whole key, and its limit as an amplitude."""
         return f"{self.key}.{key}", None if level_db is None else amplitude(level_db)
 
     @cached_property
@@ -214,12 +228,12 @@ class Formulation:
                 raise InputError(f"{self.key}.{key}: nothing is left of the region")
             if spec.component == "cross" and self.pattern.array.components == 1:
                 raise InputError(f"{self.key}.{key}.component: these elements are not polarised")
-            regions += [
-                (name, spec, each, area) for name, each in self._patterns(key, spec.pattern)
-            ]
+            for name, pattern in self._patterns(key, spec.pattern):
+                regions.append((name, spec, pattern, area))
         return regions
 
     def _patterns(self, key: str, choice: str | None) -> list[tuple[str, Pattern]]:
+        """The patterns that a region applies to, each under its key."""
         patterns = self.sidelobe_patterns or {"sum": self.pattern}
         if choice is not None and choice not in patterns:
             raise InputError(f"{self.key}.{key}.pattern: expected one of {', '.join(patterns)}")
@@ -258,12 +272,9 @@ class Formulation:
     def _region_bounds(self) -> list[Bound]:
         bounds: list[Bound] = [*self.region_peaks, *self._region_powers]
         for key, spec, pattern, area in self._regions:
-            for kind, name, level_db in (
-                (SidelobeRms, "rms", spec.rms),
-                (SidelobeMean, "mean", spec.mean),
-            ):
-                name, limit = self._limit(f"{key}.{name}", level_db)
-                bounds.append(kind(name, limit, pattern, area, spec.component))
+            for kind, name in ((SidelobeRms, "rms"), (SidelobeMean, "mean")):
+                limit = self._limit(f"{key}.{name}", getattr(spec, name))
+                bounds.append(kind(*limit, pattern, area, spec.component))
         for index, null in enumerate(self.beam.nulls):
             area = point_area(null.toward)
             for key, pattern in self._patterns(f"nulls.{index}", None):

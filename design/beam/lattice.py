@@ -8,13 +8,18 @@ from scipy import sparse
 
 from sigmabeam.design.array import Array
 
-_MOST_KINDS = 4
-_MOST_SITES_AN_ELEMENT = 4
+# Each kind of element takes its own pass over every site, empty or not. With more kinds or a
+# sparser lattice, that approaches the cost of an exponential per element.
+_MAX_KINDS = 4
+_MAX_SITES_PER_ELEMENT = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Lattice:
-    """Element k stands at `corner_m` + (`sites[k, 0]` dx, 0, `sites[k, 1]` dz)."""
+class ElementLattice:
+    """A lattice on which element k is at `corner_m` + (`sites[k, 0]` dx, 0, `sites[k, 1]` dz).
+
+    dx and dz are `steps_m`, and `sites` is [element, 2].
+    """
 
     corner_m: NDArray
     steps_m: tuple[float, float]
@@ -60,25 +65,25 @@ class Lattice:
         return along_x @ np.exp(1j * wavenumber * self.steps_m[1] * heights)
 
 
-def find_lattice(array: Array) -> Lattice | None:
-    """The lattice on which the array lies, if it fills enough of one to gain by it."""
+def find_element_lattice(array: Array) -> ElementLattice | None:
+    """The lattice on which the array lies to within rounding, if it fills enough of one."""
     corner = array.positions_m.min(axis=0)
     offsets = array.positions_m - corner
-    slack = 1e-13 * np.abs(array.positions_m).max()
-    if len(array.kinds) > _MOST_KINDS or offsets[:, 1].max() > slack:
+    tolerance = 1e-13 * np.abs(array.positions_m).max()
+    if len(array.kinds) > _MAX_KINDS or offsets[:, 1].max() > tolerance:
         return None
-    steps = (_step(offsets[:, 0], slack), _step(offsets[:, 2], slack))
+    steps = (_step(offsets[:, 0], tolerance), _step(offsets[:, 2], tolerance))
     sites = np.rint(offsets[:, ::2] / steps)
-    if np.abs(sites * steps - offsets[:, ::2]).max() > slack:
+    if np.abs(sites * steps - offsets[:, ::2]).max() > tolerance:
         return None
-    if np.prod(sites.max(axis=0) + 1) > _MOST_SITES_AN_ELEMENT * len(array):
+    if np.prod(sites.max(axis=0) + 1) > _MAX_SITES_PER_ELEMENT * len(array):
         return None
-    return Lattice(corner, steps, sites.astype(int))
+    return ElementLattice(corner, steps, sites.astype(int))
 
 
-def _step(offsets: NDArray, slack: float) -> float:
+def _step(offsets: NDArray, tolerance: float) -> float:
     gaps = np.diff(np.sort(offsets))
-    gaps = gaps[gaps > slack]
+    gaps = gaps[gaps > tolerance]
     return float(offsets.max() / np.rint(offsets.max() / gaps.min())) if len(gaps) else 1.0
 
 

@@ -10,32 +10,32 @@ from numpy.typing import NDArray
 from sigmabeam.design.array import WAVE_IMPEDANCE_OHM, unit_vectors
 from sigmabeam.design.array.ports import port_metrics
 from sigmabeam.design.beam import power
-from sigmabeam.design.beam.bounds.main_beam import Fit
+from sigmabeam.design.beam.bounds.main_beam import ResponseFit
 from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
 from sigmabeam.design.beam.drive import DriveMap
 from sigmabeam.design.beam.far_field import Pattern
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.numerics.decibels import amplitude_db
+from sigmabeam.design.numerics.decibels import amplitude_db, power_db
 
 
 @dataclass(frozen=True, eq=False)
-class Figures:
-    """The powers of a beam, which points as its `response` does, and their ratios."""
+class FiguresOfMerit:
+    """The powers of a beam and their ratios, in the direction of its `response`."""
 
-    response: Fit
+    response: ResponseFit
 
     @property
     def pattern(self) -> Pattern:
         return self.response.pattern
 
     def radiated(self, key: str) -> power.Power:
-        """The radiated power, which the spec's `key` needs."""
+        """The radiated power. If it is unknown, the error names the spec's `key` that needs it."""
         if self._radiated is None:
-            raise InputError(f"{key}: this needs the radiated power, but {self._obstacle}")
+            raise InputError(f"{key}: this needs the radiated power, but {self._why_unknown}")
         return self._radiated
 
     def supplied(self, key: str) -> power.Power:
-        """The input power, which the spec's `key` needs."""
+        """The input power. If it is unknown, the error names the spec's `key` that needs it."""
         return self._supplied or self.radiated(key)
 
     @cached_property
@@ -44,24 +44,27 @@ class Figures:
         return power.drive_power(self.pattern, np.sum(np.abs(self._fields) ** 2, axis=1))
 
     def measure(self, x: NDArray) -> dict[str, float]:
+        """The figures of the parameters x [size], by the last part of their metric's name."""
         frequency_hz, weights = self.pattern.band_nodes
         drives = self.pattern.drive_map.drives(x, frequency_hz)
         figures = self._gains(drives)
-        best = weights @ (
-            np.sum(np.abs(self._fields[:, 0]) ** 2, 1) * np.sum(np.abs(drives) ** 2, 1)
-        )
-        beam = weights @ np.abs(np.sum(self._fields[:, 0] * drives, axis=1)) ** 2
+        co_polar = self._fields[:, 0]
+        # By Cauchy and Schwarz, no drives of this power give a stronger beam.
+        best = weights @ (np.sum(np.abs(co_polar) ** 2, 1) * np.sum(np.abs(drives) ** 2, 1))
+        beam = weights @ np.abs(np.sum(co_polar * drives, axis=1)) ** 2
         figures["taper_loss_db"] = _ratio_db(best, beam)
         figures["sensitivity_db"] = _ratio_db(self.sensitivity.value(x), 1.0)
         figures["noise_gain_db"] = amplitude_db(float(np.linalg.norm(x)))
         if self.pattern.array.scattering is not None:
-            weighted, toward = drives * np.sqrt(weights)[:, None], unit_vectors(*self._toward)
+            weighted = drives * np.sqrt(weights)[:, None]
+            toward = unit_vectors(*self._toward)
             figures |= port_metrics(self.pattern.array, frequency_hz, weighted, toward)
         return figures
 
     def time_delay(self, sidelobes: Sequence[SidelobePeak]) -> dict[str, float]:
         """The figures of ideal delays, equal weights and one equaliser; equation (25)."""
-        pattern, x = self.delay_steered, np.ones(len(self.pattern.array))
+        pattern = self.delay_steered
+        x = np.ones(len(self.pattern.array))
         figures = self._gains(pattern.drive_map.drives(x, self.pattern.band_nodes[0]))
         if sidelobes:
             peak = max(replace(bound, pattern=pattern).level(x) for bound in sidelobes)
@@ -70,7 +73,10 @@ class Figures:
 
     @cached_property
     def delay_steered(self) -> Pattern:
-        """The pattern of time-delay steering, for x all ones. Unlike elements are matched."""
+        """The pattern of time-delay steering, for x all ones.
+
+        Elements that differ are each driven by the conjugate of their field.
+        """
 
         def basis(frequency_hz: NDArray) -> NDArray:
             fields = self.pattern.fields(frequency_hz, *self._toward)[..., 0, :]
@@ -86,7 +92,7 @@ class Figures:
         beam = self.pattern.band_nodes[1] @ np.abs(self._fields @ drives[..., None])[..., 0] ** 2
         isotropic = 4 * np.pi * beam.sum() / WAVE_IMPEDANCE_OHM
         watts = {
-            name: np.vdot(drives, form.responses(drives)).real
+            name: np.vdot(drives, form.voltages(drives)).real
             for name, form in (("directivity_db", self._radiated), ("gain_db", self._supplied))
             if form
         }
@@ -104,8 +110,8 @@ class Figures:
         return self.pattern.fields(self.pattern.band_nodes[0], *self._toward)
 
     @property
-    def _obstacle(self) -> str | None:
-        """Why the radiated power cannot be had, if it cannot."""
+    def _why_unknown(self) -> str | None:
+        """Why the radiated power is unknown, or None if it can be computed."""
         if not self.pattern.array.whole_sphere:
             return "the element patterns do not cover the sphere"
         if not power.can_integrate(self.pattern):
@@ -114,7 +120,7 @@ class Figures:
 
     @cached_property
     def _radiated(self) -> power.Power | None:
-        return None if self._obstacle else power.radiated_power(self.pattern)
+        return None if self._why_unknown else power.radiated_power(self.pattern)
 
     @cached_property
     def _supplied(self) -> power.Power | None:
@@ -125,4 +131,4 @@ class Figures:
 
 
 def _ratio_db(power: float, reference: float) -> float:
-    return amplitude_db(float(np.sqrt(max(power, 0) / max(reference, 1e-100))))
+    return float(power_db(power / max(reference, 1e-100)))

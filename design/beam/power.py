@@ -13,53 +13,57 @@ from sigmabeam.design.beam.drive import DriveMap
 from sigmabeam.design.beam.far_field import COMPONENTS, Component, Pattern
 from sigmabeam.design.numerics.regions import Area, radiating_area
 
-_PIECE = 2**22
+# Temporary arrays stay under 64 MB, and the coupling matrices under 1 GB (2 GB if complex).
+_CHUNK_ENTRIES = 2**22
 _MAX_COUPLING_ENTRIES = 2**27
+# Roughly multiplications, so some minutes on one core.
 _MAX_INTEGRATION_STEPS = 1e11
 
 
 @dataclass(frozen=True, eq=False)
 class Power:
-    """Σ_f bᴴ (coupling[f] + diag(own[f])) b + energy · ‖x‖², for the drives b at `frequency_hz`.
+    """Σ_f bᴴ (coupling[f] + diagonal[f]) b + energy · ‖x‖², for the drives b at `frequency_hz`.
 
-    `coupling` [frequency, element, element] and `own` [frequency, element] include the weights
+    `coupling` [frequency, element, element] and `diagonal` [frequency, element] include the weights
     of the quadrature.
     """
 
     drive_map: DriveMap
     frequency_hz: NDArray
     coupling: NDArray | None = None
-    own: NDArray | None = None
+    diagonal: NDArray | None = None
     energy: float = 0.0
 
     def __add__(self, other: "Power") -> "Power":
-        coupling, own = (
+        coupling, diagonal = (
             a if b is None else b if a is None else a + b
-            for a, b in ((self.coupling, other.coupling), (self.own, other.own))
+            for a, b in ((self.coupling, other.coupling), (self.diagonal, other.diagonal))
         )
-        return Power(self.drive_map, self.frequency_hz, coupling, own, self.energy + other.energy)
+        return Power(
+            self.drive_map, self.frequency_hz, coupling, diagonal, self.energy + other.energy
+        )
 
     def value(self, x: NDArray) -> float:
         drives = self.drive_map.drives(x, self.frequency_hz)
-        power = np.vdot(drives, self.responses(drives)).real + self.energy * (x @ x)
+        power = np.vdot(drives, self.voltages(drives)).real + self.energy * (x @ x)
         return max(float(power), 0.0)
 
-    def responses(self, drives: NDArray) -> NDArray:
-        """(coupling + diag(own)) b, like `drives` [frequency, element]: the weighted voltages."""
-        responses = drives * (0 if self.own is None else self.own)
+    def voltages(self, drives: NDArray) -> NDArray:
+        """(coupling + diagonal) b, for `drives` b; both are [frequency, element]."""
+        voltages = drives * (0 if self.diagonal is None else self.diagonal)
         if self.coupling is None:
-            return responses
-        # Apart, so that a real coupling is never copied to a complex one.
+            return voltages
+        # The parts are multiplied apart, so that a real coupling is never copied to a complex one.
         parts = self.coupling @ np.stack([drives.real, drives.imag], axis=-1)
-        return responses + parts[..., 0] + 1j * parts[..., 1]
+        return voltages + parts[..., 0] + 1j * parts[..., 1]
 
     def ports(self, elements: slice) -> NDArray:
-        """Some rows of coupling + diag(own), [frequency, row, element]."""
+        """Some rows of coupling + diagonal, [frequency, row, element]."""
         count = self.drive_map.shape[0]
         rows = np.arange(count)[elements]
         ports = np.zeros((len(self.frequency_hz), len(rows), count))
-        if self.own is not None:
-            ports[:, np.arange(len(rows)), rows] = self.own[:, rows]
+        if self.diagonal is not None:
+            ports[:, np.arange(len(rows)), rows] = self.diagonal[:, rows]
         return ports if self.coupling is None else ports + self.coupling[:, elements]
 
     def matrix(self, expansion: sparse.csr_array | None = None) -> NDArray:
@@ -67,16 +71,17 @@ class Power:
 
         It is built a few elements at a time, so the matrix on x never exists.
         """
-        (count, each), size = self.drive_map.shape, self.drive_map.size
+        count, each = self.drive_map.shape
+        size = self.drive_map.size
         expansion = sparse.eye_array(size, format="csr") if expansion is None else expansion
         matrix = np.zeros((expansion.shape[1],) * 2)
         basis = self.drive_map.basis(self.frequency_hz)
-        step = max(1, _PIECE // (count * max(each**2, len(basis))))
+        step = max(1, _CHUNK_ENTRIES // (count * max(each**2, len(basis))))
         for start in range(0, count, step):
             elements = slice(start, start + step)
-            own = expansion[start * each : (start + step) * each]
-            touched = np.unique(own.indices)
-            rows = own[:, touched].T @ _block_rows(self.ports(elements), basis, elements)
+            part = expansion[start * each : (start + step) * each]
+            touched = np.unique(part.indices)
+            rows = part[:, touched].T @ _block_rows(self.ports(elements), basis, elements)
             matrix[touched] += rows @ expansion
         gram = sparse.coo_array(expansion.T @ expansion)
         matrix[gram.coords] += self.energy * gram.data
@@ -85,7 +90,8 @@ class Power:
 
 def _block_rows(ports: NDArray, basis: NDArray, elements: slice) -> NDArray:
     """Re Σ_f conj(basis[f, k, p]) ports[f, k, l] basis[f, l, q] as [(k, p), (l, q)]."""
-    (frequencies, rows, count), each = ports.shape, basis.shape[2]
+    frequencies, rows, count = ports.shape
+    each = basis.shape[2]
     if basis.shape[1] == 1 and each <= rows * count:
         # A sum of Kronecker products, spatial ⊗ temporal, is one matrix product.
         temporal = (basis.conj().swapaxes(1, 2) * basis).reshape(frequencies, -1)
@@ -104,16 +110,17 @@ def _block_rows(ports: NDArray, basis: NDArray, elements: slice) -> NDArray:
 def drive_power(pattern: Pattern, weights: NDArray | float = 1.0) -> Power:
     """The band's mean of Σ_k weights[..., k] |drive_k|²."""
     frequency_hz, shares = pattern.band_nodes
-    own = shares[:, None] * weights * np.ones(len(pattern.array))
-    return Power(pattern.drive_map, frequency_hz, own=own)
+    diagonal = shares[:, None] * weights * np.ones(len(pattern.array))
+    return Power(pattern.drive_map, frequency_hz, diagonal=diagonal)
 
 
 def tap_energy(pattern: Pattern) -> Power:
+    """‖x‖², the sum of the squared taps."""
     return Power(pattern.drive_map, pattern.band_nodes[0], energy=1.0)
 
 
 def port_power(pattern: Pattern) -> Power:
-    """The input power of an array that knows its own."""
+    """The input power of an array whose ports are known, from impedances or S-parameters."""
     assert pattern.array.input_power
     frequency_hz, shares = pattern.band_nodes
     ports = pattern.array.input_power(frequency_hz) * shares[:, None, None]
@@ -122,7 +129,8 @@ def port_power(pattern: Pattern) -> Power:
 
 def can_integrate(pattern: Pattern, area: Area | None = None) -> bool:
     """Whether the power over `area`, by default the sphere, takes tolerable memory and time."""
-    frequencies, count = len(pattern.band_nodes[0]), len(pattern.array)
+    frequencies = len(pattern.band_nodes[0])
+    count = len(pattern.array)
     if frequencies * count**2 > _MAX_COUPLING_ENTRIES:
         return False
     if area is None and isinstance(pattern.array.common_element, Isotropic):
@@ -130,14 +138,17 @@ def can_integrate(pattern: Pattern, area: Area | None = None) -> bool:
     _, up, across = pattern.turn_rates
     patches = (area or radiating_area(pattern.array.forward_only)).patches
     directions = sum((tall * up / 2 + 1) * (wide * across / 2 + 1) for _, (tall, wide) in patches)
+    # Rough costs per direction: a pass along the lattice, or every field and their products.
     each = pattern.lattice.shape[0] + 50 if pattern.lattice else count * (10 + count / 20)
     return frequencies * directions * each <= _MAX_INTEGRATION_STEPS
 
 
 def radiated_power(pattern: Pattern) -> Power:
     """In watts; Scholnik and Coleman (2007), equation (13)."""
-    array, (frequency_hz, shares) = pattern.array, pattern.band_nodes
+    array = pattern.array
+    frequency_hz, shares = pattern.band_nodes
     if isinstance(array.common_element, Isotropic):
+        # Isotropic elements couple by a sinc of their distance, so nothing need be integrated.
         distances_m = np.linalg.norm(array.positions_m[:, None] - array.positions_m, axis=2)
         half_turns = 2 * distances_m / array.wave_speed
         coupling = np.empty((len(shares), *half_turns.shape))
@@ -158,17 +169,18 @@ def mean_power(pattern: Pattern, area: Area, component: Component) -> Power:
 
 def _coupling(pattern: Pattern, area: Area, component: Component) -> tuple[NDArray, float]:
     """∫ fieldsᴴ fields over `area` at each node of the band, weighted; and the area's measure."""
-    count, measure = len(pattern.array), 0.0
+    count = len(pattern.array)
+    measure = 0.0
     coupling = np.zeros((len(pattern.band_nodes[0]), count, count))
     integrate = _integrate if pattern.lattice is None else _integrate_on_lattice
     for index, (frequency_hz, share) in enumerate(zip(*pattern.band_nodes, strict=True)):
+        # A power turns twice as fast as a field, and both turn in proportion to the frequency.
         scale = 2 * frequency_hz / pattern.band_hz[1]
         rates = (scale * pattern.turn_rates[1], scale * pattern.turn_rates[2])
         matrix = np.zeros((count, count), dtype=complex)
         for azimuth, elevation, weights in area.quadrature(frequency_hz, rates):
-            matrix += integrate(
-                pattern, frequency_hz, azimuth, elevation, share * weights, component
-            )
+            nodes = (azimuth, elevation, share * weights)
+            matrix += integrate(pattern, frequency_hz, nodes, component)
             measure += share * weights.sum()
         # Many arrays couple through a real matrix, which takes half the memory.
         if np.isrealobj(coupling) and np.abs(matrix.imag).max() > 1e-13 * np.abs(matrix).max():
@@ -178,16 +190,13 @@ def _coupling(pattern: Pattern, area: Area, component: Component) -> tuple[NDArr
 
 
 def _integrate(
-    pattern: Pattern,
-    frequency_hz: float,
-    azimuth: NDArray,
-    elevation: NDArray,
-    weights: NDArray,
-    component: Component,
+    pattern: Pattern, frequency_hz: float, nodes: tuple, component: Component
 ) -> NDArray:
+    """Σ weights · fieldsᴴ fields, [element, element], over one patch of `Area.quadrature`."""
+    azimuth, elevation, weights = nodes
     count = len(pattern.array)
     matrix = np.zeros((count, count), dtype=complex)
-    step = max(1, _PIECE // (4 * count * azimuth.shape[1]))
+    step = max(1, _CHUNK_ENTRIES // (4 * count * azimuth.shape[1]))
     for start in range(0, len(weights), step):
         rows = slice(start, start + step)
         fields = pattern.fields(frequency_hz, azimuth[rows], elevation[rows])
@@ -198,15 +207,12 @@ def _integrate(
 
 
 def _integrate_on_lattice(
-    pattern: Pattern,
-    frequency_hz: float,
-    azimuth: NDArray,
-    elevation: NDArray,
-    weights: NDArray,
-    component: Component,
+    pattern: Pattern, frequency_hz: float, nodes: tuple, component: Component
 ) -> NDArray:
-    """On a lattice the coupling of two kinds of element depends only on their displacement."""
-    array, lattice = pattern.array, pattern.lattice
+    """The same on a lattice, where two kinds of element couple by their displacement alone."""
+    azimuth, elevation, weights = nodes
+    array = pattern.array
+    lattice = pattern.lattice
     assert lattice
     toward = unit_vectors(azimuth, elevation)
     fields = np.stack([kind.field(np.array(frequency_hz), toward) for kind in array.kinds], -1)
@@ -214,7 +220,8 @@ def _integrate_on_lattice(
     wavenumber = 2 * np.pi * frequency_hz / array.wave_speed
     # A flat index into the table of displacements is a difference of flat indices of sites.
     strides = np.array([2 * lattice.shape[1] - 1, 1])
-    sites, centre = lattice.sites @ strides, (np.array(lattice.shape) - 1) @ strides
+    sites = lattice.sites @ strides
+    centre = (np.array(lattice.shape) - 1) @ strides
     matrix = np.zeros((len(array),) * 2, dtype=complex)
     for (a, rows), (b, columns) in product(enumerate(array.kinds.values()), repeat=2):
         overlap = np.sum(fields[..., a].conj() * fields[..., b], axis=-1)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -27,14 +27,15 @@ from sigmabeam.design.spec.signal import SignalSpec
 
 log = logging.getLogger(__name__)
 
-# No taper loses this much; drives that cancel each other do.
+# No ordinary taper loses this much; only drives that cancel each other do.
 SUPERDIRECTIVE_DB = 10.0
+# Taps this far above the matched filter's energy cost five more bits, at 6 dB per bit.
 _OUT_OF_BAND_DB = 30.0
 
 
 @dataclass(frozen=True)
 class Unknowns:
-    """What your own constraints are written in: `taps` is a cvxpy expression [element, tap]."""
+    """What a user's constraints are written in. `taps` is a cvxpy expression [element, tap]."""
 
     taps: Any
     _x: Any
@@ -43,40 +44,66 @@ class Unknowns:
     def pattern(
         self, frequency_hz: ArrayLike, azimuth: ArrayLike, elevation: ArrayLike = 0.0
     ) -> Any:
-        """The co-polar pattern as a flat, complex cvxpy expression. The arguments broadcast."""
+        """The co-polar pattern as a flat, complex cvxpy expression.
+
+        The frequencies in Hz and the angles in degrees broadcast, and there is an entry for each.
+        """
         rows = self._pattern.rows(frequency_hz, azimuth, elevation, "co")
         return rows.reshape(-1, rows.shape[-1]) @ self._x
 
 
+UserConstraints = Callable[[Unknowns], Iterable]
+"""A function that returns cvxpy constraints on the unknowns."""
+
+
 class BeamProblem:
-    """The FIR beam `name` of a spec. Taps are [element, tap], and real only for `passband`."""
+    """The design and measurement of one FIR beam.
+
+    Taps are [element, tap]: real in a `passband` architecture, and otherwise complex. They are
+    scaled so that the main beam is 1.
+
+    Args:
+        name: The beam's name. Keys in messages and metrics begin `beams.NAME.`.
+        beam: Its table, `spec.beams[name]`.
+        signal: The table `spec.signal`.
+        array: The array, from `build_array` or `design.array`.
+    """
 
     def __init__(self, name: str, beam: BeamSpec, signal: SignalSpec, array: Array) -> None:
-        if signal.architecture == "analogue":
+        if signal.architecture == "analogue" and not beam.weights:
             raise InputError(f"beams.{name}: an analogue beam needs a weights table, not taps")
-        self.name, self.beam, self.signal, self.array = name, beam, signal, array
+        self.name = name
+        self.beam = beam
+        self.signal = signal
+        self.array = array
         self._parts = 1 if signal.architecture == "passband" else 2
         self._formulations: dict[int, Formulation] = {}
 
     def solve(
         self,
         margin_db: float = 0.0,
-        constraints: Callable[[Unknowns], Iterable] | None = None,
+        constraints: UserConstraints | None = None,
         *,
         support: NDArray | None = None,
         backend: Backend = "auto",
     ) -> NDArray:
-        """The optimal taps, with every bound `margin_db` tighter than the spec's.
+        """The optimal taps, [element, tap].
 
-        `constraints` gives further cvxpy constraints. Taps are held at zero where `support`
-        [element, tap] is false. Raises `InfeasibleError` or `SolverError`.
+        Args:
+            margin_db: How much tighter than the spec's every bound is made.
+            constraints: A function of the `Unknowns` that returns further cvxpy constraints.
+            support: A mask [element, tap]. Taps are held at zero where it is false.
+            backend: Forces the solver: "dense" or "cvxpy".
+
+        Raises:
+            InfeasibleError: The bounds cannot be met.
+            SolverError: The solver gave up.
         """
         synthesis = self.synthesis
         if constraints:
-            # Nothing says that they share the problem's symmetry.
-            synthesis = replace(
-                synthesis, expansion=None, extra=lambda x: constraints(self._unknowns(x))
-            )
+            # A user's constraints need not share the problem's symmetry.
+            extra = partial(self._apply, constraints)
+            synthesis = replace(synthesis, expansion=None, extra=extra)
         if support is not None:
             free = fir.to_parameters(np.asarray(support, dtype=bool) * (1 + 1j), self._parts) > 0
             synthesis = replace(synthesis, expansion=restrict(synthesis.basis, free))
@@ -88,11 +115,17 @@ class BeamProblem:
         return self.taps(x)
 
     def measure(self, taps: NDArray) -> Measurement:
-        """The requirements and figures of any taps, over the continuous band and regions."""
+        """The requirements and figures of any `taps` [element, tap], of any length.
+
+        They are measured over the continuous band and regions, and not on a grid.
+        """
         return self.formulation(np.shape(taps)[-1]).measure(self.parameters(taps))
 
     def parameters(self, taps: NDArray) -> NDArray:
-        """Taps as the flat real x: each element's real parts, then its imaginary ones if any."""
+        """`taps` [element, tap] as the flat, real x [size] that bounds and patterns take.
+
+        It holds each element's real parts and then, for complex taps, its imaginary parts.
+        """
         taps = np.asarray(taps)
         if taps.ndim != 2 or len(taps) != len(self.array) or not taps.size:
             raise InputError(
@@ -105,18 +138,21 @@ class BeamProblem:
         return fir.to_parameters(taps, self._parts)
 
     def taps(self, x: NDArray) -> NDArray:
-        """The inverse of `parameters`."""
+        """The taps [element, tap] for the parameters x [size]: the inverse of `parameters`."""
         parts = x.reshape(len(self.array), self._parts, -1)
         return parts[:, 0] + 1j * parts[:, 1] if self._parts == 2 else parts[:, 0]
 
     def objective_matrix(self) -> NDArray | None:
-        """The definite Q for which xᵀQx is minimised; None for a peak or for taps from a file."""
+        """The positive definite Q [size, size] for which xᵀQx is minimised.
+
+        It is None if a peak is minimised, or if the taps come from a file.
+        """
         if self.beam.taps_file or isinstance(objective := self.formulation().objective, tuple):
             return None
         return regularised(objective).matrix()
 
     def formulation(self, taps: int | None = None) -> Formulation:
-        """The objective and bounds for filters of so many taps; by default, the spec's."""
+        """The pattern, objective and bounds for `taps` per element; by default the spec's."""
         taps = taps or self.beam.taps
         if taps is None:
             raise InputError(f"beams.{self.name}.taps: this key is needed to design a filter")
@@ -137,6 +173,7 @@ class BeamProblem:
         """The problem to solve, on as few unknowns as its symmetry allows."""
         formulation = self.formulation()
         size = formulation.pattern.drive_map.size
+        # Three symmetries can each halve the unknowns, so beyond this it is no use looking.
         if size > 8 * MAX_UNKNOWNS:
             raise InputError(
                 f"beams.{self.name}.taps: {size:,} unknowns are over the limit of "
@@ -149,32 +186,30 @@ class BeamProblem:
             return replace(formulation.synthesis, expansion=expansion)
 
     def _images(self, pattern: Pattern) -> Iterator[Bound]:
-        starts = {
-            "peak": (fir.image_starts_hz(self.signal), "without interpolation"),
-            "in_band": (
-                fir.mirror_starts_hz(self.signal),
-                "unless the architecture is upconverting",
-            ),
+        kinds = {
+            "peak": (fir.image_starts_hz, "without interpolation"),
+            "in_band": (fir.mirror_starts_hz, "unless the architecture is upconverting"),
         }
         for name, level_db in self.beam.images or ():
-            key, (starts_hz, when) = f"beams.{self.name}.images.{name}", starts[name]
-            if level_db is not None and len(starts_hz):
+            key = f"beams.{self.name}.images.{name}"
+            starts, when = kinds[name]
+            if level_db is not None and len(starts_hz := starts(self.signal)):
                 yield ImagePeak(key, amplitude(level_db), pattern, starts_hz)
             elif level_db is not None:
                 log.warning("%s is ignored: there is no such image %s", key, when)
 
-    def _unknowns(self, x: Any) -> Unknowns:
+    def _apply(self, constraints: UserConstraints, x: Any) -> Iterable:
+        """The user's constraints on the cvxpy expression x."""
         parts = x.reshape((len(self.array), -1), order="C")
         count = parts.shape[1] // self._parts
         taps = parts[:, :count] + 1j * parts[:, count:] if self._parts == 2 else parts
-        return Unknowns(taps, x, self.formulation().pattern)
+        return constraints(Unknowns(taps, x, self.formulation().pattern))
 
     def _warn(self, x: NDArray) -> None:
         formulation = self.formulation()
         loss_db = formulation.figures.measure(x)["taper_loss_db"]
-        excess_db = amplitude_db(
-            float(np.linalg.norm(x) / np.linalg.norm(formulation.synthesis.start))
-        )
+        matched = formulation.synthesis.start
+        excess_db = amplitude_db(float(np.linalg.norm(x) / np.linalg.norm(matched)))
         if loss_db > SUPERDIRECTIVE_DB:
             log.warning(
                 "%s is superdirective: it drives its elements %.0f dB harder than time-delay "

@@ -1,6 +1,6 @@
 """Finding the symmetries of a FIR beam problem, and using them to drop unknowns and cones.
 
-A convex problem that a reflection leaves unchanged has an optimum that it leaves unchanged too.
+If a reflection leaves a convex problem unchanged, it also leaves one of its optima unchanged.
 """
 
 from collections.abc import Iterable, Iterator
@@ -14,6 +14,8 @@ from sigmabeam.design.beam.far_field import Pattern
 from sigmabeam.design.solver import Cones
 from sigmabeam.design.spec.beam import BeamSpec
 
+# Relative sizes below which a field or a row, and a singular value, count as rounding error. Both
+# are 200 dB down or more, far below any bound.
 _ROUNDING = 1e-11
 _NEGLIGIBLE = 1e-10
 
@@ -49,7 +51,10 @@ def fir_expansion(
 
 
 def restrict(expansion: sparse.csr_array, free: NDArray) -> sparse.csr_array:
-    """The columns that touch only `free` entries of x; without symmetry if `free` has none."""
+    """The columns of `expansion` that touch only the entries of x in the mask `free` [size].
+
+    If the mask is not symmetric, the result has a column for each free entry instead.
+    """
     inside, outside = (abs(expansion).T @ mask.astype(float) > 0 for mask in (free, ~free))
     if np.any(inside & outside):
         return sparse.eye_array(len(free), format="csr")[:, free]
@@ -69,6 +74,7 @@ def _partners(pattern: Pattern, flip: NDArray) -> NDArray | None:
     array = pattern.array
     if array.input_power is not None or array.frequencies_hz is not None or not array.whole_sphere:
         return None
+    # Positions are compared on a grid of a billionth of the array's size.
     scale = 1e-9 * np.abs(array.positions_m).max() or 1.0
     own, flipped = (
         [(element, *site) for element, site in zip(array.elements, sites.tolist(), strict=True)]
@@ -78,7 +84,7 @@ def _partners(pattern: Pattern, flip: NDArray) -> NDArray | None:
     if len(where) < len(own) or set(flipped) != set(own):
         return None
     partners = np.array([where[key] for key in flipped])
-    # Fields that agree at points with no relation to each other agree everywhere.
+    # Fields that agree at two dozen random points are taken to agree everywhere.
     along, up, across = np.random.default_rng(0).random((3, 24))
     frequency_hz = pattern.band_hz[0] + np.ptp(pattern.band_hz) * along
     azimuth, elevation = 360 * across - 180, 180 * up - 90
@@ -87,54 +93,43 @@ def _partners(pattern: Pattern, flip: NDArray) -> NDArray | None:
         images = fields.conj()[..., partners]
     else:
         images = pattern.fields(frequency_hz, azimuth * flip[0], elevation * flip[2])[..., partners]
-    slack = _ROUNDING * np.abs(fields).max()
-    same, opposite = (np.abs(images - sign * fields).max(axis=(0, 2)) <= slack for sign in (1, -1))
+    tolerance = _ROUNDING * np.abs(fields).max()
+    same, opposite = (
+        np.abs(images - sign * fields).max(axis=(0, 2)) <= tolerance for sign in (1, -1)
+    )
     alike = same[0] and np.all(same | opposite)
     return partners if alike and np.array_equal(array.loss_ohm, array.loss_ohm[partners]) else None
 
 
 def reduce_cones(batches: Iterable[Cones], expansion: sparse.csr_array) -> Iterator[Cones]:
-    """The cones on y, where x = expansion y, without the rows and cones that this makes idle."""
+    """The cones on y, where x = expansion y, without the rows and cones that become redundant."""
     probes = np.random.default_rng(0).normal(size=(2, expansion.shape[1]))
     seen: set[tuple] = set()
     for batch in batches:
-        batch = _substitute(batch, expansion)
-        # Twins, such as the cones of two mirrored directions, agree at any x.
-        sides = [side(probe) for probe in probes for side in (batch.norms, batch.allowance)]
+        if batch.columns is None:
+            batch = batch.substitute(expansion)
+        else:
+            columns = np.unique(expansion[batch.columns].indices)
+            batch = replace(batch.substitute(expansion[:, columns]), columns=columns)
+        # Duplicates, such as the cones of two mirrored directions, agree at random points.
+        sides = np.vstack([batch.norms(batch.residuals(probes)), batch.allowance(probes)])
         fresh = np.zeros(len(batch.bound), dtype=bool)
-        for index, mark in enumerate(map(tuple, np.array(sides, np.float32).T.tolist())):
-            fresh[index] = mark not in seen
-            seen.add(mark)
+        for index, fingerprint in enumerate(map(tuple, sides.astype(np.float32).T.tolist())):
+            fresh[index] = fingerprint not in seen
+            seen.add(fingerprint)
         if fresh.any():
-            yield _drop_idle_rows(batch if fresh.all() else batch.select(fresh))
+            yield _drop_zero_rows(batch if fresh.all() else batch.select(fresh))
 
 
-def _substitute(batch: Cones, expansion: sparse.csr_array) -> Cones:
-    columns = None
-    if batch.columns is not None:
-        expansion = expansion[batch.columns]
-        columns = np.unique(expansion.indices)
-        expansion = expansion[:, columns]
-    count, rows, width = batch.matrix.shape
-    matrix = np.ascontiguousarray(batch.matrix.reshape(-1, width) @ expansion)
-    return replace(
-        batch,
-        matrix=matrix.reshape(count, rows, expansion.shape[1]),
-        slope=None if batch.slope is None else np.ascontiguousarray(batch.slope @ expansion),
-        columns=columns,
-    )
-
-
-def _drop_idle_rows(batch: Cones) -> Cones:
-    """A real pattern has no imaginary rows, and a vertical dipole no horizontal ones."""
+def _drop_zero_rows(batch: Cones) -> Cones:
+    """The same cones on fewer rows. A real pattern has no imaginary rows, for example."""
     sizes = np.sqrt(np.einsum("crn,crn->r", batch.matrix, batch.matrix))
     targets = np.abs(batch.target).max(axis=0, initial=0)
-    busy = sizes > _ROUNDING * sizes.max(initial=0)
-    busy |= targets > _ROUNDING * targets.max(initial=0)
-    if busy.all():
-        matrix, target = batch.matrix, batch.target
-    else:
-        matrix, target = np.compress(busy, batch.matrix, axis=1), batch.target[:, busy]
+    needed = sizes > _ROUNDING * sizes.max(initial=0)
+    needed |= targets > _ROUNDING * targets.max(initial=0)
+    matrix = batch.matrix if needed.all() else np.compress(needed, batch.matrix, axis=1)
+    target = np.compress(needed, batch.target, axis=1)
+    # An SVD saves little on a cone of few rows, and costs too much on one of very many.
     if len(matrix) == 1 and 8 < matrix.shape[1] < 256 and not batch.summed:
         matrix, target = _compress(matrix[0], target[0])
     elif matrix.shape[1] > matrix.shape[2] + 1:
@@ -145,7 +140,7 @@ def _drop_idle_rows(batch: Cones) -> Cones:
 
 
 def _compress(matrix: NDArray, target: NDArray) -> tuple[NDArray, NDArray]:
-    """A response over a band has fewer degrees of freedom than its quadrature has nodes."""
+    """One cone on as few rows as its rank: a response over a band has fewer than its nodes."""
     scaled = [part / (np.linalg.norm(part) or 1) for part in (matrix, target[:, None])]
     rotation, gains, _ = np.linalg.svd(np.hstack(scaled), full_matrices=False)
     rotation = rotation[:, : np.sum(gains > _NEGLIGIBLE * gains[0])].T

@@ -16,6 +16,7 @@ from sigmabeam.design.beam.symmetry import reduce_cones
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.solver import Backend, ConeProgram, Cones, blas_threads, solve
 
+# The normal equations then take 3.2 GB, and the cones' rows at most 1 GB.
 MAX_UNKNOWNS = 20_000
 _MAX_ENTRIES = 2**27
 
@@ -28,14 +29,20 @@ _RIDGE_LOST = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Synthesis:
-    """Minimise `objective` over real x, subject to `bounds`, `cones` and `equalities` (E, e).
+    """A beam's optimisation problem over real parameters x [size], apart from any spec.
 
-    The objective is a power, or the highest of some bounds' levels, each over its limit if it
-    has one. `start` is a plain solution, such as the matched filter, that shows the size of x.
-    With an `expansion`, whose columns are orthogonal, x = expansion y: that ties parameters
-    together or exploits a symmetry.
-    `extra` maps x, as a cvxpy expression, to further cvxpy constraints. `level_ridge` is the
-    share of a minimised level's square that as much tap energy as `start` has is worth.
+    Attributes:
+        key: What messages call it.
+        start: A simple solution, such as the matched filter, that shows the scale of x.
+        objective: A power; or bounds, called goals, whose highest `Bound.ratio` is minimised.
+        bounds: The bounds to meet over their whole domains.
+        equalities: (E, e) for E x = e.
+        cones: Further constraints on x.
+        expansion: Orthogonal columns that tie parameters together, as x = expansion y.
+        extra: Maps x, as a cvxpy expression, to further cvxpy constraints.
+        backend: The solver.
+        level_ridge: With goals, the weight of tap energy against the squared level, each relative
+            to its starting value.
     """
 
     key: str
@@ -79,7 +86,8 @@ class Synthesis:
 
     def reduce(self, cones: Iterable[Cones]) -> list[Cones]:
         """Cones on x as cones on y."""
-        batches, entries = [], 0
+        batches = []
+        entries = 0
         for batch in reduce_cones(cones, self.basis):
             batches.append(batch)
             entries += batch.matrix.size
@@ -91,8 +99,12 @@ class Synthesis:
         return batches
 
     def program(self, x: NDArray, cones: list[Cones], goals: list[Cones]) -> ConeProgram:
-        """The program for reduced cones. Those of `goals` loosen with a last unknown, 1 at x."""
-        size, y = len(self.factor), x @ self.basis / self.basis.power(2).sum(axis=0)
+        """The program on y for `cones` and `goals` that `reduce` has made.
+
+        The right sides of `goals` scale with a last unknown, which is 1 for the present x.
+        """
+        size = len(self.factor)
+        y = x @ self.basis / self.basis.power(2).sum(axis=0)
         batches = [*self.reduce(self.cones), *cones, *(_with_level(batch, y) for batch in goals)]
         batches = [batch.dense(size) if batch.columns is None else batch for batch in batches]
         equalities = None
@@ -102,11 +114,11 @@ class Synthesis:
         return ConeProgram(self.factor, tuple(batches), equalities)
 
     def solve(self, program: ConeProgram, tolerance: float) -> tuple[NDArray, float]:
-        """The optimal x; and the goals' level relative to the last, or the objective's root."""
-        size, extra = self.basis.shape[1], self.extra
-        y = solve(
-            program, self.backend, extra and (lambda y: extra(self.basis @ y[:size])), tolerance
-        )
+        """The optimal x, and its cost: the goals' relative level, or the objective's root."""
+        size = self.basis.shape[1]
+        extra = self.extra
+        on_y = extra and (lambda y: extra(self.basis @ y[:size]))
+        y = solve(program, self.backend, on_y, tolerance)
         return self.basis @ y[:size], float(y[size] if self.goals else np.sqrt(program.cost(y)))
 
 
@@ -118,8 +130,8 @@ def regularised(power: Power) -> Power:
     ridge = 0.0
     if power.coupling is not None:
         ridge += _RIDGE_RADIATED * np.sum(sizes * power.coupling.diagonal(0, 1, 2).real)
-    if power.own is not None:
-        ridge += _RIDGE_LOST * np.sum(sizes * power.own)
+    if power.diagonal is not None:
+        ridge += _RIDGE_LOST * np.sum(sizes * power.diagonal)
     return replace(power, energy=power.energy + ridge / power.drive_map.size or 1.0)
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.beam.far_field import Pattern
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.numerics.decibels import amplitude
 from sigmabeam.design.spec.angles import Direction
 from sigmabeam.design.spec.beam import ResponseSpec
 
@@ -16,21 +17,23 @@ Target = Callable[[NDArray], NDArray]
 
 
 def wanted_response(key: str, spec: ResponseSpec, toward: Direction, pattern: Pattern) -> Target:
+    """The target that the `response` table `spec`, called `key`, sets for the beam `toward`."""
     if spec.curve:
         return _curve(key, spec, pattern.band_hz)
     return _element_response(toward, pattern) if spec.target == "element" else np.ones_like
 
 
 def _curve(key: str, spec: ResponseSpec, band_hz: tuple[float, float]) -> Target:
+    """Straight lines in dB and in phase between the curve's points."""
     knots = [point.frequency for point in spec.curve]
     if knots[0] > band_hz[0] or knots[-1] < band_hz[1]:
         raise InputError(f"{key}.curve: the points do not reach both edges of signal.band")
-    logarithms = [p.level * np.log(10) / 20 + 1j * np.radians(p.phase) for p in spec.curve]
+    logarithms = [np.log(amplitude(p.level)) + 1j * np.radians(p.phase) for p in spec.curve]
     return lambda frequency_hz: np.exp(np.interp(frequency_hz, knots, logarithms))
 
 
 def _element_response(toward: Direction, pattern: Pattern) -> Target:
-    """That of the element which radiates most toward the beam, about its own location."""
+    """The response of the element that radiates most toward the beam, about its own location."""
     direction = unit_vectors(toward.azimuth, toward.elevation)
     frequency_hz, weights = pattern.band_nodes
     fields = pattern.fields(frequency_hz, toward.azimuth, toward.elevation)[:, 0]

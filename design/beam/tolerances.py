@@ -9,30 +9,34 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array, unit_vectors
 from sigmabeam.design.beam.far_field import COMPONENTS, Component, Pattern
+from sigmabeam.design.beam.single_tap import beam_problem
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.measurement import Measurement
-from sigmabeam.design.numerics.decibels import power_db
+from sigmabeam.design.numerics.decibels import amplitude, power_db
 from sigmabeam.design.numerics.regions import sidelobe_area
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.tolerances import TolerancesSpec
-from sigmabeam.design.weights import beam_problem
 
 log = logging.getLogger(__name__)
 
-# The pattern's fastest term turns by at most this many radians between grid points.
+# The pattern's fastest term turns by at most this many radians between grid points, so the grid
+# misses the top of a lobe by at most 0.4 dB along each axis, and usually by far less.
 _GRID_TURN = 0.6
-_BLOCK_VALUES = 2**21
+# Trials × elements × points that are evaluated at once, which bounds the memory.
+_CHUNK_ENTRIES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
 class MonteCarlo:
-    """One beam on each of many faulty arrays. Levels are relative to the faultless main beam.
+    """One beam on many arrays with random errors. Levels are relative to the error-free beam.
 
-    `main_beam_db` [trial] is the power at `toward` over the band. `peak_sidelobe_db` [trial] is
-    the highest level on a fine grid over the beam's sidelobe regions, or None if it has none.
-    `error_floor_db` is the power at `toward` of the pattern's scatter about its mean, and
-    `predicted_error_floor_db` the same by Scholnik and Coleman (2007), equation (30).
+    Attributes:
+        main_beam_db: The power at `toward`, averaged over the band, [trial].
+        peak_sidelobe_db: The highest level on a fine grid over the sidelobe regions, [trial], or
+            None if the beam has no regions.
+        error_floor_db: The power at `toward` of the pattern's scatter about its mean.
+        predicted_error_floor_db: The same by Scholnik and Coleman (2007), equation (30).
     """
 
     main_beam_db: NDArray
@@ -56,7 +60,7 @@ class MonteCarlo:
 
 
 @dataclass(frozen=True, eq=False)
-class _Faults:
+class _ElementErrors:
     """Complex `gains` [trial, element] and `offsets_m` [trial, element, 3]."""
 
     gains: NDArray
@@ -73,67 +77,83 @@ class _Faults:
 
 
 def monte_carlo(design: Design, *, array: Array | None = None) -> dict[str, MonteCarlo]:
-    """Each beam, as built where it is quantised, under the spec's `[tolerances]`."""
-    spec, array = design.spec, array or design.array
+    """Try each beam on arrays with the random errors of the spec's `[tolerances]`.
+
+    Args:
+        design: The design. Where it is quantised, the taps as built are tried.
+        array: The array, by default `design.array`.
+
+    Returns:
+        The result of every trial, by the name of the beam.
+
+    Raises:
+        InputError: The spec has no `[tolerances]`.
+    """
+    spec = design.spec
+    array = array or design.array
     if spec.tolerances is None:
         raise InputError("tolerances: the spec needs this table for a Monte Carlo study")
-    faults, results = _draw(spec.tolerances, len(array)), {}
+    errors = _draw(spec.tolerances, len(array))
+    results = {}
     for name, beam in design.beams.items():
         log.info("Beam %s: trying %d faulty arrays", name, spec.tolerances.trials)
         taps = beam.final_taps
         problem = beam_problem(name, spec.beams[name], spec.signal, array)
-        pattern, x = problem.formulation(taps.shape[1]).pattern, problem.parameters(taps)
-        results[name] = _study(pattern, x, spec.beams[name], spec.tolerances, faults)
+        pattern = problem.formulation(taps.shape[1]).pattern
+        x = problem.parameters(taps)
+        results[name] = _study(pattern, x, spec.beams[name], spec.tolerances, errors)
     return results
 
 
 def measure_tolerances(design: Design, array: Array) -> Measurement:
-    """`beams.NAME.tolerances.…`, if the spec has `[tolerances]`."""
+    """The metrics `beams.NAME.tolerances.…`, or none if the spec has no `[tolerances]`."""
     results = monte_carlo(design, array=array) if design.spec.tolerances else {}
-    return Measurement(
-        metrics={
-            f"beams.{name}.tolerances.{metric}": value
-            for name, result in results.items()
-            for metric, value in result.metrics.items()
-        }
-    )
+    metrics = {
+        f"beams.{name}.tolerances.{metric}": value
+        for name, result in results.items()
+        for metric, value in result.metrics.items()
+    }
+    return Measurement(metrics=metrics)
 
 
-def _draw(spec: TolerancesSpec, elements: int) -> _Faults:
-    rng, shape = np.random.default_rng(spec.seed), (spec.trials, elements)
+def _draw(spec: TolerancesSpec, elements: int) -> _ElementErrors:
+    rng = np.random.default_rng(spec.seed)
+    shape = (spec.trials, elements)
     nepers, radians = _log_deviations(spec)
     gains = np.exp(nepers * rng.standard_normal(shape) + 1j * radians * rng.standard_normal(shape))
     gains *= rng.random(shape) >= spec.dead
-    return _Faults(gains, spec.position * rng.standard_normal((*shape, 3)))
+    return _ElementErrors(gains, spec.position * rng.standard_normal((*shape, 3)))
 
 
 def _log_deviations(spec: TolerancesSpec) -> tuple[float, float]:
-    return spec.gain * np.log(10) / 20, np.radians(spec.phase)
+    """The standard deviations of the gain in nepers and of the phase in radians."""
+    return np.log(amplitude(spec.gain)), np.radians(spec.phase)
 
 
 def _variance(spec: TolerancesSpec, wavenumber: NDArray) -> NDArray:
-    """That of the factor by which an element's field is wrong: σ² in equation (30)."""
+    """The variance of the factor by which an element's field is wrong: σ² in equation (30)."""
     nepers, radians = _log_deviations(spec)
-    alive, phase_variance = 1 - spec.dead, radians**2 + (wavenumber * spec.position) ** 2
+    alive = 1 - spec.dead
+    phase_variance = radians**2 + (wavenumber * spec.position) ** 2
     return alive * np.exp(2 * nepers**2) - alive**2 * np.exp(nepers**2 - phase_variance)
 
 
 def _study(
-    pattern: Pattern, x: NDArray, beam: BeamSpec, spec: TolerancesSpec, faults: _Faults
+    pattern: Pattern, x: NDArray, beam: BeamSpec, spec: TolerancesSpec, errors: _ElementErrors
 ) -> MonteCarlo:
     frequency_hz, weights = pattern.band_nodes
     toward = (beam.toward.azimuth, beam.toward.elevation)
-    terms, wavevectors = _terms(pattern, x, frequency_hz, *toward, "co")
+    terms, wavevectors = _terms(pattern, x, frequency_hz, toward, "co")
     nominal = weights @ _power(terms.sum(axis=-1))
-    values = faults.patterns(terms, wavevectors)
+    values = errors.patterns(terms, wavevectors)
     variance = _variance(spec, np.linalg.norm(wavevectors, axis=-1))
 
     def level(power: NDArray) -> NDArray:
         return power_db(power / nominal)
 
     peaks = [
-        _power(faults.patterns(*_terms(pattern, x, *points))).max(axis=1)
-        for points in _sidelobe_grid(pattern, beam, max(1, _BLOCK_VALUES // faults.gains.size))
+        _power(errors.patterns(*_terms(pattern, x, *points))).max(axis=1)
+        for points in _sidelobe_grid(pattern, beam, max(1, _CHUNK_ENTRIES // errors.gains.size))
     ]
     return MonteCarlo(
         main_beam_db=level(_power(values) @ weights),
@@ -144,24 +164,19 @@ def _study(
 
 
 def _terms(
-    pattern: Pattern,
-    x: NDArray,
-    frequency_hz: NDArray,
-    azimuth: NDArray | float,
-    elevation: NDArray | float,
-    component: Component,
+    pattern: Pattern, x: NDArray, frequency_hz: NDArray, angles: tuple, component: Component
 ) -> tuple[NDArray, NDArray]:
     """Each element's share of the pattern [point, component, element], and k·u [point, 3]."""
-    fields = pattern.fields(frequency_hz, azimuth, elevation)[:, COMPONENTS[component]]
+    fields = pattern.fields(frequency_hz, *angles)[:, COMPONENTS[component]]
     wavenumber = 2 * np.pi * frequency_hz[:, None] / pattern.array.wave_speed
     drives = pattern.drive_map.drives(x, frequency_hz)
-    return fields * drives[:, None], wavenumber * unit_vectors(azimuth, elevation)
+    return fields * drives[:, None], wavenumber * unit_vectors(*angles)
 
 
 def _sidelobe_grid(
-    pattern: Pattern, beam: BeamSpec, block: int
-) -> Iterator[tuple[NDArray, NDArray, NDArray, Component]]:
-    """Frequencies, azimuths and elevations [point] of the regions, edges included, in blocks."""
+    pattern: Pattern, beam: BeamSpec, chunk: int
+) -> Iterator[tuple[NDArray, tuple, Component]]:
+    """The regions' frequencies, angles and component, edges included, `chunk` points at a time."""
 
     def axis(turn: float) -> NDArray:
         return np.linspace(0, 1, int(np.ceil(turn / _GRID_TURN)) + 1 + 4 * (turn > 0))
@@ -172,15 +187,14 @@ def _sidelobe_grid(
         for patch, widths in sidelobe_area(region, beam.toward, pattern.band_hz).patches:
             up, across = (axis(w * rate) for w, rate in zip(widths, per_degree, strict=True))
             for frequency_hz in low + (high - low) * axis(across_band):
-                *angles, exists = np.broadcast_arrays(
-                    *patch.locate(frequency_hz, up[:, None], across)
-                )
-                azimuth, elevation = (angle[exists] for angle in angles)
-                for start in range(0, len(azimuth), block):
-                    az, el = azimuth[start : start + block], elevation[start : start + block]
-                    yield np.full(len(az), frequency_hz), az, el, region.component
+                located = patch.locate(frequency_hz, up[:, None], across)
+                *grid, exists = np.broadcast_arrays(*located)
+                angles = np.array(grid)[:, exists]
+                for start in range(0, angles.shape[1], chunk):
+                    part = angles[:, start : start + chunk]
+                    yield np.full(part.shape[1], frequency_hz), tuple(part), region.component
 
 
 def _power(values: NDArray) -> NDArray:
-    """Summed over the last axis."""
+    """The sum of the squared magnitudes over the last axis."""
     return (values.real**2 + values.imag**2).sum(axis=-1)

@@ -1,1 +1,1 @@
-"""Readers for the files that users bring."""
+"""Readers and writers for the files that users bring and take away."""

@@ -15,6 +15,7 @@ from sigmabeam.design.errors import InputError
 from sigmabeam.design.limits import MAX_FILE_BYTES
 from sigmabeam.design.text import read_bytes
 
+# What zipfile and numpy raise on a damaged archive, depending on where the damage is.
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, TokenError, SyntaxError, EOFError, OSError),
     *(ValueError, RuntimeError, MemoryError, OverflowError),
@@ -22,7 +23,9 @@ _DAMAGE = (
 
 
 @dataclass(frozen=True, eq=False)
-class Archive:
+class NpzArchive:
+    """The `arrays` of the file at `path`, with checked access whose errors name the file."""
+
     path: Path
     arrays: dict[str, NDArray]
 
@@ -45,26 +48,27 @@ class Archive:
         return array.astype(kind)
 
     def ascending(self, name: str) -> NDArray:
-        """A list of positive numbers that grow."""
+        """A strictly ascending list of positive numbers."""
         values = self.numbers(name, None)
         if (np.diff(values, prepend=0) <= 0).any():
             raise InputError(f'{self.path}: "{name}" must be positive and ascending')
         return values
 
 
-def read_archive(path: Path) -> Archive:
-    data, arrays = BytesIO(read_bytes(path)), {}
+def read_archive(path: Path) -> NpzArchive:
+    data = BytesIO(read_bytes(path))
+    arrays = {}
     try:
         with zipfile.ZipFile(data) as members:
             if sum(member.file_size for member in members.infolist()) > MAX_FILE_BYTES:
-                raise ValueError(f"it unpacks to over {MAX_FILE_BYTES // 2**20} MiB")
+                raise InputError(f"it unpacks to over {MAX_FILE_BYTES // 2**20} MiB")
             for name in members.namelist():
                 with members.open(name) as member:
                     array = np.lib.format.read_array(member, allow_pickle=False)
                 arrays[name.removesuffix(".npy")] = array
     except _DAMAGE as error:
         raise InputError(f"{path}: not a readable .npz of plain arrays ({error})") from None
-    return Archive(path, arrays)
+    return NpzArchive(path, arrays)
 
 
 def write_archive(path: Path, **arrays: NDArray | None) -> None:

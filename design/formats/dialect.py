@@ -7,6 +7,9 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sigmabeam.design.errors import InputError
+
+# Typographic minus signs, and the spaces and apostrophes that group thousands.
 _LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\xa0": None, "\u202f": None, "'": None})
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
@@ -18,8 +21,8 @@ _GROUPED_BY_POINTS = re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+,\d+")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD](?=[+-]?\d+$)|(?=[+-]\d{3}$))")
 
 
-class AmbiguousError(ValueError):
-    """The sample at `index` can be read in two ways."""
+class AmbiguousError(InputError):
+    """The row at `index`, among those given to `sniff`, can be read in two ways."""
 
     def __init__(self, index: int, cause: str) -> None:
         super().__init__(cause)
@@ -28,7 +31,7 @@ class AmbiguousError(ValueError):
 
 @dataclass(frozen=True)
 class Dialect:
-    """`separator` is None for runs of white space."""
+    """The `separator` of cells, None for any white space, and whether decimals follow a comma."""
 
     separator: str | None = None
     decimal_comma: bool = False
@@ -90,14 +93,17 @@ def _in_most(mark: str, rows: Sequence[str]) -> bool:
 
 
 def _tabs_separate(rows: Sequence[str]) -> bool:
+    """False if most rows have runs of tabs, or numbers that spaces separate, as padding does."""
     padded = [bool(re.search(r"\t\s*\t|\d +[+-]?\d+[.,]\d+ *\t", row)) for row in rows]
     return 2 * sum(padded) <= len(rows)
 
 
 def _commas_separate(rows: Sequence[str], columns: int | None) -> bool:
+    """True if commas stand between cells, and not inside numbers."""
     with_commas = [row for row in rows if "," in row]
     words = [word for row in with_commas for word in row.split() if "," in word]
     decimal = [word for word in words if _COMMA_NUMBER.fullmatch(word.strip("()ij"))]
+    # Under nine in ten of the words with a comma look like one decimal number.
     if 10 * len(decimal) < 9 * len(words):
         grouped = sum(bool(_GROUPED.fullmatch(word)) for word in words) == len(words)
         spaced = all(len(row.split()) > 1 for row in with_commas)
@@ -106,6 +112,7 @@ def _commas_separate(rows: Sequence[str], columns: int | None) -> bool:
         return False
     if columns is not None:
         return columns > 1
+    # A row without a comma, a leading zero after one or an exponent points to decimal commas.
     if len(with_commas) < len(rows) or any(re.search(r",0\d|[eE]|-0,", row) for row in rows):
         return False
     raise AmbiguousError(
@@ -116,6 +123,7 @@ def _commas_separate(rows: Sequence[str], columns: int | None) -> bool:
 
 
 def _commas_are_decimal(rows: Sequence[str], dialect: Dialect) -> bool:
+    """True if the commas inside cells mark decimals, and not thousands."""
     cells = [(index, cell) for index, row in enumerate(rows) for cell in dialect.split(row)]
     commas = [(index, cell) for index, cell in cells if re.search(r"\d,\d", cell)]
     if not commas:

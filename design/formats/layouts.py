@@ -13,8 +13,6 @@ from sigmabeam.design.formats.table import TextTable, read_table
 from sigmabeam.design.spec import units
 from sigmabeam.design.text import read_text
 
-__all__ = ["Layout", "read_layout"]
-
 _AXES = (
     ("x", "e", "east", "easting", "eastings"),
     ("y", "n", "north", "northing", "northings"),
@@ -27,13 +25,15 @@ _UNITS = units.LENGTH.units | {
     for plural in ("", "s")
 } | {"µm": 1e-6, "inch": 0.0254, "inches": 0.0254, "feet": 0.3048, "mils": 2.54e-5}  # fmt: skip
 _WAVELENGTHS = ("λ", "lambda", "wl", "wavelength", "wavelengths")
+# A header with one of these words is not a coordinate, even beside an axis: `x_err`, say.
 _NOT_POSITIONS = {"err", "error", "sigma", "std", "rcu", "index", "idx", "id", "size", "normal"}
 _TRUE, _FALSE = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0", "")
+# From a little below the polar radius to well above the highest mountain on the equator.
 _EARTH_RADIUS_M = (6.33e6, 6.40e6)
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ElementLayout:
     """`positions_m` [element, 3] in the file's own frame, and its other `columns` as text."""
 
     path: Path
@@ -45,18 +45,17 @@ class Layout:
 
     @property
     def earth_centred(self) -> bool:
+        """True if every position is about one Earth radius from the origin."""
         radii = np.linalg.norm(self.positions_m, axis=1)
         return bool(((radii > _EARTH_RADIUS_M[0]) & (radii < _EARTH_RADIUS_M[1])).all())
 
     @property
     def flagged(self) -> int:
         """How many rows a column named `flagged` or `flag` marks."""
-        marks = [
-            cells for name, cells in self.columns.items() if name.lower() in ("flagged", "flag")
-        ]
-        return sum(cell.lower() in _TRUE for cell in marks[0]) if marks else 0
+        names = [name for name in self.columns if name.lower() in ("flagged", "flag")]
+        return sum(cell.lower() in _TRUE for cell in self.columns[names[0]]) if names else 0
 
-    def select(self, wanted: Mapping[str, object]) -> "Layout":
+    def select(self, wanted: Mapping[str, object]) -> "ElementLayout":
         """The rows whose cell in each named column is the value given, or one of a list of them."""
         keep = np.ones(len(self), dtype=bool)
         by_name = {name.casefold(): cells for name, cells in self.columns.items()}
@@ -75,7 +74,7 @@ class Layout:
                 some = ", ".join(left[:8]) + ", …" * (len(left) > 8)
                 raise InputError(f"{self.path}: no row has {name} = {value}; there are: {some}")
         columns = {name: np.array(cells)[keep].tolist() for name, cells in self.columns.items()}
-        return Layout(self.path, self.positions_m[keep], columns)
+        return ElementLayout(self.path, self.positions_m[keep], columns)
 
 
 def _spellings(value: object) -> tuple[str, ...]:
@@ -84,7 +83,7 @@ def _spellings(value: object) -> tuple[str, ...]:
     return (str(value).casefold(),)
 
 
-def read_layout(path: Path | str, *, unit_m: float | None = None) -> Layout:
+def read_layout(path: Path | str, *, unit_m: float | None = None) -> ElementLayout:
     """The positions in a file. `unit_m` is the size of its unit where it names none (default 1)."""
     path = Path(path)
     layout = (_read_xml if path.suffix.lower() == ".xml" else _read_text)(path, unit_m)
@@ -93,7 +92,7 @@ def read_layout(path: Path | str, *, unit_m: float | None = None) -> Layout:
     return layout
 
 
-def _read_xml(path: Path, unit_m: float | None) -> Layout:
+def _read_xml(path: Path, unit_m: float | None) -> ElementLayout:
     from defusedxml import ElementTree
 
     # The text is decoded already, and the parser knows neither every encoding nor XML 1.1.
@@ -104,7 +103,8 @@ def _read_xml(path: Path, unit_m: float | None) -> Layout:
         raise InputError(f"{path}: not plain, well-formed XML: {error}") from None
     if not points:
         raise InputError(f"{path}: found no <pos x=… y=… z=…> elements")
-    positions, names = [], []
+    positions = []
+    names = []
     for place, point in enumerate(points):
         given = {"z": "0"} | {key.lower(): value for key, value in point.attrib.items()}
         try:
@@ -112,14 +112,14 @@ def _read_xml(path: Path, unit_m: float | None) -> Layout:
         except ValueError as error:
             raise InputError(f"{path}: <pos> number {place + 1}: {error}") from None
         names.append(given.get("name", ""))
-    return Layout(path, np.array(positions), {"name": names})
+    return ElementLayout(path, np.array(positions), {"name": names})
 
 
 def _length(text: str, unit_m: float) -> float:
     return units.parse_quantity(text, units.LENGTH) * (1 if text.strip()[-1].isalpha() else unit_m)
 
 
-def _read_text(path: Path, unit_m: float | None) -> Layout:
+def _read_text(path: Path, unit_m: float | None) -> ElementLayout:
     table = read_table(path, min_columns=2)
     geodetic = any(name.lower().startswith(("lat", "lon")) for name in table.names)
     if table.doubtful and not geodetic and not names_positions(table):
@@ -132,14 +132,14 @@ def _read_text(path: Path, unit_m: float | None) -> Layout:
     for axis, column in columns.items():
         positions[:, axis] = _lengths(table, column, stated[axis] or default)
     others = [column for column in range(len(table.names)) if column not in columns.values()]
-    return Layout(path, positions, {table.names[column]: table.texts(column) for column in others})
+    return ElementLayout(path, positions, {table.names[c]: table.texts(c) for c in others})
 
 
 def _words(name: str) -> list[str]:
+    """The lower-case words of a header, so that `posX`, `xpos` and `pos_x` all hold `x`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
-    return re.findall(
-        r"[^\W_]+", re.sub(r"\b([xyz])(pos|coord|loc)|\b(pos|coord)([xyz])\b", r"\1\4 \2\3", spaced)
-    )
+    spaced = re.sub(r"\b([xyz])(pos|coord|loc)|\b(pos|coord)([xyz])\b", r"\1\4 \2\3", spaced)
+    return re.findall(r"[^\W_]+", spaced)
 
 
 def names_positions(table: TextTable) -> bool:
@@ -171,7 +171,8 @@ def _named_columns(table: TextTable) -> dict[int, int]:
 
 def _plain_columns(table: TextTable) -> dict[int, int]:
     """Without names, x, y and z are the first numbers in a row, after any running index."""
-    path, numeric = table.source.path, list(table.numeric)
+    path = table.source.path
+    numeric = list(table.numeric)
     if table.names:
         raise InputError(
             f"{path}: found no columns x, y, z or east, north, up among {', '.join(table.names)}"
@@ -184,6 +185,7 @@ def _plain_columns(table: TextTable) -> dict[int, int]:
             )
         if len(numeric) > 3:
             numeric = numeric[1:]
+    # Up to three rows of many numbers are x, y and z written across.
     if len(numeric) > 6 and len(table) <= 3:
         raise InputError(f"{path}: expected a row for each element, not a column")
     return dict(enumerate(numeric[:3]))

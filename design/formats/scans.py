@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.formats.archive import read_archive, write_archive
+from sigmabeam.design.formats.arrays import LARGEST_VALUE, as_complex, joined
 from sigmabeam.design.formats.names import Paths, expand
-from sigmabeam.design.formats.source import Source
 from sigmabeam.design.formats.table import TextTable, read_table
+from sigmabeam.design.formats.text_file import TextFile
 from sigmabeam.design.spec import units
 from sigmabeam.design.text import read_text
-
-__all__ = ["Scans", "read_scans", "write_scans"]
 
 _SCANNER_HEADER = re.compile(
     r'^[ "]*Frequency[\s",;|]+X[\s",;|]+Y[\s",;|]+Z[\s",;|]+\d', re.I | re.M
@@ -28,10 +27,15 @@ _SIZE = re.compile(r"Points\W+([xy])\W+(\d{1,9})", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class Scans:
-    """E_x and E_y, `fields` [element, frequency, point, 2], on a plane in front of the elements.
+    """The near fields of one or more elements on a plane in front of them.
 
-    `points_m` [point, 3] share their z, and the waves travel toward +z. `positions_m`
-    [element, 3] says where the elements are, if that is known.
+    The waves travel toward +z. `len` gives the number of elements.
+
+    Attributes:
+        points_m: The probe's positions, which share their z, [point, 3].
+        frequencies_hz: Ascending, [frequency].
+        fields: Complex E_x and E_y, to any scale, [element, frequency, point, 2].
+        positions_m: Where the elements are, [element, 3], if that is known.
     """
 
     points_m: NDArray
@@ -44,6 +48,7 @@ class Scans:
 
 
 def is_scan(path: Path) -> bool:
+    """True if the file's arrays, or the header near its start, are those of a scan."""
     if path.suffix.lower() == ".npz":
         return "points_m" in read_archive(path)
     head = read_text(path)[:100_000]
@@ -56,23 +61,25 @@ def read_scans(files: Paths) -> Scans:
     parts = [_read(path) for path in paths]
     first = parts[0]
     for path, part in zip(paths, parts, strict=True):
-        if not (np.abs(part.points_m) < 1e6).all() or not (np.abs(part.fields) < 1e100).all():
+        if not (np.abs(part.points_m).max() < 1e6 and np.abs(part.fields).max() < LARGEST_VALUE):
             raise InputError(f"{path}: holds an impossible position or field")
         for name in ("points_m", "frequencies_hz"):
             ours, theirs = getattr(part, name), getattr(first, name)
+            # A scanner repeats its positions only to some micrometres.
             if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-6, atol=1e-5):
                 what = name.split("_")[0]
                 raise InputError(f"{path}: its {what} differ from those of {paths[0]}")
-    known = [part.positions_m for part in parts if part.positions_m is not None]
-    return replace(
-        first,
-        fields=np.concatenate([part.fields for part in parts]),
-        positions_m=np.concatenate(known) if len(known) == len(parts) else None,
-    )
+    fields = np.concatenate([part.fields for part in parts])
+    return replace(first, fields=fields, positions_m=joined([part.positions_m for part in parts]))
 
 
 def write_scans(path: Path | str, scans: Scans) -> None:
-    """Save scans as a `.npz`."""
+    """Save near-field scans in the form that `array.scans` reads fastest.
+
+    Args:
+        path: The `.npz` file to write.
+        scans: The scans, such as those that `read_scans` gives.
+    """
     write_archive(
         Path(path),
         points_m=scans.points_m,
@@ -92,7 +99,8 @@ def _read(path: Path) -> Scans:
 
 def _read_npz(path: Path) -> Scans:
     archive = read_archive(path)
-    points, frequencies = archive.numbers("points_m", None, 3), archive.ascending("frequencies_hz")
+    points = archive.numbers("points_m", None, 3)
+    frequencies = archive.ascending("frequencies_hz")
     given = [name for name in ("e_x", "e_y") if name in archive] or ["e_x"]
     count = len(archive.numbers(given[0], None, len(frequencies), len(points), kind=complex))
     fields = np.zeros((count, len(frequencies), len(points), 2), dtype=complex)
@@ -111,13 +119,11 @@ def _read_scanner(path: Path, text: str) -> Scans:
         raise InputError(f'{path}: found no rows that start with "Point"')
     for index in rows:
         lines[index] = _POINT.sub("", lines[index], count=1).lstrip()
-    source = Source.sniffed(path, lines, rows, columns=5)
+    source = TextFile.sniffed(path, lines, rows, columns=5)
     stated = np.array([source.number(header, word).real for word in source.words(header)[4:]])
     frequencies = stated[::2]
-    if (
-        not np.array_equal(frequencies, stated[1::2])
-        or (np.diff(frequencies, prepend=0) <= 0).any()
-    ):
+    ascending = (np.diff(frequencies, prepend=0) > 0).all()
+    if not (ascending and np.array_equal(frequencies, stated[1::2])):
         raise source.error(header, "expected ascending frequencies, each of them twice")
     table = source.block(rows, 3 + len(stated))
     size = {axis.lower(): int(count) for axis, count in _SIZE.findall(text)}
@@ -129,7 +135,7 @@ def _read_scanner(path: Path, text: str) -> Scans:
     vertical = bool(re.search(r"POLARI[SZ]ATION\W+VERTICAL", text, re.IGNORECASE))
     crossed = bool(re.search(r"#+\W*(?:CROSS|X)-?POL", text, re.IGNORECASE))
     fields = np.zeros((1, len(frequencies), len(rows), 2), dtype=complex)
-    fields[0, ..., int(vertical != crossed)] = (table[:, 3::2] + 1j * table[:, 4::2]).T
+    fields[0, ..., int(vertical != crossed)] = as_complex(table[:, 3:]).T
     return Scans((table[:, :3] + np.array([0, 0, offset_mm])) / 1e3, frequencies, fields)
 
 

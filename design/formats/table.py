@@ -12,18 +12,17 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.formats.dialect import Dialect
-from sigmabeam.design.formats.source import CONTENT, NUMERIC_START, Source, spread
+from sigmabeam.design.formats.text_file import CONTENT, NUMERIC_START, TextFile, even_sample
 from sigmabeam.design.text import read_text
-
-__all__ = ["TextTable", "read_table"]
 
 # A spreadsheet's errors, such as #DIV/0!, are damaged cells and not comments.
 _COMMENT = re.compile(r'\s*"?(?!#(?:[A-Z/0]+[!?]|N/A))(?:#|%|!|//)+')
 _SUMMARY = re.compile(r'[\s",;|]*(?:(?:grand )?totals?|sum|mean|average)\b:?"?(?:[,;|\s]|$)', re.I)
 _TRAILING_COMMENT = re.compile(r"\s+(?:#|//|%|!)\s.*|\s+#.*")
 _HAS_NUMBER = re.compile(r'(?:^|[\s,;|"(])[+\-−]?\.?\d')
+_WITH_UNIT = re.compile(r"[+\-−]?\d[\d.,]* ?[a-zµμ]{1,2}")
 _UNIT = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|/\s*(\S+))")
-# Rows above the data are looked for only this far down.
+# Titles and headers are looked for in so many rows, which bounds the time on a file with no data.
 _PREAMBLE_ROWS = 200
 
 
@@ -36,7 +35,7 @@ class TextTable:
     A header is `doubtful` if it may be a title or a comment that happens to have enough words.
     """
 
-    source: Source
+    source: TextFile
     rows: list[int]
     width: int
     numeric: tuple[int, ...]
@@ -87,9 +86,10 @@ def read_table(path: Path, *, min_columns: int | None = None) -> TextTable:
     if not sample:
         raise InputError(f"{path}: found no rows of numbers")
     if min_columns is None and not _HAS_NUMBER.search(lines[content[0]]):
+        # A comma in the header shows that commas separate the columns.
         above = takewhile(lambda index: not _HAS_NUMBER.search(lines[index]), content)
         min_columns = 1 + ("," in lines[max(above)])
-    source = Source.sniffed(path, lines, sample, min_columns)
+    source = TextFile.sniffed(path, lines, sample, min_columns)
     width, numeric = _shape(source, sample)
     first = _first_row(source, content, width, numeric)
     rows = content[first:]
@@ -97,6 +97,7 @@ def read_table(path: Path, *, min_columns: int | None = None) -> TextTable:
     if header is None:
         return TextTable(source, rows, width, numeric)
     place, labels = header
+    # Files that were joined repeat their header.
     rows = [index for index in rows if lines[index] != lines[place]]
     names, units = zip(*map(_name_and_unit, labels), strict=True)
     apart = not CONTENT.search(lines[place + 1]) and rows[1:2] == [rows[0] + 1]
@@ -108,6 +109,7 @@ def _content(lines: list[str]) -> list[int]:
     """The indices of the lines that are not blank, rules or comments. Strips trailing comments."""
     content = []
     for index, line in enumerate(lines):
+        # A plain row of numbers skips the slower patterns.
         if not line[-1:].isdigit() or not NUMERIC_START.match(line) or "#" in line:
             if _COMMENT.match(line) or not CONTENT.search(line) or line.startswith("sep="):
                 continue
@@ -121,10 +123,10 @@ def _sample(lines: list[str], content: list[int]) -> list[int]:
     """Rows that show the dialect. The first few may be titles, unless they start with a number."""
     top = min(len(content) // 2, 8)
     sample = [index for index in content[:top] if NUMERIC_START.match(lines[index])]
-    return sample + [index for index in spread(content[top:]) if _HAS_NUMBER.search(lines[index])]
+    return sample + [i for i in even_sample(content[top:]) if _HAS_NUMBER.search(lines[i])]
 
 
-def _shape(source: Source, sample: list[int]) -> tuple[int, tuple[int, ...]]:
+def _shape(source: TextFile, sample: list[int]) -> tuple[int, tuple[int, ...]]:
     """The usual number of cells in a row, and the columns that mostly hold numbers."""
     rows = [source.cells(index) for index in sample]
     counts = Counter(map(len, rows))
@@ -142,12 +144,10 @@ def _shape(source: Source, sample: list[int]) -> tuple[int, tuple[int, ...]]:
 
 def _is_value(dialect: Dialect, cell: str) -> bool:
     """Whether a cell is a number, alone or with a unit."""
-    return dialect.number(cell) is not None or bool(
-        re.fullmatch(r"[+\-−]?\d[\d.,]* ?[a-zµμ]{1,2}", cell)
-    )
+    return dialect.number(cell) is not None or bool(_WITH_UNIT.fullmatch(cell))
 
 
-def _first_row(source: Source, content: list[int], width: int, numeric: tuple[int, ...]) -> int:
+def _first_row(source: TextFile, content: list[int], width: int, numeric: tuple[int, ...]) -> int:
     """Where in `content` the data starts. A damaged first row counts as data, not as a title."""
     start = None
     for place, index in enumerate(content[:_PREAMBLE_ROWS]):
@@ -159,13 +159,14 @@ def _first_row(source: Source, content: list[int], width: int, numeric: tuple[in
         if len(cells) >= width and not any(wanted):
             start = None
         elif start is None and wanted and (all(values) or 2 * sum(wanted) >= len(numeric)):
+            # A row that is partly numbers is damaged data, unless it reads like a title.
             titled = len(cells) != width and not all(values)
             worded = width <= 2 and not wanted[0] and not source.dialect.separator
             start = None if titled or worded else place
     raise source.error(content[0], "expected a row of numbers")
 
 
-def _header(source: Source, first: int, width: int) -> tuple[int, list[str]] | None:
+def _header(source: TextFile, first: int, width: int) -> tuple[int, list[str]] | None:
     """The nearest line above the data that names every column, with any row of units joined on."""
     units: list[str] = []
     for index in reversed(range(max(first - _PREAMBLE_ROWS, 0), first)):

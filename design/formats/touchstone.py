@@ -10,18 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.source import Source
+from sigmabeam.design.formats.arrays import LARGEST_VALUE
+from sigmabeam.design.formats.text_file import TextFile
 from sigmabeam.design.text import read_text
-
-__all__ = ["Network", "read_touchstone"]
 
 SUFFIX = re.compile(r"\.(?:[syzgh]([0-9]{1,5})p|ts)", re.IGNORECASE)
 _KEYWORD = re.compile(r"\[(number of ports|matrix format|number of frequencies)\]\s*(\w+)", re.I)
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
-    """`scattering` [frequency, port, port] in power waves, for `port_ohm` [frequency, port]."""
+class PortNetwork:
+    """The S-parameters of a network. `len` gives its number of ports.
+
+    Attributes:
+        frequencies_hz: Ascending, [frequency].
+        scattering: Complex, in power waves, [frequency, port, port].
+        port_ohm: The complex reference impedances, [frequency, port].
+        port_names: The names in the file, if it has any.
+    """
 
     frequencies_hz: NDArray
     scattering: NDArray
@@ -33,12 +39,22 @@ class Network:
 
     @property
     def passive(self) -> bool:
-        """Whether no drive gets back more than it puts in, within the usual rounding."""
+        """True if no drive is reflected with a gain above 1, allowing 1 % for rounded data."""
         return bool(np.linalg.norm(self.scattering, 2, axis=(1, 2)).max() <= 1.01)
 
 
-def read_touchstone(path: Path | str) -> Network:
-    """The network in a `.sNp` or `.ts` file, of version 1 or 2."""
+def read_touchstone(path: Path | str) -> PortNetwork:
+    """Read the S-, Y- or Z-parameters in a Touchstone file of version 1 or 2.
+
+    Args:
+        path: A `.sNp` or `.ts` file.
+
+    Returns:
+        The network, converted to S-parameters in power waves.
+
+    Raises:
+        InputError: The file is damaged. The message names the line where it can.
+    """
     # Not skrf.Network, which tries to unpickle a file before it parses it.
     from skrf.io.touchstone import Touchstone
     from skrf.network import renormalize_s
@@ -58,17 +74,18 @@ def read_touchstone(path: Path | str) -> Network:
         raise InputError(f"{path}: not a valid Touchstone file ({error})") from None
     if ohms.shape != scattering.shape[:2] or not (ohms.real > 0).all():
         raise InputError(f"{path}: expected a positive impedance for each port at each frequency")
-    if not (np.abs(scattering) < 1e100).all() or not np.isfinite([*frequencies, *ohms.flat]).all():
+    bounded = (np.abs(scattering) < LARGEST_VALUE).all()
+    if not (bounded and np.isfinite([*frequencies, *ohms.flat]).all()):
         raise InputError(f"{path}: the parameters are not all finite")
     if not frequencies.size or frequencies[0] < 0 or (np.diff(frequencies) <= 0).any():
         raise InputError(f"{path}: expected frequencies that ascend")
-    return Network(frequencies, scattering, ohms, tuple(file.port_names or ()))
+    return PortNetwork(frequencies, scattering, ohms, tuple(file.port_names or ()))
 
 
 def _plain_text(path: Path) -> str:
     """The file with spaces and decimal points, once its rows are known to be whole."""
     lines = read_text(path).split("\n")
-    source = Source.of_numbers(path, [line.partition("!")[0] for line in lines])
+    source = TextFile.of_numbers(path, [line.partition("!")[0] for line in lines])
     keys = {key.lower(): value for key, value in _KEYWORD.findall("\n".join(source.lines))}
     suffix = SUFFIX.fullmatch(path.suffix)
     stated = keys.get("number of ports") or (suffix and suffix[1]) or ""
@@ -84,7 +101,7 @@ def _plain_text(path: Path) -> str:
     return "\n".join(lines)
 
 
-def _normalise(source: Source, lines: list[str]) -> dict[int, list[float]]:
+def _normalise(source: TextFile, lines: list[str]) -> dict[int, list[float]]:
     """Rewrite `lines` plainly, and give the numbers on each line of network data."""
     rows: dict[int, list[float]] = {}
     filled = set(source.filled()) | {i for i, line in enumerate(source.lines) if "#" in line}
@@ -108,21 +125,25 @@ def _normalise(source: Source, lines: list[str]) -> dict[int, list[float]]:
     return rows
 
 
-def _count_points(source: Source, rows: dict[int, list[float]], size: int, ports: int) -> int:
-    """How many frequencies there are, each with `size` numbers that start on a new line."""
-    points, held, previous = 0, 0, -np.inf
+def _count_points(source: TextFile, rows: dict[int, list[float]], size: int, ports: int) -> int:
+    """How many frequencies there are. Each starts a line and has `size` numbers."""
+    points = 0
+    seen = 0
+    previous = -np.inf
     for index, values in rows.items():
-        if held == 0:
+        if seen == 0:
             if values[0] <= previous and ports == 2 and len(values) == 5:
                 break  # Noise data follows.
             if values[0] <= previous:
                 raise source.error(index, "expected a higher frequency than the one before")
-            points, previous = points + 1, values[0]
-        elif len(values) % 2 and held + len(values) != size and held > 1 and held % 2:
+            points = points + 1
+            previous = values[0]
+        # After the frequency, values come in pairs, so an odd line has lost one.
+        elif len(values) % 2 and seen + len(values) != size and seen > 1 and seen % 2:
             raise source.error(index, f"a value is missing, or the file has not {ports} ports")
-        held = (held + len(values)) if held + len(values) != size else 0
-        if held > size:
+        seen = (seen + len(values)) if seen + len(values) != size else 0
+        if seen > size:
             raise source.error(index, f"too many values at this frequency for {ports} ports")
-    if held:
-        raise source.error(max(rows), f"the file ends after {held} of a frequency's {size} values")
+    if seen:
+        raise source.error(max(rows), f"the file ends after {seen} of a frequency's {size} values")
     return points

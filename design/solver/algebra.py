@@ -24,17 +24,20 @@ class ConeProduct:
         return len(self.sizes)
 
     def spread(self, values: NDArray) -> NDArray:
-        """One value a cone, repeated for each of its entries."""
+        """Each cone's value repeated for all its entries: [cone] to [entry]."""
         return np.repeat(values, self.sizes)
 
     def tail_dot(self, a: NDArray, b: NDArray) -> NDArray:
+        """The dot product of the tails in each cone, [cone]."""
         return np.add.reduceat(a * b * self._tails, self.heads)
 
     def determinant(self, a: NDArray) -> NDArray:
+        """head² − ‖tail‖² in each cone, factored so that it stays accurate near the boundary."""
         tail = np.sqrt(self.tail_dot(a, a))
         return (a[self.heads] - tail) * (a[self.heads] + tail)
 
     def multiply(self, a: NDArray, b: NDArray) -> NDArray:
+        """The Jordan product: (a·b, a₀ b₁ + b₀ a₁) in each cone, for heads ₀ and tails ₁."""
         product = self.spread(a[self.heads]) * b + self.spread(b[self.heads]) * a
         product[self.heads] = np.add.reduceat(a * b, self.heads)
         return product
@@ -59,23 +62,22 @@ class ConeProduct:
         size = np.sqrt(self.determinant(a))
         unit = a / self.spread(size)
         head = unit[self.heads] * direction[self.heads] - self.tail_dot(unit, direction)
-        tail = (
-            direction - self.spread((head + direction[self.heads]) / (unit[self.heads] + 1)) * unit
-        )
+        along_unit = (head + direction[self.heads]) / (unit[self.heads] + 1)
+        tail = direction - self.spread(along_unit) * unit
         return float(np.max((np.sqrt(self.tail_dot(tail, tail)) - head) / size))
 
-    def scaling(self, s: NDArray, z: NDArray) -> "Scaling":
+    def scaling(self, s: NDArray, z: NDArray) -> "NesterovToddScaling":
         """The Nesterov-Todd scaling W, for which W z = W⁻¹ s."""
         s_size, z_size = np.sqrt(self.determinant(s)), np.sqrt(self.determinant(z))
         s, z = s / self.spread(s_size), z / self.spread(z_size)
         length = np.sqrt(2 + 2 * np.add.reduceat(s * z, self.heads))
         point = (s + z * (2 * self.identity - 1)) / self.spread(length)
-        return Scaling(self, point, np.sqrt(s_size / z_size))
+        return NesterovToddScaling(self, point, np.sqrt(s_size / z_size))
 
 
 @dataclass(frozen=True)
-class Scaling:
-    """In each cone, `gain` × the hyperbolic rotation that takes the identity to `point`."""
+class NesterovToddScaling:
+    """The matrix W: in each cone, `gain` × the hyperbolic rotation from the identity to `point`."""
 
     cones: ConeProduct
     point: NDArray
@@ -90,8 +92,7 @@ class Scaling:
     def _rotate(self, a: NDArray, sign: int) -> NDArray:
         heads = self.cones.heads
         dot = self.cones.tail_dot(self.point, a)
-        rotated = (
-            a + self.cones.spread(sign * a[heads] + dot / (1 + self.point[heads])) * self.point
-        )
+        along_point = sign * a[heads] + dot / (1 + self.point[heads])
+        rotated = a + self.cones.spread(along_point) * self.point
         rotated[heads] = self.point[heads] * a[heads] + sign * dot
         return rotated

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, cho_factor, cho_solve
 
-from sigmabeam.design.solver.algebra import ConeProduct, Scaling
+from sigmabeam.design.solver.algebra import ConeProduct, NesterovToddScaling
 from sigmabeam.design.solver.program import Cones
 
-# Rows are scaled and multiplied in pieces of this many numbers, while they are in the cache.
-_PIECE = 2**19
+# Rows are scaled and multiplied 4 MB at a time, so that they are still in the cache.
+_CHUNK_ENTRIES = 2**19
 
 
 @dataclass(frozen=True)
-class _Block:
+class _PlacedBatch:
     """A batch and its place: `entries` of s, `cones` of the product, and `extras` of v.
 
     A summed batch has one more entry and cone, for the sum, just past those slices.
@@ -33,28 +33,24 @@ class _Block:
         """Its part of s as [cone, entry]."""
         return s[self.entries].reshape(len(self.batch.matrix), -1)
 
-    @property
-    def flat(self) -> NDArray:
-        return self.batch.matrix.reshape(-1, self.batch.matrix.shape[2])
 
-
-class Constraints:
-    """h, products with M, and the `cones`, for `batches` on `size` unknowns."""
+class ConstraintMatrix:
+    """The form s = h + M v of `batches` on `size` unknowns: `offset` is h, and s is in `cones`."""
 
     def __init__(self, batches: tuple[Cones, ...], size: int) -> None:
         self.size = self.unknowns = size
-        self.blocks: list[_Block] = []
+        self.blocks: list[_PlacedBatch] = []
         sizes: list[int] = []
         entry = 0
         for batch in batches:
             count, rows = batch.target.shape
             extras = slice(self.unknowns, self.unknowns + count * batch.summed)
             entries = slice(entry, entry + count * (rows + 1))
-            self.blocks.append(
-                _Block(batch, entries, slice(len(sizes), len(sizes) + count), extras)
-            )
+            cones = slice(len(sizes), len(sizes) + count)
+            self.blocks.append(_PlacedBatch(batch, entries, cones, extras))
             sizes += [rows + 1] * count + [1] * batch.summed
-            entry, self.unknowns = entries.stop + batch.summed, extras.stop
+            entry = entries.stop + batch.summed
+            self.unknowns = extras.stop
         self.cones = ConeProduct(np.array(sizes))
         self.offset = np.zeros(entry)
         for block in self.blocks:
@@ -62,7 +58,7 @@ class Constraints:
             self._right_sides(block, self.offset)[:] = block.batch.bound
 
     @staticmethod
-    def _right_sides(block: _Block, s: NDArray) -> NDArray:
+    def _right_sides(block: _PlacedBatch, s: NDArray) -> NDArray:
         """A view of the entries of s that hold bound + slope·x."""
         return s[block.entries.stop :][:1] if block.batch.summed else block.view(s)[:, 0]
 
@@ -70,8 +66,9 @@ class Constraints:
         """M v."""
         s = np.zeros(len(self.offset))
         for block in self.blocks:
-            batch, x = block.batch, v[: self.size][block.batch.touched]
-            block.view(s)[:, 1:] = (block.flat @ x).reshape(batch.target.shape)
+            batch = block.batch
+            x = v[: self.size][block.batch.touched]
+            block.view(s)[:, 1:] = (batch.flat_matrix @ x).reshape(batch.target.shape)
             if batch.slope is not None:
                 self._right_sides(block, s)[:] = batch.slope @ x
             if batch.summed:
@@ -84,7 +81,7 @@ class Constraints:
         v = np.zeros(self.unknowns)
         for block in self.blocks:
             batch = block.batch
-            part = block.view(z)[:, 1:].ravel() @ block.flat
+            part = block.view(z)[:, 1:].ravel() @ batch.flat_matrix
             if batch.slope is not None:
                 part += self._right_sides(block, z) @ batch.slope
             v[: self.size][batch.touched] += part
@@ -94,10 +91,10 @@ class Constraints:
 
 
 @dataclass(frozen=True)
-class _Eliminated:
-    """What is needed to solve for the extras of a summed batch once x is known."""
+class _EliminatedBatch:
+    """The Schur-complement terms that give a summed batch's extra unknowns once x is known."""
 
-    block: _Block
+    block: _PlacedBatch
     curvature: NDArray
     coupling: NDArray
     total: NDArray
@@ -105,18 +102,23 @@ class _Eliminated:
 
 
 class NormalEquations:
-    """The Cholesky factor of P + Mᵀ W⁻² M, with the extras eliminated."""
+    """The Cholesky factor of P + Mᵀ W⁻² M, for the objective's Hessian P and the scaling W.
 
-    def __init__(self, hessian: NDArray, constraints: Constraints, scaling: Scaling) -> None:
+    The extra unknowns of summed batches are eliminated, so the matrix is only as large as x.
+    """
+
+    def __init__(
+        self, hessian: NDArray, constraints: ConstraintMatrix, scaling: NesterovToddScaling
+    ) -> None:
         self._size = constraints.size
         self._matrix = np.array(hessian, order="F")
-        self._eliminated: list[_Eliminated] = []
+        self._eliminated: list[_EliminatedBatch] = []
         for block in constraints.blocks:
             if block.batch.summed:
                 self._add_summed(block, scaling)
             else:
                 self._add_batch(block, scaling)
-        # Rounding must not leave a pivot negative; refinement takes the bias out again.
+        # Rounding must not leave a pivot negative. Iterative refinement removes this bias again.
         self._matrix[np.diag_indices(self._size)] *= 1 + 1e-14
         self._factor = cho_factor(self._matrix, overwrite_a=True, check_finite=False)
 
@@ -129,14 +131,17 @@ class NormalEquations:
             x[part.block.batch.touched] += pull * part.total - extra @ part.coupling
         x[:] = cho_solve(self._factor, x, check_finite=False)
         for part in self._eliminated:
-            extra, own = right[part.block.extras], x[part.block.batch.touched]
+            extra = right[part.block.extras]
+            own = x[part.block.batch.touched]
             pull = (np.sum(extra / part.curvature) - part.total @ own) / part.compliance
             v[part.block.extras] = (extra - pull) / part.curvature - part.coupling @ own
         return v
 
-    def _add_batch(self, block: _Block, scaling: Scaling) -> None:
-        batch, points, gains = block.batch, block.view(scaling.point), scaling.gain[block.cones]
-        step = max(1, _PIECE // (points.shape[1] * batch.matrix.shape[2]))
+    def _add_batch(self, block: _PlacedBatch, scaling: NesterovToddScaling) -> None:
+        batch = block.batch
+        points = block.view(scaling.point)
+        gains = scaling.gain[block.cones]
+        step = max(1, _CHUNK_ENTRIES // (points.shape[1] * batch.matrix.shape[2]))
         for start in range(0, len(points), step):
             piece = slice(start, start + step)
             if batch.slope is None:
@@ -145,8 +150,10 @@ class NormalEquations:
                 rows = _scale(batch.slope[piece], batch.matrix[piece], points[piece], gains[piece])
             self._add_rows(rows, batch.columns)
 
-    def _add_summed(self, block: _Block, scaling: Scaling) -> None:
-        batch, points, gains = block.batch, block.view(scaling.point), scaling.gain[block.cones]
+    def _add_summed(self, block: _PlacedBatch, scaling: NesterovToddScaling) -> None:
+        batch = block.batch
+        points = block.view(scaling.point)
+        gains = scaling.gain[block.cones]
         rows = _scale(np.zeros((len(points), batch.matrix.shape[2])), batch.matrix, points, gains)
         own = np.hstack([points[:, :1], -points[:, 1:]]) / gains[:, None]
         curvature = np.sum(own**2, axis=1)
@@ -156,7 +163,7 @@ class NormalEquations:
         compliance = scaling.gain[block.cones.stop] ** 2 + np.sum(1 / curvature)
         self._add_rows(rows, batch.columns)
         self._add_rows(total / np.sqrt(compliance), batch.columns)
-        self._eliminated.append(_Eliminated(block, curvature, coupling, total, compliance))
+        self._eliminated.append(_EliminatedBatch(block, curvature, coupling, total, compliance))
 
     def _add_rows(self, rows: NDArray, columns: NDArray | None) -> None:
         rows = rows.reshape(-1, rows.shape[-1])
@@ -178,7 +185,7 @@ def _scale(heads: NDArray, tails: NDArray, points: NDArray, gains: NDArray) -> N
 
 
 def _scale_tails(tails: NDArray, points: NDArray, gains: NDArray) -> NDArray:
-    """Rows with the Gram matrix that `_scale` gives for constant heads, but one fewer a cone."""
+    """For constant heads: rows with the same Gram matrix as `_scale`'s, but one fewer per cone."""
     point = points[:, 1:]
     stretch = np.sqrt(1 + 2 * np.sum(point**2, axis=1))
     if tails.shape[1] == 1:

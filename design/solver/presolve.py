@@ -1,19 +1,20 @@
 """Changes of variable that make a cone program small and well scaled."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cholesky, qr, solve_triangular, svd
 
-from sigmabeam.design.solver.program import ConeProgram, Cones, Infeasible, merge
+from sigmabeam.design.solver.program import ConeProgram, Cones, InfeasibleProgramError, merge
 
 
 @dataclass(frozen=True)
-class Reduced:
+class PresolvedProgram:
     """Minimise ‖factor y + offset‖² + linear·y subject to `cones` and `equalities`.
 
-    `steps` lead back to the original unknowns: each, last first, is x = origin + basis y.
+    `steps` are the changes of variable that led here, each as x = origin + basis y.
     """
 
     factor: NDArray
@@ -27,14 +28,15 @@ class Reduced:
     def size(self) -> int:
         return len(self.linear)
 
-    def restore(self, y: NDArray) -> NDArray:
+    def restore(self, y: Any) -> Any:
+        """The original unknowns for y, which is an array or a cvxpy expression."""
         for origin, basis in reversed(self.steps):
-            y = origin + np.dot(basis, y)
+            y = origin + (basis @ y if np.ndim(basis) else basis * y)
         return y
 
-    def substitute(self, basis: NDArray, origin: NDArray | None = None) -> "Reduced":
+    def substitute(self, basis: NDArray, origin: NDArray | None = None) -> "PresolvedProgram":
         """The program on y, where x = origin + basis y meets the equalities."""
-        return Reduced(
+        return PresolvedProgram(
             self.factor @ basis,
             self.offset if origin is None else self.offset + self.factor @ origin,
             self.linear @ basis,
@@ -44,15 +46,17 @@ class Reduced:
         )
 
 
-def restate(program: ConeProgram) -> Reduced:
-    """The program as it stands."""
+def restate(program: ConeProgram) -> PresolvedProgram:
+    """The program with no change of variable yet."""
     size = program.size
     factor = np.zeros((0, size)) if program.factor is None else program.factor
     linear = np.zeros(size) if program.linear is None else program.linear
-    return Reduced(factor, np.zeros(len(factor)), linear, merge(program.cones), program.equalities)
+    return PresolvedProgram(
+        factor, np.zeros(len(factor)), linear, merge(program.cones), program.equalities
+    )
 
 
-def restrict_to_range(program: ConeProgram) -> Reduced:
+def restrict_to_range(program: ConeProgram) -> PresolvedProgram:
     """The program on as many unknowns as its constraints have rows.
 
     Where the objective is ‖y‖², any part of y that no constraint sees is zero at the optimum.
@@ -65,29 +69,27 @@ def restrict_to_range(program: ConeProgram) -> Reduced:
     span = qr(seen, mode="economic", overwrite_a=True, check_finite=False)[0]
     basis = solve_triangular(whole.factor, span, check_finite=False)
     size = basis.shape[1]
-    return Reduced(
-        np.eye(size),
-        np.zeros(size),
-        whole.linear @ basis,
-        merge(batch.substitute(basis) for batch in whole.cones),
-        (whole.equalities[0] @ basis, whole.equalities[1]) if whole.equalities else None,
-        ((0.0, basis),),
-    )
+    equalities = (whole.equalities[0] @ basis, whole.equalities[1]) if whole.equalities else None
+    # The objective becomes ‖y‖² exactly, so its factor need not be multiplied out.
+    reduced = replace(whole, factor=whole.factor[:0]).substitute(basis)
+    return replace(reduced, factor=np.eye(size), offset=np.zeros(size), equalities=equalities)
 
 
-def eliminate_equalities(program: Reduced) -> Reduced:
+def eliminate_equalities(program: PresolvedProgram) -> PresolvedProgram:
+    """The program on the null space of its equalities, about their least-norm solution."""
     if program.equalities is None:
         return program
     matrix, values = _unit_equalities(program.equalities)
     left, gains, right = svd(matrix)
+    # The rows have unit length, so smaller singular values are rounding of dependent rows.
     rank = int(np.sum(gains > 1e-11))
     origin = right[:rank].T @ (values @ left[:, :rank] / gains[:rank])
     if np.linalg.norm(matrix @ origin - values) > 1e-7 * np.linalg.norm(values):
-        raise Infeasible
+        raise InfeasibleProgramError
     return program.substitute(right[rank:].T, origin)
 
 
-def normalise(program: Reduced) -> Reduced:
+def normalise(program: PresolvedProgram) -> PresolvedProgram:
     """Scales each cone, the unknowns and the objective to a size of about 1."""
     cones = [_unit_cones(batch) for batch in program.cones]
     equalities = _unit_equalities(program.equalities) if program.equalities else None
@@ -99,7 +101,7 @@ def normalise(program: Reduced) -> Reduced:
         unit = min((-distance for distance in forced if distance), default=1.0)
     weight = np.sum(program.factor**2) / max(program.size, 1) * unit**2
     weight = max(weight, np.linalg.norm(program.linear) * unit) or 1.0
-    return Reduced(
+    return PresolvedProgram(
         program.factor * (unit / np.sqrt(weight)),
         program.offset / np.sqrt(weight),
         program.linear * (unit / weight),
@@ -109,16 +111,17 @@ def normalise(program: Reduced) -> Reduced:
     )
 
 
-def whiten(program: Reduced) -> Reduced:
-    """Makes the objective and the constraints together equally stiff in every direction.
+def whiten(program: PresolvedProgram) -> PresolvedProgram:
+    """Changes variable so that objective and constraints together have the Gram matrix I.
 
-    The normal equations then bear only the ill conditioning of the method, not also that of
+    The normal equations then suffer only the ill conditioning of the method, and not also that of
     closely spaced elements or of an oversampled band.
     """
     gram = program.factor.T @ program.factor
     for batch in program.cones:
         rows = batch.dense(program.size).rows
         gram += rows.T @ rows
+    # Enough to keep the Cholesky factorisation from failing on a singular matrix.
     gram[np.diag_indices(program.size)] += 1e-14 * np.trace(gram)
     return program.substitute(solve_triangular(cholesky(gram), np.eye(program.size)))
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.errors import InfeasibleError
+from sigmabeam.design.errors import InfeasibleError, InputError
 
 
-class Infeasible(InfeasibleError):
+class InfeasibleProgramError(InfeasibleError):
     """A solver found that no point meets the constraints. It does not know which is at fault."""
 
     def __init__(self, message: str = "a cone program had no solution") -> None:
@@ -18,12 +18,19 @@ class Infeasible(InfeasibleError):
 
 @dataclass(frozen=True, eq=False)
 class Cones:
-    """A batch of constraints ‖matrix[i] x − target[i]‖ ≤ bound[i] + slope[i]·x.
+    """A batch of second-order cone constraints, ‖matrix[i] x − target[i]‖ ≤ bound[i] + slope[i]·x.
 
-    The shapes are `matrix` [count, row, column], `target` [count, row], `bound` [count] and
-    `slope` [count, column]. With no rows they are linear inequalities. `columns` lists the
-    entries of x that the batch touches, where that is not all of them. If `summed`, the batch is
-    one constraint on the sum of its norms, so `bound` and `slope` have one entry.
+    The unknowns x are real. Methods that evaluate the constraints take one x [size] or many [trial,
+    size], and then give [constraint] or [trial, constraint].
+
+    Attributes:
+        matrix: [cone, row, column]. With no rows, the constraints are linear inequalities.
+        target: [cone, row].
+        bound: The constant part of each right side, [constraint].
+        slope: How the right sides depend on x, [constraint, column], or None if they do not.
+        columns: The entries of x that the columns stand for, [column], or None for all of x.
+        summed: If true, the batch is a single constraint on the sum of its norms. Otherwise each
+            cone is a constraint.
     """
 
     matrix: NDArray
@@ -43,7 +50,14 @@ class Cones:
         columns: NDArray | None = None,
         summed: bool = False,
     ) -> "Cones":
-        """The same for a complex `matrix` and `target` and a real x."""
+        """Constraints on complex functions of a real x. Each complex row becomes two real ones.
+
+        Args:
+            matrix: Complex, [cone, row, column].
+            bound: One number for all constraints, or [constraint].
+            target: Complex, broadcasting to [cone, row]; zero by default.
+            slope, columns, summed: As the attributes of those names.
+        """
         target = np.broadcast_to(0 if target is None else target, matrix.shape[:2])
         return cls(
             np.concatenate([matrix.real, matrix.imag], axis=1),
@@ -60,35 +74,50 @@ class Cones:
         return slice(None) if self.columns is None else self.columns
 
     @property
+    def flat_matrix(self) -> NDArray:
+        """`matrix` as [cone × row, column]."""
+        return self.matrix.reshape(-1, self.matrix.shape[2])
+
+    @property
     def rows(self) -> NDArray:
         """Every row of `matrix` and `slope`, [row, column]."""
-        rows = self.matrix.reshape(-1, self.matrix.shape[2])
-        return rows if self.slope is None else np.vstack([rows, self.slope])
+        return self.flat_matrix if self.slope is None else np.vstack([self.flat_matrix, self.slope])
 
-    def norms(self, x: NDArray) -> NDArray:
-        """The left side of each constraint."""
-        norms = np.linalg.norm(self.matrix @ x[self.touched] - self.target, axis=1)
-        return norms.sum(keepdims=True) if self.summed else norms
+    def residuals(self, x: NDArray) -> NDArray:
+        """matrix x − target, as [cone × row] or [trial, cone × row]."""
+        # The transposes keep the trials adjacent in memory, so that the norms of short rows
+        # vectorise across them.
+        residuals = (self.flat_matrix @ x.T[self.touched]).T
+        residuals -= self.target.ravel()
+        return residuals
+
+    def norms(self, residuals: NDArray) -> NDArray:
+        """The left side of each constraint, from what the method `residuals` gives."""
+        residuals = residuals.reshape(*residuals.shape[:-1], *self.target.shape)
+        norms = np.linalg.norm(residuals, axis=-1)
+        return norms.sum(axis=-1, keepdims=True) if self.summed else norms
 
     def allowance(self, x: NDArray) -> NDArray:
-        """The right side of each constraint."""
-        return self.bound if self.slope is None else self.bound + self.slope @ x[self.touched]
+        """The right side of each constraint at x."""
+        if self.slope is None:
+            return np.broadcast_to(self.bound, (*x.shape[:-1], len(self.bound)))
+        return self.bound + (self.slope @ x.T[self.touched]).T
 
     def slack(self, x: NDArray) -> NDArray:
-        """The right side less the left: negative where a constraint is broken."""
-        return self.allowance(x) - self.norms(x)
+        """The right side minus the left at x: negative where a constraint is violated."""
+        return self.allowance(x) - self.norms(self.residuals(x))
 
     def ratio(self, x: NDArray) -> NDArray:
-        """The left side over the right: above 1 where a constraint is broken."""
-        return np.minimum(self.norms(x) / np.maximum(self.allowance(x), 1e-100), 1e30)
+        """The left side over the right at x: above 1 where a constraint is violated."""
+        return side_ratio(self.norms(self.residuals(x)), self.allowance(x))
 
     def select(self, keep: NDArray) -> "Cones":
-        """Some of the constraints of a batch that is not summed."""
+        """The cones that `keep` picks, as a mask or indices [cone]. Not for a summed batch."""
         slope = None if self.slope is None else self.slope[keep]
         return Cones(self.matrix[keep], self.target[keep], self.bound[keep], slope, self.columns)
 
     def dense(self, size: int) -> "Cones":
-        """The same constraints with a column for each of `size` unknowns; new ones come last."""
+        """The same constraints with a column for each of `size` unknowns; added ones come last."""
         if self.columns is None and self.matrix.shape[2] == size:
             return self
         columns = np.arange(self.matrix.shape[2]) if self.columns is None else self.columns
@@ -102,16 +131,26 @@ class Cones:
         return replace(self, matrix=widen(self.matrix), slope=slope, columns=None)
 
     def substitute(self, basis: NDArray, origin: NDArray | None = None) -> "Cones":
-        """The same constraints on y, where x = origin + basis y."""
-        count, rows, width = self.matrix.shape
+        """The same constraints on new unknowns y, where x = origin + basis y.
+
+        Args:
+            basis: [size of x, size of y], dense or sparse.
+            origin: [size of x]; zero by default.
+        """
         basis = basis[self.touched]
+        matrix = np.ascontiguousarray(self.flat_matrix @ basis)
         return Cones(
-            (self.matrix.reshape(-1, width) @ basis).reshape(count, rows, basis.shape[1]),
+            matrix.reshape(*self.target.shape, basis.shape[1]),
             self.target if origin is None else self.target - self.matrix @ origin[self.touched],
             self.bound if origin is None else self.allowance(origin),
-            None if self.slope is None else self.slope @ basis,
+            None if self.slope is None else np.ascontiguousarray(self.slope @ basis),
             summed=self.summed,
         )
+
+
+def side_ratio(norms: NDArray, allowance: NDArray) -> NDArray:
+    """Left sides over right sides. Where the right is not positive, it is huge but fits float32."""
+    return np.minimum(norms / np.maximum(allowance, 1e-100), 1e30)
 
 
 def merge(batches: Iterable[Cones]) -> tuple[Cones, ...]:
@@ -157,7 +196,7 @@ class ConeProgram:
         if self.factor is not None:
             return len(self.factor)
         if self.linear is None:
-            raise ValueError("a cone program needs an objective")
+            raise InputError("a cone program needs an objective: give a factor or a linear term")
         return len(self.linear)
 
     @property
@@ -169,5 +208,6 @@ class ConeProgram:
         return count
 
     def cost(self, x: NDArray) -> float:
+        """The objective at x [size]."""
         quadratic = 0.0 if self.factor is None else np.sum((self.factor @ x) ** 2)
         return float(quadratic + (0.0 if self.linear is None else self.linear @ x))

@@ -19,7 +19,7 @@ def _controller() -> ThreadpoolController:
 
 
 def blas_threads(flop: float = 0.0) -> AbstractContextManager:
-    """Holds BLAS to one thread unless the largest product to come takes many `flop`.
+    """A context that holds BLAS to one thread, unless the largest product in it takes many `flop`.
 
     Small products are faster that way, and give the same bits on any number of cores.
     """

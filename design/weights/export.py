@@ -10,15 +10,21 @@ from sigmabeam.design.result import Design
 
 
 def write_weights(design: Design, path: Path | str, *, beam: str | None = None) -> None:
-    """Write a CSV row for each bank and element of `beam`, by default the first analogue one."""
+    """Write the settings of an analogue beam as CSV, with a row for each bank and element.
+
+    Args:
+        design: A design with analogue weights.
+        path: The file to write.
+        beam: The beam's name; by default the first analogue one.
+    """
     analogue = [name for name, found in design.beams.items() if found.settings]
     name = next(iter(analogue), "") if beam is None else beam
     if name not in analogue:
+        named = f" named {beam}" if beam else ""
         known = f"; there are: {', '.join(analogue)}" if analogue else ""
-        raise InputError(
-            f"the design has no beam of analogue weights {beam or ''}".rstrip() + known
-        )
-    first, text = design.beams[name], io.StringIO()
+        raise InputError(f"the design has no beam of analogue weights{named}{known}")
+    first = design.beams[name]
+    text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     table.writerow(["bank", "element", "x_m", "y_m", "z_m", *first.settings])
     for bank, each in enumerate((first, *first.steering)):

@@ -12,27 +12,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.beam.bounds.base import Bound, PowerBound
-from sigmabeam.design.numerics.decibels import amplitude
+from sigmabeam.design.beam.refinement import LEAST_LEVEL
+from sigmabeam.design.beam.single_tap import SingleTapProblem
+from sigmabeam.design.numerics.decibels import amplitude, power_db
 from sigmabeam.design.solver import Cones
 from sigmabeam.design.spec.weights import WeightsSpec
-from sigmabeam.design.weights.taps import WeightTaps
 
+# Peaks move as the codes do, so they are searched for again between this many descents.
 _ROUNDS = 4
+# The common offsets of gain and of phase that are tried before rounding, in counts.
 _OFFSETS = np.arange(8) / 8
-_WITHIN_DB = 8.0
-# A high power of the peaks stands in for their maximum, which no single move would lower.
-_NORM = 24
-# How much a broken bound counts against the objective, and where it starts to count.
-_PENALTY, _SAFE = 10.0, 0.99
-_MOST_MOVES = 400
-_MOST_TRIALS = 512
-# Multiplications in one round, which bounds the time on a large array.
-_MOST_WORK = 2e10
+# Peaks down to this far below their limit are watched, since a descent may raise them. Watching
+# more makes each move slower.
+_SAMPLING_DB = 8.0
+# This p-norm of the peaks stands in for their maximum, which no single move would lower.
+_PEAK_NORM = 24
+# Violating a bound costs this many times as much as raising the objective by the same share. It
+# starts to cost just under the limit, so that the descent ends on the right side of it.
+_PENALTY = 10.0
+_PENALTY_ONSET = 0.99
+# These bound the time on a large array: the moves in one descent, the moves that are compared
+# before each, and the multiplications in one descent (about a second).
+_MAX_MOVES = 400
+_MAX_TRIALS = 512
+_MAX_WORK = 2e10
 
 
 @dataclass(frozen=True)
-class Parts:
-    """Turns codes [..., 2, element] into weights. Without a part, its code is continuous."""
+class CodeTable:
+    """Converts between weights and codes [..., 2, element]: the attenuator's, then the shifter's.
+
+    Where the spec has no such part, its code is a continuous number of dB or degrees.
+    """
 
     spec: WeightsSpec
 
@@ -46,15 +57,16 @@ class Parts:
 
     @property
     def stepped(self) -> NDArray:
+        """Whether the spec has an attenuator, and whether a phase shifter, [2, 1]."""
         return np.array([[bool(self.spec.attenuator)], [bool(self.spec.phase_shifter)]])
 
     def exact(self, weights: NDArray) -> NDArray:
         """The codes, not yet whole, of weights [element] relative to the largest."""
         sizes = np.maximum(np.abs(weights) / np.abs(weights).max(), 1e-15)
-        return np.array([20 * np.log10(1 / sizes), np.angle(weights, deg=True) % 360]) / self.steps
+        return np.array([power_db(sizes**-2), np.angle(weights, deg=True) % 360]) / self.steps
 
     def allowed(self, codes: NDArray) -> NDArray:
-        """The nearest codes that the parts have."""
+        """The nearest codes that the parts can be set to."""
         codes = np.where(self.stepped, np.rint(codes), codes)
         if self.spec.attenuator:
             codes[..., 0, :] = np.clip(codes[..., 0, :], 0, 2**self.spec.attenuator.bits - 1)
@@ -63,15 +75,17 @@ class Parts:
 
     def weights(self, codes: NDArray) -> NDArray:
         level_db, phase_deg = np.moveaxis(codes * self.steps, -2, 0)
-        return 10 ** (-level_db / 20) * np.exp(1j * np.radians(phase_deg))
+        return amplitude(-level_db) * np.exp(1j * np.radians(phase_deg))
 
 
 @dataclass(frozen=True, order=True)
-class Found:
-    """Codes [2, element], the better first.
+class CodeChoice:
+    """A result of the search. Instances compare so that the better one is the lesser.
 
-    `excess` is the worst bound's level over its limit, or 1 if all are met, and `cost` the
-    objective's over the optimum's.
+    Attributes:
+        excess: The worst bound's level over its limit, or 1 if all are met.
+        cost: The objective over that of the optimum, as an amplitude.
+        codes: [2, element].
     """
 
     excess: float
@@ -80,39 +94,42 @@ class Found:
 
 
 class CodeSearch:
-    """Looks for the codes whose pattern is nearest in merit to that of the `optimum` taps."""
+    """Searches for the codes that keep the most of the `optimum` taps' objective, within bounds."""
 
-    def __init__(self, problem: WeightTaps, optimum: NDArray) -> None:
-        self._problem, self._parts = problem, Parts(problem.spec)
-        x, synthesis = problem.parameters(optimum), problem.synthesis
-        self._main_beam = problem.anchor @ x
+    def __init__(self, problem: SingleTapProblem, optimum: NDArray) -> None:
+        self._problem = problem
+        self._table = CodeTable(problem.spec)
+        x = problem.parameters(optimum)
+        synthesis = problem.synthesis
+        self._main_beam = problem.main_beam_row @ x
         goals: tuple[Bound, ...] = synthesis.goals
         if not isinstance(synthesis.objective, tuple):
             goals = (PowerBound("", None, synthesis.objective),)
-        level = max(*(goal.level(x) / (goal.limit or 1) for goal in goals), 1e-7)
-        self._goals = [(goal, level * (goal.limit or 1)) for goal in goals]
-        self._bounds = [(bound, bound.limit or 1) for bound in synthesis.bounds]
+        level = max(*(goal.ratio(x) for goal in goals), LEAST_LEVEL)
+        self._goals = [(goal, level * goal.scale) for goal in goals]
+        self._bounds = [(bound, bound.scale) for bound in synthesis.bounds]
+        # The cones of the goals, and those of the bounds, at the peaks seen so far.
         self._cones: tuple[list[Cones], list[Cones]] = ([], [])
 
     def taps(self, codes: NDArray) -> NDArray:
         """The weights [..., element] of codes, scaled to give the optimum's main beam."""
-        weights = self._parts.weights(codes)
+        weights = self._table.weights(codes)
         if self._problem.control == "delay":
             weights = weights.real
-            beam = weights @ self._problem.anchor.real
+            beam = weights @ self._problem.main_beam_row.real
             return weights * (self._main_beam.real / np.where(beam > 0, beam, 1))[..., None]
-        beam = weights @ self._problem.anchor[::2]
+        beam = weights @ self._problem.main_beam_row[::2]
         return weights * (self._main_beam / np.where(beam == 0, 1, beam))[..., None]
 
-    def run(self, start: NDArray) -> Found:
+    def run(self, start: NDArray) -> CodeChoice:
         """The best codes found near the taps `start`."""
-        parts = self._parts
-        exact = parts.exact(start[:, 0])
+        table = self._table
+        exact = table.exact(start[:, 0])
         self._cones = ([], [])
         self._sample(exact)
-        best = self._sample(parts.allowed(exact))
-        offsets = np.array(list(product(_OFFSETS, repeat=2)))[..., None] * parts.stepped
-        roundings = parts.allowed(exact + offsets)
+        best = self._sample(table.allowed(exact))
+        offsets = np.array(list(product(_OFFSETS, repeat=2)))[..., None] * table.stepped
+        roundings = table.allowed(exact + offsets)
         codes = roundings[self._costs(roundings).argmin()]
         for _ in range(_ROUNDS):
             codes = self._descend(codes)
@@ -122,56 +139,47 @@ class CodeSearch:
     def _parameters(self, codes: NDArray) -> NDArray:
         return np.ascontiguousarray(self.taps(codes)).view(float)
 
-    def _sample(self, codes: NDArray) -> Found:
-        """Adds the peaks of these codes' pattern to those watched, and judges by them."""
-        x, ratios = self._parameters(codes), []
+    def _sample(self, codes: NDArray) -> CodeChoice:
+        """Adds the peaks of these codes' pattern to those watched, and gives the codes' merit."""
+        x = self._parameters(codes)
+        ratios = []
         for cones, limited in zip(self._cones, (self._goals, self._bounds), strict=True):
             ratios.append(0.0)
             for bound, limit in limited:
-                points, levels = bound.peaks(x, limit / amplitude(_WITHIN_DB))
+                points, levels = bound.peaks(x, limit / amplitude(_SAMPLING_DB))
                 cones += bound.cones(x, points, limit)
                 ratios[-1] = max(ratios[-1], levels.max(initial=0) / limit)
-        return Found(max(ratios[1], 1.0), ratios[0], codes)
+        return CodeChoice(max(ratios[1], 1.0), ratios[0], codes)
 
     def _costs(self, trials: NDArray) -> NDArray:
         """The smooth cost [trial] of codes [trial, 2, element] at the points watched."""
-        x = self._parameters(trials).T
+        x = self._parameters(trials)
         goals, bounds = (
-            np.vstack([np.zeros(len(trials)), *(_ratios(batch, x) for batch in cones)])
+            np.vstack([np.zeros(len(trials)), *(batch.ratio(x).T for batch in cones)])
             for cones in self._cones
         )
-        peaks = np.linalg.norm(np.minimum(goals, 1e6), _NORM, axis=0)
-        excess = np.linalg.norm(np.maximum(bounds - _SAFE, 0), axis=0)
+        # The cap keeps the high power from overflowing.
+        peaks = np.linalg.norm(np.minimum(goals, 1e6), _PEAK_NORM, axis=0)
+        excess = np.linalg.norm(np.maximum(bounds - _PENALTY_ONSET, 0), axis=0)
+        # In single precision, moves that differ only by rounding tie.
         return (peaks + _PENALTY * excess).astype(np.float32)
 
     def _descend(self, codes: NDArray) -> NDArray:
-        count, rng = codes.shape[1], np.random.default_rng(0)
-        steps = np.unique(
-            np.array(list(product((-1, 0, 1), repeat=2))) * self._parts.stepped.T, axis=0
-        )
-        moves = np.array([(k, *step) for k in range(count) for step in steps if step.any()])
-        tried = min(len(moves), _MOST_TRIALS)
+        """Makes the best move of one element's codes by one count, until none lowers the cost."""
+        rng = np.random.default_rng(0)
+        steps = [(-1, 0, 1) if stepped else (0,) for (stepped,) in self._table.stepped]
+        # A move is an element, and the changes of its two codes.
+        moves = np.array([move for move in product(range(codes.shape[1]), *steps) if any(move[1:])])
+        tried = min(len(moves), _MAX_TRIALS)
         work = tried * sum(batch.matrix.size for cones in self._cones for batch in cones)
-        for _ in range(int(np.clip(_MOST_WORK / max(work, 1), 1, _MOST_MOVES))):
+        for _ in range(int(np.clip(_MAX_WORK / max(work, 1), 1, _MAX_MOVES))):
             chosen = moves if tried == len(moves) else rng.choice(moves, tried, replace=False)
             # The first trial makes no move, so that it wins a tie.
             trials = np.repeat(codes[None], tried + 1, axis=0)
             trials[np.arange(tried) + 1, :, chosen[:, 0]] += chosen[:, 1:]
-            trials = self._parts.allowed(trials)
+            trials = self._table.allowed(trials)
             winner = self._costs(trials).argmin()
             if winner == 0:
                 break
             codes = trials[winner]
         return codes
-
-
-def _ratios(cones: Cones, x: NDArray) -> NDArray:
-    """`Cones.ratio` [constraint, trial] for many x [size, trial] at once."""
-    x = x[cones.touched]
-    errors = (cones.matrix.reshape(-1, len(x)) @ x).reshape(*cones.target.shape, x.shape[1])
-    errors -= cones.target[..., None]
-    norms = np.sqrt(np.einsum("crt,crt->ct", errors, errors))
-    allowance = cones.bound[:, None] + (0 if cones.slope is None else cones.slope @ x)
-    if cones.summed:
-        norms = norms.sum(axis=0, keepdims=True)
-    return norms / np.maximum(allowance, 1e-100)

@@ -1,4 +1,4 @@
-"""Getting each beam of a spec from the right source, steering tables included."""
+"""Designing each beam of a spec and its steering table, or reading its taps from a file."""
 
 import logging
 from collections.abc import Callable, Mapping
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sigmabeam.design.array import Array
 from sigmabeam.design.beam import BeamProblem
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.formats.taps import read_taps
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.result import Beam
 from sigmabeam.design.spec import Spec
@@ -27,7 +28,7 @@ _LARGEST_TAP = 1e30
 
 
 @dataclass(frozen=True)
-class _Bank:
+class _BankTask:
     """One direction of one beam: a task that a worker can do alone."""
 
     name: str
@@ -44,14 +45,25 @@ def design_beams(
     workers: Workers,
     cache: dict | None = None,
 ) -> tuple[dict[str, Beam], Measurement]:
-    """Every beam in floating point, and what is measured on them."""
-    beams, ideal = {}, Measurement()
+    """Every beam in floating point, by name, and what is measured on them.
+
+    Args:
+        spec: The spec.
+        array: Its array.
+        constraints: The user's cvxpy constraints, by the name of the beam.
+        workers: Share out the directions of a steering table.
+        cache: Keeps beams between calls, such as those of a sweep.
+    """
+    beams = {}
+    ideal = Measurement()
     cache = {} if cache is None else cache
     for name, beam in spec.beams.items():
-        own = constraints.get(name)
-        key = ("beam", name, own, *(t.model_dump_json() for t in (spec.array, spec.signal, beam)))
+        extra = constraints.get(name)
+        key = ("beam", name, extra, *(t.model_dump_json() for t in (spec.array, spec.signal, beam)))
         if key not in cache:
-            banks = [_Bank(*bank, spec.signal, array, own) for bank in spec.banks(name).items()]
+            banks = [
+                _BankTask(*bank, spec.signal, array, extra) for bank in spec.banks(name).items()
+            ]
             extent = f" in {len(banks)} directions" if beam.steering else ""
             log.info("Designing beam %s%s", name, extent)
             cache[key] = (workers if beam.steering else Workers()).map(_design_bank, banks)
@@ -65,8 +77,8 @@ def design_beams(
     return beams, ideal
 
 
-def _design_bank(bank: _Bank) -> tuple[Beam, Measurement, list[str]]:
-    """The warnings are returned because a worker's log does not reach the user."""
+def _design_bank(bank: _BankTask) -> tuple[Beam, Measurement, list[str]]:
+    """The beam, its measurement, and its warnings, as a worker's log does not reach the user."""
     with recorded_warnings() as warnings:
         if bank.beam.weights:
             weights = WeightsProblem(bank.name, bank.beam, bank.signal, bank.array)
@@ -74,16 +86,16 @@ def _design_bank(bank: _Bank) -> tuple[Beam, Measurement, list[str]]:
             return beam, weights.measure(beam), warnings
         problem = BeamProblem(bank.name, bank.beam, bank.signal, bank.array)
         if bank.beam.taps_file:
-            taps = _own_taps(bank)
+            taps = _file_taps(bank)
         else:
             taps = problem.solve(constraints=bank.constraints)
         return Beam(taps), problem.measure(taps), warnings
 
 
-def _own_taps(bank: _Bank) -> NDArray:
-    from sigmabeam.design.formats.taps import read_taps
-
-    path, elements = bank.beam.taps_file, len(bank.array)
+def _file_taps(bank: _BankTask) -> NDArray:
+    """The taps [element, tap] in the beam's `taps_file`, checked against the spec."""
+    path = bank.beam.taps_file
+    elements = len(bank.array)
     assert path
     taps = np.atleast_2d(read_taps(path))
     if min(taps.shape) == 1 and taps.size % elements == 0:
@@ -106,5 +118,5 @@ def _own_taps(bank: _Bank) -> NDArray:
     if bank.signal.architecture != "passband":
         return taps.astype(complex)
     if taps.imag.any():
-        raise InputError(f"{key} holds complex taps, but a passband beamformer's are real")
+        raise InputError(f"{key} holds complex taps, but a passband beamformer takes real ones")
     return taps.real.astype(float)

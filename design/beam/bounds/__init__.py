@@ -1,1 +1,1 @@
-"""The constraints of a beam. Each can measure itself truly and state itself as cones."""
+"""The constraints on a beam. Each can measure its true level, and state itself as cones."""

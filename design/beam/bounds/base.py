@@ -1,4 +1,4 @@
-"""What every bound offers to the refinement loop, and the simplest bound."""
+"""The interface that every bound offers, and the bound on a power."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -16,45 +16,71 @@ from sigmabeam.design.solver import Cones
 
 @dataclass(frozen=True, eq=False)
 class Bound(ABC):
-    """Holds a level, an amplitude, to `limit` at every point of some domain.
+    """A limit on a level, which is an amplitude, at every point of some domain.
 
-    `key` is its dotted name in the spec. Without a limit it is only measured or minimised. A
-    point is a row of numbers whose meaning is the bound's own: a frequency and two angles, say.
+    A point is a row of numbers whose meaning each subclass chooses, such as a frequency and two
+    angles. x [size] is always the beam's flat, real parameter vector. A subclass implements `peaks`
+    and `cones`.
+
+    Attributes:
+        key: The bound's dotted name in the spec.
+        limit: The highest level allowed, as an amplitude and not in dB. With None, the level is
+            only measured or minimised.
     """
 
     key: str
     limit: float | None
 
     continuous: ClassVar[bool] = False
-    """Whether the domain has more points than a program can hold."""
+    """True if the domain is a continuum, so that the program can hold only samples of it."""
     linearised: ClassVar[bool] = False
-    """Whether the cones are exact only at the x for which they were made."""
+    """True if the bound is linearised at x, so its cones are rebuilt each round."""
     waits: ClassVar[bool] = False
-    """Whether to leave it out of the program until a solution has broken it."""
+    """True if the bound stays out of the program until a solution has violated it."""
 
     def seeds(self) -> NDArray:
-        """The points [point, coordinate] to start from."""
+        """The points [point, coordinate] at which the bound is first sampled."""
         return np.zeros((1, 1))
 
     @abstractmethod
     def cones(self, x: NDArray, points: NDArray, limit: float) -> Iterator[Cones]:
-        """Constraints that hold the level to `limit` at `points`, for solutions near x."""
+        """Constraints on the parameters that hold the level to `limit` at some points.
+
+        Args:
+            x: The present solution, [size], at which a `linearised` bound is exact.
+            points: [point, coordinate], from `seeds` and `peaks`.
+            limit: The amplitude to hold. It differs from the attribute by any margin.
+        """
 
     @abstractmethod
     def peaks(self, x: NDArray, floor: float) -> tuple[NDArray, NDArray]:
-        """The points and levels of the local maxima that reach `floor`, and of the highest.
+        """The local maxima of the level for the parameters x [size].
 
-        Lower ones may come too.
+        Args:
+            x: The parameters.
+            floor: Maxima below this amplitude may be left out, except for the highest of all.
+
+        Returns:
+            The points [point, coordinate] and their levels [point].
         """
 
     def level(self, x: NDArray) -> float:
-        """The highest level anywhere in the domain."""
+        """The highest level, as an amplitude, anywhere in the domain for the parameters x."""
         return float(self.peaks(x, np.inf)[1].max(initial=0))
+
+    @property
+    def scale(self) -> float:
+        """What levels are compared with: the limit, or 1 if there is none."""
+        return self.limit or 1.0
+
+    def ratio(self, x: NDArray) -> float:
+        """`level` over `scale`: above 1 if x violates the bound."""
+        return self.level(x) / self.scale
 
 
 @dataclass(frozen=True, eq=False)
 class PowerBound(Bound):
-    """The square root of a power."""
+    """A bound on the square root of a quadratic `power`."""
 
     power: Power
 
@@ -71,6 +97,12 @@ class PowerBound(Bound):
         return np.triu(factor[:rank])[:, np.argsort(order)]
 
 
+def corrected_limit(limit: float, coarse: float, fine: float) -> float:
+    """The limit for a `coarse` quadrature of a mean, given what a `fine` one finds at that x."""
+    # Far below the limit, both may be mere rounding error, and their ratio says nothing.
+    return limit * (coarse / fine) if fine > 1e-3 * limit else limit
+
+
 def indices(count: int) -> NDArray:
-    """The points of a domain that is a list."""
+    """The points [count, 1] of a domain that is a list, such as of elements or directions."""
     return np.arange(count, dtype=float)[:, None]

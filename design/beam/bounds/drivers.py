@@ -15,7 +15,7 @@ from sigmabeam.design.solver import Cones
 
 @dataclass(frozen=True, eq=False)
 class _ElementBound(Bound):
-    """A point is the index of an element. Few are at their limit, so the search starts empty."""
+    """A bound on each element. A point is an element's index; few matter, so none is a seed."""
 
     pattern: Pattern
 
@@ -33,7 +33,7 @@ class _ElementBound(Bound):
 
     @abstractmethod
     def _each_level(self, x: NDArray) -> NDArray:
-        """[element]."""
+        """The level of every element, [element]."""
 
     @abstractmethod
     def _cones(self, x: NDArray, element: int, limit: float) -> Cones: ...
@@ -48,7 +48,8 @@ class DriverCurrent(_ElementBound):
         return np.sqrt(weights @ np.abs(self.pattern.drive_map.drives(x, frequency_hz)) ** 2)
 
     def _cones(self, x: NDArray, element: int, limit: float) -> Cones:
-        (frequency_hz, weights), drive_map = self.pattern.band_nodes, self.pattern.drive_map
+        frequency_hz, weights = self.pattern.band_nodes
+        drive_map = self.pattern.drive_map
         rows = drive_map.each_basis(frequency_hz)[:, element] * np.sqrt(weights)[:, None]
         root = np.linalg.qr(np.vstack([rows.real, rows.imag])).R[None]
         columns = drive_map.columns(element)
@@ -74,8 +75,9 @@ class TapSum(_ElementBound):
 class DriverPower(_ElementBound):
     """The root of each driver's share of the input `power`, the band's mean of Re(i* v).
 
-    Coupling makes this ‖p‖² − ‖q‖², with p and q = (αi ± v/α)/2, which is not convex. The cone
-    holds ‖p‖ under the tangent at x of √(limit² + ‖q‖²), so whatever meets it meets the bound.
+    With coupling, the share is ‖p‖² − ‖q‖² for p and q = (αi ± v/α)/2, which is not convex. The
+    cone holds ‖p‖ below the tangent at x of √(limit² + ‖q‖²). The tangent is never above that root,
+    so whatever meets the cone meets the bound.
     """
 
     power: Power
@@ -83,11 +85,12 @@ class DriverPower(_ElementBound):
 
     def _each_level(self, x: NDArray) -> NDArray:
         drives = self.pattern.drive_map.drives(x, self.power.frequency_hz)
-        shares = np.sum(drives.conj() * self.power.responses(drives), axis=0).real
+        shares = np.sum(drives.conj() * self.power.voltages(drives), axis=0).real
         return np.sqrt(np.maximum(shares, 0))
 
     def _cones(self, x: NDArray, element: int, limit: float) -> Cones:
         ports = self.power.ports(slice(element, element + 1))
+        # With α² the port's own resistance, q vanishes for an uncoupled, resistive port.
         alpha = np.sqrt(np.maximum(ports[:, :, element : element + 1].real, 1e-100))
         current = alpha * (np.arange(ports.shape[2]) == element)
         p, q = (

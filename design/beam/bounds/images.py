@@ -14,17 +14,19 @@ from sigmabeam.design.numerics.chunks import chunked
 from sigmabeam.design.numerics.peaks import local_maxima
 from sigmabeam.design.solver import Cones
 
-# A filter that is all but off is judged against this share of the strongest passband.
-_SILENT = 1e-3
+# A filter that is all but off is judged as if its passband were this share (−60 dB) of the
+# strongest. Otherwise its images would have to be far below anything that matters.
+_WEAKEST_PASSBAND = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class ImagePeak(Bound):
-    """|drive| in bands as wide as the signal's that begin at `starts_hz`, over its passband mean.
+    """Each filter's peak in its image bands, over its mean magnitude in the passband.
 
-    A point is an element and a frequency. The mean magnitude is convex and stands on the wrong
-    side of the inequality, so the cones use its tangent at x, which is never above it. The
-    elements must share one basis, as FIR filters do.
+    The image bands are as wide as the signal's and begin at `starts_hz` [band]. A point is an
+    element and a frequency. The mean magnitude is convex but stands on the right side of the
+    inequality, so the cones use its tangent at x, which is never above it. The elements must share
+    one basis, as FIR filters do.
     """
 
     pattern: Pattern
@@ -41,26 +43,36 @@ class ImagePeak(Bound):
         return np.stack(grid, axis=-1).reshape(-1, 2)
 
     def peaks(self, x: NDArray, floor: float) -> tuple[NDArray, NDArray]:
-        scaled = self._normalised(x)
+        basis, weights = self._passband
+        x = x.reshape(self.pattern.drive_map.shape)
+        means = weights @ np.abs(basis @ x.T)
+        # Each filter is scaled to a passband of 1.
+        scaled = x / np.maximum(means, max(_WEAKEST_PASSBAND * means.max(), 1e-100))[:, None]
+
+        def magnitudes(element: NDArray, frequency_hz: NDArray) -> NDArray:
+            rows = self.pattern.drive_map.basis(frequency_hz)[..., 0, :]
+            taps = scaled[element]
+            return np.hypot(np.vecdot(rows.real, taps), np.vecdot(rows.imag, taps))
 
         def level(band: NDArray, element: NDArray, along: NDArray) -> NDArray:
-            return self._magnitudes(scaled, element, self.starts_hz[band] + self._width_hz * along)
+            frequency_hz = self.starts_hz[band] + self._width_hz * along
+            return chunked(magnitudes, scaled.shape[1], element, frequency_hz)
 
-        points, levels = local_maxima(
-            level, [self._phase], floor, [len(self.starts_hz), len(scaled)]
-        )
+        channels = [len(self.starts_hz), len(scaled)]
+        points, levels = local_maxima(level, [self._phase], floor, channels)
         frequency_hz = self.starts_hz[points[:, 0].astype(int)] + self._width_hz * points[:, 2]
         return np.column_stack([points[:, 1], frequency_hz]), levels
 
     def cones(self, x: NDArray, points: NDArray, limit: float) -> Iterator[Cones]:
-        drive_map, (basis, weights) = self.pattern.drive_map, self._passband
+        drive_map = self.pattern.drive_map
+        basis, weights = self._passband
         drives = basis @ x.reshape(drive_map.shape).T
         means = weights @ np.abs(drives)
         for element in np.unique(points[:, 0]).astype(int):
             rows = drive_map.basis(points[points[:, 0] == element, 1])
             columns = drive_map.columns(element)
-            if means[element] <= _SILENT * means.max():
-                yield Cones.from_complex(rows, limit * _SILENT * means.max(), columns=columns)
+            if means[element] <= (weakest := _WEAKEST_PASSBAND * means.max()):
+                yield Cones.from_complex(rows, limit * weakest, columns=columns)
                 continue
             tangent = (weights * np.exp(-1j * np.angle(drives[:, element])) @ basis).real
             slope = np.tile(limit * tangent, (len(rows), 1))
@@ -72,23 +84,14 @@ class ImagePeak(Bound):
 
     @property
     def _phase(self) -> float:
+        """The most that a filter's response turns across one band, in radians."""
         return 2 * np.pi * self._width_hz * self.pattern.drive_map.delay_s
 
     @cached_property
     def _passband(self) -> tuple[NDArray, NDArray]:
+        """The basis [node, parameter] and weights [node] for the mean over the passband.
+
+        A magnitude is not band-limited, so it gets twice the nodes that a power needs.
+        """
         frequency_hz, weights = self.pattern.nodes(4 * self._phase, least=64)
         return self.pattern.drive_map.basis(frequency_hz)[:, 0], weights
-
-    def _normalised(self, x: NDArray) -> NDArray:
-        """x as [element, parameter], with each filter scaled to a passband of 1."""
-        (basis, weights), x = self._passband, x.reshape(self.pattern.drive_map.shape)
-        means = weights @ np.abs(basis @ x.T)
-        return x / np.maximum(means, max(_SILENT * means.max(), 1e-100))[:, None]
-
-    def _magnitudes(self, scaled: NDArray, element: NDArray, frequency_hz: NDArray) -> NDArray:
-        def piece(element: NDArray, frequency_hz: NDArray) -> NDArray:
-            basis = self.pattern.drive_map.basis(frequency_hz)[..., 0, :]
-            taps = scaled[element]
-            return np.hypot(np.vecdot(basis.real, taps), np.vecdot(basis.imag, taps))
-
-        return chunked(piece, scaled.shape[1], element, frequency_hz)

@@ -11,18 +11,25 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.beam.bounds.base import Bound, indices
+from sigmabeam.design.beam.bounds.base import Bound, corrected_limit, indices
 from sigmabeam.design.beam.far_field import COMPONENTS, Pattern
 from sigmabeam.design.numerics.peaks import local_maxima
 from sigmabeam.design.solver import Cones
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class ResponseFit:
     """How one component of the pattern differs from level × `target(f)` in some directions.
 
-    The level is 1 if `fixed`. Otherwise it floats to the real number that fits best, which is
-    linear in x and so needs no unknown of its own; a `relative` error is divided by it.
+    Attributes:
+        pattern: The beam's far field.
+        azimuth, elevation: The directions in degrees, each [direction].
+        target: The wanted complex response, as a function of frequency in Hz.
+        level: With "fixed" it is 1. Otherwise it is the real number that fits best in each
+            direction, which is linear in x and so needs no unknown of its own. With "relative", the
+            error is also divided by it.
+        component: Which polarisation is compared.
+        corners: How many kinks the target has.
     """
 
     pattern: Pattern
@@ -32,21 +39,23 @@ class Fit:
     level: Literal["fixed", "floating", "relative"] = "fixed"
     component: Literal["co", "cross"] = "co"
     corners: int = 0
-    """How many kinks the target has."""
 
     def __len__(self) -> int:
         return len(self.azimuth)
 
     @property
     def phase(self) -> float:
-        """How far the error can turn across the band. Its phase is stated about the origin."""
+        """The most that the error turns across the band, in radians."""
         low, high = self.pattern.band_hz
+        # The target's phase refers to the origin, so an array away from it adds a delay.
         centre = np.linalg.norm(self.pattern.array.positions_m.mean(axis=0))
         offset = 2 * np.pi * (high - low) * centre / self.pattern.array.wave_speed
+        # The cap bounds the work for an array far away; each kink is sampled like four turns.
         return self.pattern.turn_rates[0] + min(float(offset), 1e3) + 8 * np.pi * self.corners
 
     @cached_property
     def nodes(self) -> tuple[NDArray, NDArray]:
+        """Frequencies and weights, each [node], for the band's mean of a squared error."""
         return self.pattern.nodes(2 * self.phase)
 
     @cached_property
@@ -73,7 +82,7 @@ class Fit:
     def cones(
         self, direction: int, frequency_hz: NDArray, weights: NDArray, limit: float, summed: bool
     ) -> Cones:
-        """Bounds on the norm of weights × errors along each row of `frequency_hz`."""
+        """Bounds on the norm of weights × errors, with a cone for each row of `frequency_hz`."""
         rows = self.pattern.rows(frequency_hz, *self._angles(direction), self.component)[..., 0, :]
         target = self.target(frequency_hz) * weights
         rows = rows * weights[..., None]
@@ -92,15 +101,16 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class RmsError(Bound):
-    """The rms over the band. A point is the index of a direction."""
+    """The rms error over the band. A point is the index of a direction."""
 
-    fit: Fit
+    fit: ResponseFit
 
     def seeds(self) -> NDArray:
         return indices(len(self.fit))
 
     def peaks(self, x: NDArray, floor: float) -> tuple[NDArray, NDArray]:
-        points, (frequency_hz, weights) = self.seeds(), self.fit.nodes
+        points = self.seeds()
+        frequency_hz, weights = self.fit.nodes
         return points, np.sqrt(self.fit.errors(x, points.astype(int), frequency_hz) ** 2 @ weights)
 
     def cones(self, x: NDArray, points: NDArray, limit: float) -> Iterator[Cones]:
@@ -111,13 +121,13 @@ class RmsError(Bound):
 
 @dataclass(frozen=True, eq=False)
 class MeanError(Bound):
-    """The mean magnitude over the band; Scholnik (2006), equation (F.3).
+    """The mean magnitude of the error over the band; Scholnik (2006), equation (F.3).
 
-    A magnitude has corners, so no quadrature is exact. The cones use a coarse one, and their
-    limit is corrected by what a fine one finds at x.
+    A magnitude has kinks, so no quadrature is exact. The cones use a coarse one, to stay few, and
+    their limit is corrected by what a four times finer one finds at x.
     """
 
-    fit: Fit
+    fit: ResponseFit
     continuous = True
     linearised = True
 
@@ -132,19 +142,16 @@ class MeanError(Bound):
         frequency_hz, weights = self.fit.pattern.nodes(16 * self.fit.phase, least=64)
         _, levels = self.peaks(x, limit)
         for direction in points[:, 0].astype(int):
-            fine = levels[direction]
             coarse = self.fit.errors(x, direction, frequency_hz) @ weights
-            share = coarse / fine if fine > 1e-3 * limit else 1.0
-            yield self.fit.cones(
-                direction, frequency_hz[:, None], weights[:, None], limit * share, True
-            )
+            held = corrected_limit(limit, coarse, levels[direction])
+            yield self.fit.cones(direction, frequency_hz[:, None], weights[:, None], held, True)
 
 
 @dataclass(frozen=True, eq=False)
 class PeakError(Bound):
     """The largest error at any frequency. A point is the index of a direction and a frequency."""
 
-    fit: Fit
+    fit: ResponseFit
     continuous = True
 
     def seeds(self) -> NDArray:

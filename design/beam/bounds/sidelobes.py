@@ -9,18 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import unit_vectors
-from sigmabeam.design.beam.bounds.base import Bound
+from sigmabeam.design.beam.bounds.base import Bound, corrected_limit
 from sigmabeam.design.beam.far_field import Component, Pattern
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.numerics.peaks import grid_counts, local_maxima
 from sigmabeam.design.numerics.regions import Area, Patch
 from sigmabeam.design.solver import Cones
 
-_PIECE = 2**20
+# Cones are made 16 MB of complex rows at a time, so that symmetry can thin them as they come.
+_CHUNK_ENTRIES = 2**20
+# The search's grid, and the complex rows of an L1 bound, may each take about 1 GB.
 _MAX_SCAN_POINTS = 2**27
 _MAX_SUMMED_ENTRIES = 2**26
-_MOST_SEEDS = 2_000
-_SEEDS_AN_UNKNOWN = 6
+# Seeds save rounds, but stay in the program for good. At most one point per unknown is active at
+# the optimum, so more than a few per unknown cost more than they save.
+_MAX_SEEDS = 2_000
+_SEEDS_PER_UNKNOWN = 6
 # Peaks closer than this many radians in every phase state nearly the same constraint.
 _SAME_PHASE = 0.1
 
@@ -39,27 +43,27 @@ class SidelobePeak(_RegionBound):
     """The highest level at any point, which is a frequency, an azimuth and an elevation."""
 
     def seeds(self) -> NDArray:
-        """A point or two a lobe, or those at the band's edges, if that is cheap.
+        """A coarse grid of 1.5 points per lobe; if that is too many, only at the band's edges.
 
-        It saves rounds, and keeps the first ones from going wild between the points.
+        It saves rounds, and keeps the first solutions from growing wildly between the points.
         """
         grids = np.array([
             [1 if phase is None else math.ceil(1.5 * phase / np.pi) + 2 for phase in phases]
-            for _, phases in self._scans
+            for _, phases in self._patches
         ])  # fmt: skip
-        most = min(_MOST_SEEDS, _SEEDS_AN_UNKNOWN * self.pattern.drive_map.size + 100)
+        most = min(_MAX_SEEDS, _SEEDS_PER_UNKNOWN * self.pattern.drive_map.size + 100)
         if grids.prod(axis=1).sum() > most:
             grids[:, 0] = np.minimum(grids[:, 0], 2)
-        if grids.prod(axis=1).sum() > _MOST_SEEDS:
+        if grids.prod(axis=1).sum() > _MAX_SEEDS:
             return np.zeros((0, 3))
         return np.vstack([
             self._points(patch, np.indices(grid).reshape(3, -1).T / (np.maximum(grid, 2) - 1))
-            for (patch, _), grid in zip(self._scans, grids, strict=True)
+            for (patch, _), grid in zip(self._patches, grids, strict=True)
         ])  # fmt: skip
 
     def peaks(self, x: NDArray, floor: float) -> tuple[NDArray, NDArray]:
         found = []
-        for patch, phases in self._scans:
+        for patch, phases in self._patches:
             counts, _ = grid_counts(phases)
             if math.prod(counts) > _MAX_SCAN_POINTS:
                 raise InputError(
@@ -70,11 +74,12 @@ class SidelobePeak(_RegionBound):
             found.append(np.column_stack([self._points(patch, units), levels]))
         peaks = np.vstack(found)
         peaks = peaks[np.argsort(-peaks[:, 3].astype(np.float32), kind="stable")]
-        peaks = peaks[np.sort(np.unique(self._cells(peaks), axis=0, return_index=True)[1])]
+        # Of peaks that state the same constraint, keep the highest.
+        peaks = peaks[np.sort(np.unique(self._phase_bins(peaks), axis=0, return_index=True)[1])]
         return peaks[:, :3], peaks[:, 3]
 
     def cones(self, x: NDArray, points: NDArray, limit: float) -> Iterator[Cones]:
-        step = max(1, _PIECE // self.pattern.drive_map.size)
+        step = max(1, _CHUNK_ENTRIES // self.pattern.drive_map.size)
         for start in range(0, len(points), step):
             frequency_hz, azimuth, elevation = points[start : start + step].T
             rows = self.pattern.rows(frequency_hz, azimuth, elevation, self.component)
@@ -85,20 +90,17 @@ class SidelobePeak(_RegionBound):
         return self.pattern.turn_rates[0] if np.ptp(self.pattern.band_hz) else None
 
     @cached_property
-    def _scans(self) -> list[tuple[Patch, list[float | None]]]:
-        """Each patch, and how far the pattern can turn along each of its coordinates."""
+    def _patches(self) -> list[tuple[Patch, list[float | None]]]:
+        """Each patch, and the pattern's most turn along frequency, elevation and azimuth."""
         _, up, across = self.pattern.turn_rates
+        band = self._band_phase
         return [
-            (
-                patch,
-                [self._band_phase, tall * up if tall else None, wide * across if wide else None],
-            )
+            (patch, [band, tall * up if tall else None, wide * across if wide else None])
             for patch, (tall, wide) in self.area.patches
         ]
 
-    def _magnitudes(self, x: NDArray, *point: NDArray) -> NDArray:
-        frequency_hz, azimuth, elevation = point
-        return self.pattern.magnitudes(x, frequency_hz, azimuth, elevation, self.component)
+    def _magnitudes(self, x: NDArray, hz: NDArray, azimuth: NDArray, elevation: NDArray) -> NDArray:
+        return self.pattern.magnitudes(x, hz, azimuth, elevation, self.component)
 
     def _frequency(self, along: NDArray) -> NDArray:
         low, high = self.pattern.band_hz
@@ -116,9 +118,13 @@ class SidelobePeak(_RegionBound):
         points = np.column_stack([frequency_hz, azimuth, elevation])
         return points[np.broadcast_to(exists, len(points))]
 
-    def _cells(self, points: NDArray) -> NDArray:
-        """Equal for points that the array cannot tell apart, as on a cone about a line array."""
-        pattern, radians = self.pattern, 2 * np.pi * points[:, :1]
+    def _phase_bins(self, points: NDArray) -> NDArray:
+        """Labels [point, 4] that are equal where the array cannot tell points apart.
+
+        That is so on a cone about a line array, for example.
+        """
+        pattern = self.pattern
+        radians = 2 * np.pi * points[:, :1]
         delays = unit_vectors(points[:, 1], points[:, 2]) * pattern.extents_m
         delays = np.insert(delays / pattern.array.wave_speed, 0, pattern.drive_map.delay_s, axis=1)
         return np.rint(radians * delays / _SAME_PHASE).astype(int)
@@ -130,16 +136,16 @@ class SidelobeRms(SidelobePeak):
 
     def seeds(self) -> NDArray:
         seeds = super().seeds()
-        return seeds if len(seeds) * len(self.pattern.band_nodes[0]) <= _MOST_SEEDS else seeds[:0]
+        return seeds if len(seeds) * len(self.pattern.band_nodes[0]) <= _MAX_SEEDS else seeds[:0]
 
     def cones(self, x: NDArray, points: NDArray, limit: float) -> Iterator[Cones]:
         frequency_hz, weights = self.pattern.band_nodes
-        step = max(1, _PIECE // (self.pattern.drive_map.size * len(weights)))
+        step = max(1, _CHUNK_ENTRIES // (self.pattern.drive_map.size * len(weights)))
         for start in range(0, len(points), step):
-            piece = points[start : start + step]
-            rows = self.pattern.rows(frequency_hz, piece[:, 1:2], piece[:, 2:], self.component)
+            chunk = points[start : start + step]
+            rows = self.pattern.rows(frequency_hz, chunk[:, 1:2], chunk[:, 2:], self.component)
             rows *= np.sqrt(weights)[:, None, None]
-            yield Cones.from_complex(rows.reshape(len(piece), -1, rows.shape[-1]), limit)
+            yield Cones.from_complex(rows.reshape(len(chunk), -1, rows.shape[-1]), limit)
 
     @property
     def _band_phase(self) -> None:
@@ -148,8 +154,7 @@ class SidelobeRms(SidelobePeak):
     def _frequency(self, along: NDArray) -> NDArray:
         return np.full_like(along, self.pattern.band_hz[1])
 
-    def _magnitudes(self, x: NDArray, *point: NDArray) -> NDArray:
-        _, azimuth, elevation = point
+    def _magnitudes(self, x: NDArray, hz: NDArray, azimuth: NDArray, elevation: NDArray) -> NDArray:
         frequency_hz, weights = self.pattern.band_nodes
         column = frequency_hz.reshape(-1, *[1] * max(azimuth.ndim, elevation.ndim))
         power = super()._magnitudes(x, column, azimuth, elevation) ** 2
@@ -172,17 +177,18 @@ class SidelobeMean(_RegionBound):
                 f"{self.key}: an L1 bound over this region takes {len(weights):,} cones, which is "
                 "too many for this array; use a cut, a smaller region or integrated"
             )
-        fine = self._mean(x, self._fine)
-        share = self._mean(x, self._coarse) / fine if fine > 1e-3 * limit else 1.0
+        limit = corrected_limit(limit, self._mean(x, self._coarse), self._mean(x, self._fine))
         rows = self.pattern.rows(frequency_hz, azimuth, elevation, self.component)
-        yield Cones.from_complex(rows * weights[:, None, None], limit * share, summed=True)
+        yield Cones.from_complex(rows * weights[:, None, None], limit, summed=True)
 
     @cached_property
     def _coarse(self) -> NDArray:
+        # A power needs a density of 2. Every node is a cone here, so this is only a little more.
         return self._nodes(3)
 
     @cached_property
     def _fine(self) -> NDArray:
+        # Nodes grow as the cube of the density, so a large region gets a lower one.
         return self._nodes(24 if len(self._coarse[0]) < 20_000 else 8)
 
     def _nodes(self, density: float) -> NDArray:
@@ -198,6 +204,5 @@ class SidelobeMean(_RegionBound):
 
     def _mean(self, x: NDArray, nodes: NDArray) -> float:
         frequency_hz, azimuth, elevation, weights = nodes
-        return float(
-            weights @ self.pattern.magnitudes(x, frequency_hz, azimuth, elevation, self.component)
-        )
+        levels = self.pattern.magnitudes(x, frequency_hz, azimuth, elevation, self.component)
+        return float(weights @ levels)

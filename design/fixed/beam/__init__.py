@@ -1,1 +1,1 @@
-"""Quantising a beamformer's taps."""
+"""Quantising a beamformer's taps. From the top: `taps`, `bank_set`, `search`, `bank`."""

@@ -1,8 +1,8 @@
-"""One direction of one beam, as the quantiser sees it: designs with a margin, and true levels."""
+"""One steering direction of one beam: its designs with margin, and how taps are judged."""
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,152 +10,185 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.beam import BeamProblem
+from sigmabeam.design.beam import BeamProblem, Formulation
 from sigmabeam.design.beam.bounds.base import Bound
 from sigmabeam.design.errors import InfeasibleError, SolverError
-from sigmabeam.design.fixed.beam.constraints import Constraints
 from sigmabeam.design.fixed.memo import Memo
+from sigmabeam.design.measurement import Requirement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.solver import Cones
+from sigmabeam.design.solver.stack import ConeStack
 
 log = logging.getLogger(__name__)
 
+# The margin that is solved for first. More absorbs larger rounding errors, and costs more of the
+# objective; 1 dB leaves 11 % of each limit to them.
 USUAL_MARGIN_DB = 1.0
-_SMALLER_MARGINS_DB = (0.3, 0.08)
-# Peaks this far under their limit still show the metric where errors would matter.
-_WATCHED_DB = 12.0
-# How far the main beam may drift from 1 where the spec fixes it without a tolerance.
-_LEVEL_ROOM = 0.005
-_DRIVE_ROOM, _DRIVE_POINTS = 0.015, 9
-# The rms error that the user's own taps may take on when their width is automatic.
-_OWN_ERROR = 0.01
+# For specs too tight for that. Each is under a third of the one before, to keep the solves few.
+_FALLBACK_MARGINS_DB = (0.3, 0.08)
+# The first sampling takes peaks down to a quarter of their limit, so that the metric also sees
+# those that rounding will raise. Later ones add only peaks that are about to be violated.
+_FIRST_SAMPLING_DB = 12.0
+_RESAMPLING_DB = 1.0
+# Where the spec holds the main beam to exactly 1, integers may miss that by this much. It is
+# 0.04 dB, under half of the default `tap_loss`, against which such a drift counts.
+_LEVEL_TOLERANCE = 0.005
+# How much harder integers may drive the modulator than the target does: 0.13 dB. A tighter limit
+# takes more bits, and a looser one brings the loop nearer to overload.
+_DRIVE_TOLERANCE = 0.015
+# Only elements above this share of the busiest one's drive are likely to overtake it. They are
+# held at this many frequencies. Both trade rows in the search against a small overshoot.
+_BUSY_SHARE = 0.8
+_DRIVE_FREQUENCIES = 9
+# The relative rms error (−40 dB) that taps from a file may take on if their width is automatic.
+_FILE_TAP_ERROR = 0.01
+# A minimised peak is held to this share of `tap_loss`. The rest is for peaks between the samples.
+_GOAL_SHARE_OF_LOSS = 0.9
+# Even with no `tap_loss`, its limit must lie above the optimum, or no integers could meet it.
+_LEAST_GOAL_LOSS_DB = 0.01
 
-Points = tuple[NDArray, ...]
-"""For each bound, the points at which it is sampled."""
+SamplePoints = tuple[NDArray, ...]
+"""For each bound, the points [point, coordinate] at which it is sampled."""
 
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """The floating taps `ideal` [element, tap] of `problem`, designed under `extra` constraints.
+    """The floating design of one bank. Methods take taps as the problem's flat, real x [size].
 
-    Everything else here takes taps as the problem's flat x. The objective should rise by at most
-    `tap_loss_db`. A `driven` beam feeds a modulator. `stages` must be given all of these.
+    Attributes:
+        problem: The beam's problem for this bank's direction.
+        ideal: The floating taps, [element, tap].
+        extra: The user's cvxpy constraints, under which `ideal` was designed.
+        tap_loss_db: How much of the objective may be given up.
+        feeds_modulator: If true, the element drives must not grow.
+        memo: Keeps results between calls. It must have been given all of the above.
     """
 
     problem: BeamProblem
     ideal: NDArray
     extra: Callable[..., Any] | None
     tap_loss_db: float
-    driven: bool
-    stages: Memo
+    feeds_modulator: bool
+    memo: Memo
 
     @property
-    def own(self) -> bool:
-        """Whether the taps are the user's, which are never designed again."""
+    def from_file(self) -> bool:
+        """True if the taps come from the user's `taps_file`, and so are never designed again."""
         return self.problem.beam.taps_file is not None
 
     @cached_property
-    def start(self) -> NDArray:
+    def ideal_x(self) -> NDArray:
         return self.problem.parameters(self.ideal)
 
     @cached_property
     def objective(self) -> NDArray | None:
-        return self.stages.run("objective", self.problem.objective_matrix)
+        """The objective's matrix [size, size], if it is quadratic."""
+        return self.memo.run("objective", self.problem.objective_matrix)
 
     @cached_property
-    def requirements(self) -> tuple[Bound, ...]:
-        """The bounds to keep. The user's own taps are not asked to meet those that they miss."""
-        bounds = self.problem.formulation(self.ideal.shape[1]).bounds
-        return tuple(b for b in bounds if not self.own or _excess_db(b, self.start) <= 0.05)
+    def requirements(self) -> list[Bound]:
+        """The bounds that integers must meet: for taps from a file, only those that they meet."""
+        passing = amplitude(Requirement.tolerance)
+        bounds = self._formulation.bounds
+        return [b for b in bounds if not self.from_file or b.ratio(self.ideal_x) <= passing]
 
     def target(self, margin_db: float, support: NDArray | None = None) -> NDArray | None:
-        """A design with about this margin and no taps outside `support` [element, tap].
+        """A floating x with about this margin, and no taps outside `support` [element, tap].
 
-        There may be none with more than the usual margin. Smaller margins take no solve of their
-        own: by convexity they lie between two designs.
+        Up to the usual margin it lies between two solved designs, which by convexity has the
+        margin in proportion; it has less if the spec allows no more. The result is None if a
+        wider margin, or the support itself, is infeasible.
         """
         if margin_db > USUAL_MARGIN_DB:
             return self._solve(margin_db, support)
-        start = self.start if support is None else self._solve(0.0, support)
+        start = self.ideal_x if support is None else self._solve(0.0, support)
         if start is not None:
-            for solved_db in (USUAL_MARGIN_DB, *_SMALLER_MARGINS_DB):
+            for solved_db in (USUAL_MARGIN_DB, *_FALLBACK_MARGINS_DB):
                 if (solved := self._solve(solved_db, support)) is not None:
                     return start + min(margin_db / solved_db, 1) * (solved - start)
         return start
 
     def excess_db(self, x: NDArray) -> float:
         """How far the worst requirement is over its limit, anywhere in its domain."""
-        return max((_excess_db(bound, x) for bound in self.requirements), default=-math.inf)
+        return max((amplitude_db(bound.ratio(x)) for bound in self.requirements), default=-math.inf)
 
     def loss_db(self, x: NDArray) -> float:
-        """How much worse than the floating taps the objective is, or its main beam's level."""
-        if self.own:
-            close = np.linalg.norm(x - self.start) <= _OWN_ERROR * np.linalg.norm(self.start)
-            return 0.0 if close else math.inf
-        level, floating = (abs(self._level @ taps) for taps in (x, self.start))
-        drift_db = amplitude_db(level / floating)
-        loss_db = amplitude_db(self._cost(x) / self._cost(self.start)) - drift_db
+        """How much worse the objective is than with the floating taps.
+
+        It is taken relative to the main beam, so that turning all taps down gains nothing. Taps
+        from a file have no objective: they lose nothing if they stay close, and else everything.
+        """
+        if self.from_file:
+            error = np.linalg.norm(x - self.ideal_x)
+            return 0.0 if error <= _FILE_TAP_ERROR * np.linalg.norm(self.ideal_x) else math.inf
+        main_beam = self._formulation.response.level_rows[0]
+        drift_db = amplitude_db(abs(main_beam @ x) / abs(main_beam @ self.ideal_x))
+        rise_db = amplitude_db(self._cost(x) / self._cost(self.ideal_x))
+        loss_db = rise_db - drift_db
+        if not self.problem.beam.maximize:
+            # Sidelobes and noise gain are reported against a main beam of 1 and not against the
+            # beam as built, so a beam that has grown does not excuse their rise.
+            loss_db = max(loss_db, rise_db)
         return max(loss_db, abs(drift_db)) if self.problem.synthesis.equalities else loss_db
 
-    def sample(self, x: NDArray, earlier: Points | None = None) -> Points:
-        """The `earlier` points and the peaks of x that are near a limit; or at first, many."""
-        within = amplitude(_WATCHED_DB if earlier is None else 1.0)
+    def sample(self, x: NDArray, earlier: SamplePoints | None = None) -> SamplePoints:
+        """The `earlier` points, by default each bound's seeds, and the high peaks of x."""
+        within = amplitude(_FIRST_SAMPLING_DB if earlier is None else _RESAMPLING_DB)
         earlier = earlier or tuple(bound.seeds() for bound, _ in self._limits)
-        found = (bound.peaks(x, limit / within)[0] for bound, limit in self._limits)
         return tuple(
-            np.unique(np.vstack(both), axis=0) for both in zip(earlier, found, strict=True)
+            np.unique(np.vstack([points, bound.peaks(x, limit / within)[0]]), axis=0)
+            for points, (bound, limit) in zip(earlier, self._limits, strict=True)
         )
 
-    def constraints(self, x: NDArray, points: Points, target: NDArray | None = None) -> Constraints:
-        """The requirements at `points`, exact at x, and what keeps the levels those of `target`."""
-        batches = [
-            batch
-            for (bound, limit), where in zip(self._limits, points, strict=True)
-            for batch in bound.cones(x, where, limit)
-        ]
-        drives = self._drives(x if target is None else target) if self.driven else ()
-        return Constraints.of([*batches, *self._anchors(), *drives], len(x))
+    def cones(self, x: NDArray, points: SamplePoints, target: NDArray) -> ConeStack:
+        """The constraints on the integers.
+
+        They are the requirements at `points`, linearised at x where need be, and limits that keep
+        the main beam's level and the drives near those of the floating `target`.
+        """
+        batches: list[Cones] = []
+        for (bound, limit), where in zip(self._limits, points, strict=True):
+            batches += bound.cones(x, where, limit)
+        if self.from_file:
+            # Such taps may have no requirement, and a stack cannot be empty: this always holds.
+            batches.append(Cones(np.zeros((1, 1, len(x))), np.zeros((1, 1)), np.ones(1)))
+        elif self.problem.synthesis.equalities:
+            matrix, values = self.problem.synthesis.equalities
+            batches.append(Cones(matrix[None], values[None], np.array([_LEVEL_TOLERANCE])))
+        if self.feeds_modulator:
+            drive_map = self._formulation.pattern.drive_map
+            frequency_hz = np.linspace(*self.problem.signal.band, _DRIVE_FREQUENCIES)
+            rows = drive_map.each_basis(frequency_hz)
+            drives = np.abs(drive_map.drives(target, frequency_hz)).max(axis=0)
+            limit = drives.max() * (1 + _DRIVE_TOLERANCE)
+            for element in np.flatnonzero(drives > _BUSY_SHARE * drives.max()).tolist():
+                columns = drive_map.columns(element)
+                batches.append(Cones.from_complex(rows[:, element, None], limit, columns=columns))
+        return ConeStack([batch.dense(len(x)) for batch in batches])
 
     def indices(self, chosen: NDArray) -> NDArray:
-        """Where in x the taps `chosen` [element, tap] are, in all their parts."""
+        """The entries of x, real and imaginary, of the taps in the mask `chosen` [element, tap]."""
         both = 1 + 1j if np.iscomplexobj(self.ideal) else 1
         return np.flatnonzero(self.problem.parameters(chosen * both))
 
-    def _drives(self, target: NDArray) -> Iterator[Cones]:
-        """No element may be driven much harder than the busiest is by `target`."""
-        drive_map = self.problem.formulation(self.ideal.shape[1]).pattern.drive_map
-        frequency_hz = np.linspace(*self.problem.signal.band, _DRIVE_POINTS)
-        rows = drive_map.each_basis(frequency_hz)
-        levels = np.abs(drive_map.drives(target, frequency_hz))
-        for element in np.flatnonzero(levels.max(axis=0) > 0.8 * levels.max()).tolist():
-            limit, columns = levels.max() * (1 + _DRIVE_ROOM), drive_map.columns(element)
-            yield Cones.from_complex(rows[:, element, None], limit, columns=columns)
-
-    def _anchors(self) -> Iterator[Cones]:
-        if self.own:
-            yield Cones(np.zeros((1, 1, len(self.start))), np.zeros((1, 1)), np.ones(1))
-        elif self.problem.synthesis.equalities:
-            matrix, values = self.problem.synthesis.equalities
-            yield Cones(matrix[None], values[None], np.array([_LEVEL_ROOM]))
+    @property
+    def _formulation(self) -> Formulation:
+        return self.problem.formulation(self.ideal.shape[1])
 
     @cached_property
     def _limits(self) -> list[tuple[Bound, float]]:
-        """A peak that is being minimised counts as a bound, at the level that it may rise to."""
-        limits = [(bound, bound.limit or 0.0) for bound in self.requirements]
-        for goal in () if self.own else self.problem.synthesis.goals:
-            level = self._cost(self.start) * amplitude(max(0.9 * self.tap_loss_db, 0.01))
-            limits.append((goal, level * (goal.limit or 1)))
+        """Each requirement with its limit, and each minimised peak with the level it may reach."""
+        limits = [(bound, bound.scale) for bound in self.requirements]
+        rise = amplitude(max(_GOAL_SHARE_OF_LOSS * self.tap_loss_db, _LEAST_GOAL_LOSS_DB))
+        for goal in () if self.from_file else self.problem.synthesis.goals:
+            limits.append((goal, self._cost(self.ideal_x) * rise * goal.scale))
         return limits
 
-    @cached_property
-    def _level(self) -> NDArray:
-        return self.problem.formulation().response.level_rows[0]
-
     def _cost(self, x: NDArray) -> float:
-        """The objective as an amplitude."""
-        objective = self.problem.formulation().objective
+        """The objective as an amplitude, kept above zero so that it can divide."""
+        objective = self._formulation.objective
         if isinstance(objective, tuple):
-            return max(max(goal.level(x) / (goal.limit or 1) for goal in objective), 1e-12)
+            return max(*(goal.ratio(x) for goal in objective), 1e-12)
         return math.sqrt(max(objective.value(x), 1e-200))
 
     def _solve(self, margin_db: float, support: NDArray | None) -> NDArray | None:
@@ -167,10 +200,6 @@ class Bank:
                 return None
 
         problem = self.problem
-        if self.own or not (self.requirements or support is not None):
+        if self.from_file or not (self.requirements or support is not None):
             return None
-        return self.stages.given(support).run(("margin", margin_db), solve)
-
-
-def _excess_db(bound: Bound, x: NDArray) -> float:
-    return amplitude_db(bound.level(x) / (bound.limit or 1))
+        return self.memo.given(support).run(("margin", margin_db), solve)

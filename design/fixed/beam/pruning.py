@@ -1,38 +1,42 @@
-"""Choosing which of a beam's taps to hold at zero."""
+"""Choosing which of a beam's taps to hold at zero, under a limit per element."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank
-from sigmabeam.design.fixed.beam.metric import MOST_SEARCHED, WIDE_ROOM, balanced_lattice
+from sigmabeam.design.fixed.beam.metric import (
+    MAX_SEARCHED_TAPS,
+    WIDE_OBJECTIVE_SLACK,
+    balanced_lattice,
+)
+from sigmabeam.design.fixed.lattice.pruning import Pruner
 
+# Taps go in this many groups. More groups choose better, and each costs a pass over the metric.
 _ROUNDS = 8
 
 
-def prune(bank: Bank, most: int) -> tuple[NDArray, NDArray]:
-    """The support [element, tap] of `most` taps an element, and the nearest x that has it.
+def prune(bank: Bank, taps_per_element: int) -> tuple[NDArray, NDArray]:
+    """The mask [element, tap] of the taps to keep, and the nearest x [size] with only those.
 
-    The taps that the others can best make up for go first, a few from each element a round
-    (Hassibi and Stork 1993).
+    A beam too large for a metric simply keeps its largest taps.
     """
-    x, (elements, length) = bank.start.copy(), bank.ideal.shape
-    inverse = _inverse_metric(bank) if len(x) <= MOST_SEARCHED else None
+    x = bank.ideal_x
+    elements, length = bank.ideal.shape
+    pruner = None
+    if len(x) <= MAX_SEARCHED_TAPS:
+        target = bank.target(USUAL_MARGIN_DB)
+        assert target is not None
+        _, lattice = balanced_lattice(bank, target, WIDE_OBJECTIVE_SLACK, np.arange(len(x)), len(x))
+        pruner = Pruner(lattice.metric[None], x[None])
     support = np.ones((elements, length), bool)
-    for kept in np.unique(np.linspace(most, length - 1, _ROUNDS).round().astype(int))[::-1]:
-        slack = 1.0 if inverse is None else np.maximum(inverse.diagonal(), 1e-100)
-        worth = (x**2 / slack).reshape(elements, -1, length).sum(1)
-        rank = np.argsort(np.argsort(np.where(support, -worth, np.inf), kind="stable"))
-        gone, support = bank.indices(support & (rank >= kept)), rank < kept
-        if inverse is not None:
-            moves = np.linalg.solve(inverse[np.ix_(gone, gone)], inverse[gone])
-            x, inverse = x - x[gone] @ moves, inverse - inverse[:, gone] @ moves
-    x[bank.indices(~support)] = 0
-    return support, x
-
-
-def _inverse_metric(bank: Bank) -> NDArray:
-    x = bank.target(USUAL_MARGIN_DB)
-    assert x is not None
-    constraints, every = bank.constraints(x, bank.sample(x)), np.arange(len(x))
-    lattice = balanced_lattice(x, constraints, bank.objective, WIDE_ROOM, every, len(x))
-    return np.linalg.inv(lattice.metric)
+    counts = np.linspace(taps_per_element, length - 1, _ROUNDS).round().astype(int)
+    for kept in np.unique(counts)[::-1]:
+        # A complex tap goes as a whole, so the costs of its two parts are added.
+        costs = (pruner.saliencies() if pruner else x**2).reshape(elements, -1, length).sum(1)
+        rank = np.argsort(np.argsort(np.where(support, -costs, np.inf), kind="stable"))
+        if pruner:
+            pruner.remove(bank.indices(support & (rank >= kept))[None])
+        support = rank < kept
+    pruned = pruner.taps[0] if pruner else x.copy()
+    pruned[bank.indices(~support)] = 0
+    return support, pruned

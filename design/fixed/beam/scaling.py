@@ -8,26 +8,30 @@ from numpy.typing import NDArray
 from sigmabeam.design.spec.signal import SignalSpec
 
 
-def _band_delays(signal: SignalSpec, length: int) -> NDArray:
-    """[frequency, tap]: what turns taps into a filter's response, closely over the band."""
-    low, high = np.array(signal.filter_band_hz) / signal.rate_hz
-    cycles = np.linspace(low, high, 9 + min(int(16 * length * (high - low)), 1024))
-    return np.exp(-2j * np.pi * np.outer(cycles, np.arange(length)))
-
-
 def _tone_levels(taps: NDArray, signal: SignalSpec) -> NDArray:
-    """The most that a full-scale in-band tone reaches on each element, for taps [..., k, tap]."""
-    response = taps @ _band_delays(signal, taps.shape[-1]).T
+    """The highest output [..., element] of filters [..., element, tap] for a unit in-band tone."""
+    length = taps.shape[-1]
+    low, high = np.array(signal.filter_band_hz) / signal.rate_hz
+    # A response ripples at most once per 1/length of the rate, and 16 points on that come within
+    # 0.5 % of its peak. A narrow band still gets 9 points, and the cap bounds the memory.
+    cycles = np.linspace(low, high, 9 + min(int(16 * length * (high - low)), 1024))
+    response = taps @ np.exp(-2j * np.pi * np.outer(cycles, np.arange(length))).T
     return np.abs(response).max(-1) / signal.interpolation
 
 
 def tone_peak(beams: Sequence[NDArray], signal: SignalSpec) -> float:
-    """The level on the busiest element when all beams [bank, element, tap] carry such a tone."""
+    """The amplitude on the busiest element when every beam carries a full-scale in-band tone.
+
+    `beams` holds each beam's taps [bank, element, tap], and the result is in their units.
+    """
     return float(np.max(sum(_tone_levels(taps, signal) for taps in beams)))
 
 
 def worst_sum(beams: Sequence[NDArray], signal: SignalSpec) -> float:
-    """The largest part of an output when every part of every input is ±1, over all banks."""
+    """The largest real or imaginary output for any input within ±1, over all banks.
+
+    `beams` holds each beam's taps [bank, element, tap], and the result is in their units.
+    """
     if signal.direction == "transmit":
         by_phase = sum(_by_phase(_both_parts(taps), signal.interpolation) for taps in beams)
         return float(np.max(by_phase))

@@ -1,4 +1,4 @@
-"""The integers of one bank: nearest plane, local search, and again with a tightened target."""
+"""One bank's integers: nearest-plane rounding, local search, and again from a tighter target."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,155 +7,191 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank, Points
-from sigmabeam.design.fixed.beam.constraints import Constraints
-from sigmabeam.design.fixed.beam.descent import Descent
-from sigmabeam.design.fixed.beam.metric import (
-    MOST_SEARCHED,
-    USUAL_ROOM,
-    WIDE_ROOM,
-    Lattice,
-    balanced_lattice,
-)
+from sigmabeam.design.fixed.beam import metric
+from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank, SamplePoints
+from sigmabeam.design.fixed.beam.local_search import LocalSearch
+from sigmabeam.design.fixed.beam.metric import TapLattice
 from sigmabeam.design.fixed.beam.pruning import prune
 from sigmabeam.design.fixed.lattice.digits import Alphabet, signed_digits
+from sigmabeam.design.measurement import Requirement
+from sigmabeam.design.solver.stack import ConeStack
 
-_PATH_VALUES = 2**13
-_LARGE = 0.6
+# Paths × taps in nearest-plane rounding, which sets the work per decision. Small beams thus get
+# many paths, within the range given. More paths find nearer points, with diminishing returns.
+_PATHS_TIMES_TAPS = 2**13
+_PATH_RANGE = (8, 512)
+# A tap above this share of the largest may be clipped. That starts at 1/1.35 = 0.74 with the most
+# clipping; the rest allows for how far the search moves a tap.
+_LARGE_TAP_SHARE = 0.6
+# Each round costs two searches for the peaks. After the last, a wider margin or word is tried.
 _ROUNDS = 3
-# Local search and tightening mend a miss of at most this ratio.
-_MENDABLE = 1.35
+# Local search and tightening are tried only on a miss below this ratio, 2.6 dB. They make small
+# moves, so on larger misses they would mostly waste time.
+_REPAIRABLE_RATIO = 1.35
+# A target is tightened by this many times the miss, since the next rounding errs afresh.
+_TIGHTENING = 3
+# The price of a digit is bisected on a log scale, from this factor below the cost of a unit error
+# to this factor above that of zeroing a full-scale tap. Nine steps find it within 10 % or so.
+_PRICE_RANGE = 1e3
+_PRICE_BISECTIONS = 9
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """Flat `integers`, how far they are over the worst limit, and what the objective loses."""
+class QuantisedBank:
+    """A bank's `integers` [size], with their `Bank.excess_db` and `Bank.loss_db`."""
 
     integers: NDArray
     excess_db: float
     loss_db: float
 
 
-def judge(bank: Bank, integers: NDArray, step: float) -> Outcome:
-    return Outcome(integers, bank.excess_db(integers * step), bank.loss_db(integers * step))
-
-
 @dataclass(frozen=True, eq=False)
 class BankSearch:
-    """At most `nonzero_taps` taps an element are non-zero, with `digits` signed digits in all.
+    """The search for one bank's integers.
 
-    The lattices are large, and are stored among the bank's stages only if `keep` is set.
+    Attributes:
+        bank: What is quantised.
+        only_round: If true, each tap takes its nearest value and nothing is searched.
+        nonzero_taps: The most non-zero taps per element.
+        digits: The most signed digits in all taps together.
+        cache_lattices: Whether the lattices, which are large, are kept in the bank's memo.
     """
 
     bank: Bank
-    nonzero_taps: int | None = None
-    digits: int | None = None
-    keep: bool = True
+    only_round: bool
+    nonzero_taps: int | None
+    digits: int | None
+    cache_lattices: bool
 
     def target(self, margin_db: float) -> NDArray:
-        """The floating x with this margin, or with as much of it as can be had."""
+        """The floating x with this margin, or with as much of it as is feasible."""
         for wanted_db in (margin_db, USUAL_MARGIN_DB):
             x = self.bank.target(wanted_db, self._pruned and self._pruned[0])
             if x is not None:
                 return x
+        # Only a limit on non-zero taps can leave no design at all.
         assert self._pruned
         return self._pruned[1]
 
-    def run(self, margin_db: float, step: float, alphabet: Alphabet) -> Outcome:
-        """Integers near the target that meet the requirements, or else the nearest miss."""
-        bank, target, (free, _) = self.bank, self.target(margin_db), self._order
-        if len(target) > MOST_SEARCHED:
-            return judge(bank, alphabet.nearest(target / step), step)
+    def quantise(self, margin_db: float, step: float, alphabet: Alphabet) -> QuantisedBank:
+        """Multiples of `step` that meet the requirements, or else the nearest miss."""
+
+        def find() -> QuantisedBank:
+            stays_near = self.bank.from_file and not (self.nonzero_taps or self.digits)
+            if not (self.only_round or stays_near):
+                return self._search(margin_db, step, alphabet)
+            rounded = self._measure(alphabet.nearest(self.bank.ideal_x / step), step)
+            # Taps from a file are searched only if rounding them violates a requirement.
+            if self.only_round or rounded.excess_db <= Requirement.tolerance:
+                return rounded
+            return min(rounded, self._search(margin_db, step, alphabet), key=lambda r: r.excess_db)
+
+        limits = (self.only_round, self.nonzero_taps, self.digits, alphabet.bits, alphabet.digits)
+        return self.bank.memo.run(("integers", margin_db, step, *limits), find)
+
+    def _measure(self, integers: NDArray, step: float) -> QuantisedBank:
+        x = integers * step
+        return QuantisedBank(integers, self.bank.excess_db(x), self.bank.loss_db(x))
+
+    def _search(self, margin_db: float, step: float, alphabet: Alphabet) -> QuantisedBank:
+        bank = self.bank
+        target = tightened = self.target(margin_db)
+        if len(target) > metric.MAX_SEARCHED_TAPS:
+            return self._measure(alphabet.nearest(target / step), step)
         points, lattice = self._lattice(max(margin_db, USUAL_MARGIN_DB), alphabet)
-        basis = np.zeros((len(free), len(target)))
-        basis[:, free] = lattice.basis
-        digits, outcomes = self.digits or math.inf, list[Outcome]()
-        aim, candidates = target, self._nearest(lattice, target / step, alphabet)
-        for turn in range(_ROUNDS):
+        basis = self._all_taps(lattice.basis)
+        digits = self.digits or math.inf
+        candidates = self._nearest(lattice, target / step, alphabet)
+        results = []
+        for rounds_left in reversed(range(_ROUNDS)):
             points = bank.sample(candidates[0] * step, points)
-            constraints = bank.constraints(candidates[0] * step, points, target)
-            descent = Descent(
-                constraints, bank.objective, step, alphabet, basis, lattice.direct, digits
+            cones = bank.cones(candidates[0] * step, points, target)
+            local = LocalSearch(
+                cones, bank.objective, step, alphabet, basis, lattice.direct, digits
             )
-            integers = descent.best_of(candidates)
-            if mendable := constraints.ratios(integers * step).max() < _MENDABLE:
-                integers = descent.mend(integers)
-            outcomes.append(judge(bank, integers, step))
-            if outcomes[-1].excess_db <= 0 or not mendable or turn == _ROUNDS - 1:
+            integers = local.best_of(candidates)
+            if repairable := cones.ratio(integers * step).max() < _REPAIRABLE_RATIO:
+                integers = local.repair(integers)
+            results.append(self._measure(integers, step))
+            if results[-1].excess_db <= 0 or not repairable or not rounds_left:
                 break
-            ratios = constraints.ratios(integers * step)
+            ratios = cones.ratio(integers * step)
             if ratios.max() <= 1:
                 # A peak has slipped between the points, and the next round samples it.
                 candidates = integers[None]
             else:
-                aim = self._tightened(aim, ratios, constraints, lattice)
-                candidates = self._nearest(lattice, aim / step, alphabet)
-        return min(outcomes, key=lambda outcome: (max(outcome.excess_db, 0), outcome.loss_db))
+                tightened = tightened + self._tightening(tightened, ratios, cones, lattice)
+                candidates = self._nearest(lattice, tightened / step, alphabet)
+        return min(results, key=lambda result: (max(result.excess_db, 0), result.loss_db))
 
-    def _tightened(
-        self, x: NDArray, ratios: NDArray, constraints: Constraints, lattice: Lattice
+    def _tightening(
+        self, x: NDArray, ratios: NDArray, cones: ConeStack, lattice: TapLattice
     ) -> NDArray:
-        """The nearest point to x with more margin where the integers' `ratios` have failed."""
-        free, _ = self._order
-        (broken,) = np.nonzero(constraints.spread(ratios > 1))
-        shrink = np.minimum(3 * (ratios - 1) / np.maximum(constraints.ratios(x), 0.1), 1)
-        changes = -(constraints.spread(shrink) * constraints.residuals(x))[broken]
-        scale = constraints.spread(1 / constraints.allowances(x))[broken]
-        moved = x.copy()
-        moved[free] += lattice.least_move(
-            constraints.rows[np.ix_(broken, free)] * scale[:, None], changes * scale
-        )
-        return moved
+        """The least move of x that adds margin where the integers' `ratios` are above 1."""
+        (violated,) = np.nonzero(cones.per_row(ratios > 1))
+        # The share by which each residual of x shrinks. The floor is for those already near zero.
+        shrink = np.minimum(_TIGHTENING * (ratios - 1) / np.maximum(cones.ratio(x), 0.1), 1)
+        changes = -(cones.per_row(shrink) * cones.residuals(x))[violated]
+        scale = cones.per_row(1 / np.maximum(cones.allowance(x), 1e-30))[violated]
+        rows = cones.matrix[np.ix_(violated, self._free)] * scale[:, None]
+        return self._all_taps(lattice.least_move(rows, changes * scale))
 
-    def _nearest(self, lattice: Lattice, target: NDArray, alphabet: Alphabet) -> NDArray:
-        """Candidates [candidate, size]; with a limit on digits, at the least price that will do."""
-        free, _ = self._order
-        paths = min(max(_PATH_VALUES // len(free), 8), 512)
+    def _nearest(self, lattice: TapLattice, target: NDArray, alphabet: Alphabet) -> NDArray:
+        """Integers [candidate, size] near `target`, at the least price that limits their digits."""
+        paths = int(np.clip(_PATHS_TIMES_TAPS // len(self._free), *_PATH_RANGE))
 
         def within_limit(price: float) -> NDArray:
-            found = lattice.nearest(
-                target[free], replace(alphabet, thrifty=price > 0), paths, price
-            )
-            candidates = np.zeros((len(found), len(target)))
-            candidates[:, free] = found
-            return candidates[signed_digits(found).sum(1) <= (self.digits or math.inf)]
+            values = replace(alphabet, thrifty=price > 0)
+            found = self._all_taps(lattice.nearest(target[self._free], values, paths, price))
+            return found[signed_digits(found).sum(1) <= (self.digits or math.inf)]
 
         if len(best := within_limit(0.0)):
             return best
-        low, high = np.log(
-            np.median(lattice.planes.stiffness) * np.array([1e-3, 1e3 * 4.0**alphabet.bits])
-        )
+        factors = np.array([1 / _PRICE_RANGE, _PRICE_RANGE * 4.0**alphabet.bits])
+        low, high = np.log(np.median(lattice.planes.stiffness) * factors)
         best = np.zeros((1, len(target)))
-        for _ in range(9):
+        for _ in range(_PRICE_BISECTIONS):
             found = within_limit(np.exp(middle := (low + high) / 2))
-            best, low, high = (found, low, middle) if len(found) else (best, middle, high)
+            best = found if len(found) else best
+            low, high = (low, middle) if len(found) else (middle, high)
         return best
 
-    def _lattice(self, margin_db: float, alphabet: Alphabet) -> tuple[Points, Lattice]:
-        def factor() -> tuple[Points, Lattice]:
-            bank, x, (order, large) = self.bank, self.target(margin_db), self._order
-            points, room = bank.sample(x), USUAL_ROOM if margin_db <= USUAL_MARGIN_DB else WIDE_ROOM
-            constraints, direct = bank.constraints(x, points), len(order) if counted else large
-            return points, balanced_lattice(x, constraints, bank.objective, room, order, direct)
+    def _lattice(self, margin_db: float, alphabet: Alphabet) -> tuple[SamplePoints, TapLattice]:
+        def build() -> tuple[SamplePoints, TapLattice]:
+            usual = margin_db <= USUAL_MARGIN_DB
+            slack = metric.USUAL_OBJECTIVE_SLACK if usual else metric.WIDE_OBJECTIVE_SLACK
+            # Digits can be counted only on taps that are decided one by one.
+            direct = len(self._free) if counts_digits else int(self._large[self._free].sum())
+            x = self.target(margin_db)
+            return metric.balanced_lattice(self.bank, x, slack, self._free, direct)
 
-        counted = bool(self.digits or alphabet.digits)
-        stage = ("lattice", margin_db, self.nonzero_taps, counted)
-        return self.bank.stages.run(stage, factor) if self.keep else factor()
+        counts_digits = bool(self.digits or alphabet.digits)
+        key = ("lattice", margin_db, self.nonzero_taps, counts_digits)
+        return self.bank.memo.run(key, build) if self.cache_lattices else build()
+
+    def _all_taps(self, values: NDArray) -> NDArray:
+        """Values [..., tap] of the lattice's taps as [..., size], with zeros for those pruned."""
+        spread = np.zeros((*values.shape[:-1], len(self.bank.ideal_x)))
+        spread[..., self._free] = values
+        return spread
 
     @cached_property
-    def _order(self) -> tuple[NDArray, int]:
-        """The taps that may be non-zero, and how many of them, which come first, are large.
+    def _large(self) -> NDArray:
+        sizes = np.abs(self.bank.ideal_x)
+        return sizes > _LARGE_TAP_SHARE * sizes.max()
 
-        A large tap may have to be clipped, and is decided while the rest can make up for that.
+    @cached_property
+    def _free(self) -> NDArray:
+        """The entries of x that may be non-zero, in the order of their decisions.
+
+        Large taps come first, so that the rest can still make up for clipping them.
         """
-        sizes = np.abs(self.bank.start)
-        free = self.bank.indices(self._pruned[0]) if self._pruned else np.arange(len(sizes))
-        large = sizes[free] > _LARGE * sizes.max()
-        return np.append(free[large], free[~large]), int(large.sum())
+        free = self.bank.indices(self._pruned[0]) if self._pruned else np.arange(len(self._large))
+        return free[np.argsort(~self._large[free], kind="stable")]
 
     @cached_property
     def _pruned(self) -> tuple[NDArray, NDArray] | None:
-        most, bank = self.nonzero_taps, self.bank
-        if most is None or most >= bank.ideal.shape[1]:
+        limit = self.nonzero_taps
+        if limit is None or limit >= self.bank.ideal.shape[1]:
             return None
-        return bank.stages.run(("support", most), lambda: prune(bank, most))
+        return self.bank.memo.run(("support", limit), lambda: prune(self.bank, limit))

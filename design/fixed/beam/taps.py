@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import or_
 from typing import Any
 
@@ -11,40 +11,53 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array
+from sigmabeam.design.beam import beam_problem
 from sigmabeam.design.errors import InfeasibleError
-from sigmabeam.design.fixed.beam.attempts import Attempt, BeamSet, Recipe
 from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank
+from sigmabeam.design.fixed.beam.bank_set import BankSet, Quantisation
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.result import Design
-from sigmabeam.design.spec.fixed_point import (
-    COST_KEYS,
-    MAX_COUNTED_TAP_BITS,
-    MAX_TAP_BITS,
-    TAP_KEYS,
-    FixedPointSpec,
-)
-from sigmabeam.design.weights import beam_problem
+from sigmabeam.design.spec import fixed_point
+from sigmabeam.design.spec.beam import BeamSpec
 
 log = logging.getLogger(__name__)
 
+# The search for the width starts in the middle of the 4 to 11 bits that the examples need.
 _FIRST_BITS = 8
-_OWN_BITS = 16
+# Each added bit halves the rounding error, which tells how many bits a miss calls for. The jump
+# is capped, since the search then comes down one bit at a time.
+_DB_PER_BIT = 6
+_MAX_ADDED_BITS = 8
+# The width for taps from a file where no requirement says how few bits will do. It is a common
+# coefficient width, and fits an 18-bit DSP multiplier.
+_FILE_TAP_BITS = 16
+# Tried in turn when the usual margin was more than needed. They need no further solves.
 _LESSER_MARGINS_DB = (0.03, 0.1, 0.25, 0.5)
+# Tried when the usual margin was too little. It leaves 29 % of each limit to rounding, not 11 %.
 _WIDE_MARGIN_DB = 3.0
-_MOST_CLIPPING = 1.35
-# With few taps the lattice is coarse, and whether a step suits it is largely luck.
+# The most by which the step is made finer at the price of clipping the largest taps. More clipping
+# lowers every other tap's error, but leaves them more to make up for.
+_MAX_CLIPPING = 1.35
+# With so few taps the lattice is coarse, and whether a step suits it is largely luck. Attempts are
+# also cheap then, so other steps within 20 % are tried.
 _FEW_TAPS = 32
-_LUCKY_CLIPPINGS = (1.0, 1.2, 1.1, 0.9, 0.8)
-# No margin makes up for a miss of this much.
+_OTHER_CLIPPINGS = (1.0, 1.2, 1.1, 0.9, 0.8)
+# The wide margin is not tried on a miss above this. Its 29 % against 11 % tolerates errors that are
+# 8.6 dB larger.
 _HOPELESS_DB = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class BeamIntegers:
-    """Each beam's whole `taps` [bank, element, tap] of `bits` bits, in units of `step`.
+    """The quantised taps of all beams.
 
-    `fraction` is that of the tap word where a modulator's drive fixes it.
+    Attributes:
+        taps: Each beam's whole numbers, real or complex, [bank, element, tap].
+        bits: The width of the tap word.
+        step: The value of one count, in the pattern's units.
+        fraction: The tap word's fraction bits, if a modulator's drive fixes them.
+        measurement: The requirements and figures of these taps.
     """
 
     taps: dict[str, NDArray]
@@ -57,118 +70,132 @@ class BeamIntegers:
 def quantise_beams(
     design: Design, array: Array, stages: Memo, constraints: Mapping[str, Callable[..., Any]]
 ) -> BeamIntegers:
-    """The integers and what is measured on them. `stages` must be given the array and signal."""
-    spec, fixed = design.spec, design.spec.fixed_point or FixedPointSpec()
+    """Integer taps for every beam and bank, at the spec's width or the fewest bits that meet it.
+
+    Args:
+        design: The floating design.
+        array: Its array.
+        stages: Shares work between calls. It must have been given the array and the signal.
+        constraints: The user's cvxpy constraints, by the name of the beam.
+
+    Raises:
+        InfeasibleError: The width is automatic, and none meets the spec.
+    """
+    spec = design.spec
+    fixed = design.spec.fixed_point or fixed_point.FixedPointSpec()
     drive = spec.modulator.number("drive") if spec.modulator else None
 
-    def bank(name: str, key: str, ideal: NDArray) -> Bank:
-        table, extra = tables[key], constraints.get(name)
-        inputs = (ideal, extra, fixed.tap_loss, bool(drive))
-        own = stages.given(key, table, *inputs)
-        return own.run(
-            "bank", lambda: Bank(beam_problem(key, table, spec.signal, array), *inputs, own)
-        )
+    def bank(name: str, key: str, table: BeamSpec, ideal: NDArray) -> Bank:
+        inputs = (ideal, constraints.get(name), fixed.tap_loss, bool(drive))
+        memo = stages.given(key, table, *inputs)
+        problem = partial(beam_problem, key, table, spec.signal, array)
+        return memo.run("bank", lambda: Bank(problem(), *inputs, memo))
 
     banks = {}
     for name, beam in design.beams.items():
-        tables = spec.banks(name)
-        floating = zip(tables, (beam, *beam.steering), strict=True)
-        banks[name] = [bank(name, key, each.ideal_taps) for key, each in floating]
-    beams = BeamSet(banks, fixed, spec.signal, drive)
+        floating = zip(spec.banks(name).items(), (beam, *beam.steering), strict=True)
+        banks[name] = [bank(name, *table, each.ideal_taps) for table, each in floating]
+    beams = BankSet(banks, fixed, spec.signal, drive)
 
     def quantise() -> BeamIntegers:
         bits = fixed.tap_bits
-        return _finished(beams, _fewest_bits(beams) if bits == "auto" else _best_of(beams, bits))
+        return _measured(beams, _fewest_bits(beams) if bits == "auto" else _best_at(beams, bits))
 
-    choices = (getattr(fixed, key) for key in ("quantiser", *TAP_KEYS))
-    shared = stages.given(*(each.stages.inputs for each in beams.all), drive, *choices)
+    choices = (getattr(fixed, key) for key in ("quantiser", *fixed_point.TAP_KEYS))
+    shared = stages.given(*(each.memo.inputs for each in beams.banks), drive, *choices)
     return shared.run("beam taps", quantise)
 
 
-def _fewest_bits(beams: BeamSet) -> Attempt:
+def _fewest_bits(beams: BankSet) -> Quantisation:
+    """Widens the word until the spec is met, and then narrows it for as long as it still is."""
     limited = _cost_limits(beams.spec)
     if beams.exact and not limited:
-        return _best_of(beams, beams.exact[0])
-    # The user's own taps keep a generous word where no requirement says how few bits will do.
-    least = _OWN_BITS if any(bank.own and not bank.requirements for bank in beams.all) else 2
-    most = MAX_COUNTED_TAP_BITS if limited else MAX_TAP_BITS
-    tried = [found := _best_of(beams, max(_FIRST_BITS, least))]
+        return _best_at(beams, beams.exact[0])
+    unbounded = any(bank.from_file and not bank.requirements for bank in beams.banks)
+    least = _FILE_TAP_BITS if unbounded else 2
+    most = fixed_point.MAX_COUNTED_TAP_BITS if limited else fixed_point.MAX_TAP_BITS
+    tried = [found := _best_at(beams, max(_FIRST_BITS, least))]
     while (miss_db := _miss_db(beams, found)) > 0:
-        # With a limit on cost, more bits soon stop helping.
+        # With a limit on cost, more bits soon stop helping: give up if two tries gain under 1 dB.
         stuck = limited and len(tried) > 2 and miss_db > _miss_db(beams, tried[-3]) - 1
-        if stuck or found.recipe.bits == most:
-            raise InfeasibleError(_why_not(beams, tried))
-        bits = found.recipe.bits + int(np.clip(found.excess_db / 6, 1, 8))
-        tried.append(found := _best_of(beams, min(bits, most)))
-    for bits in range(found.recipe.bits - 1, least - 1, -1):
-        if _miss_db(beams, fewer := _best_of(beams, bits)) > 0:
+        if stuck or found.bits == most:
+            raise InfeasibleError(_infeasible_message(beams, tried))
+        bits = found.bits + int(np.clip(found.excess_db / _DB_PER_BIT, 1, _MAX_ADDED_BITS))
+        tried.append(found := _best_at(beams, min(bits, most)))
+    for bits in range(found.bits - 1, least - 1, -1):
+        if _miss_db(beams, fewer := _best_at(beams, bits)) > 0:
             break
         found = fewer
     return found
 
 
-def _best_of(beams: BeamSet, bits: int) -> Attempt:
-    """With the usual margin first; then with less if that will do, and otherwise with more."""
+def _best_at(beams: BankSet, bits: int) -> Quantisation:
+    """The best of several margins and steps at one width: first by its miss, then by its loss."""
     log.info("Quantising the beams: trying %d bits", bits)
-    if not beams.designed:
-        return beams.attempt(Recipe(bits))
-    # Clipping by a step and a half costs about what rounding does.
-    slight, tried = min(1 + 3 / 2**bits, _MOST_CLIPPING), []
-    few = sum(bank.start.size for bank in beams.all) <= _FEW_TAPS
-    for clipping in (slight, _MOST_CLIPPING, *(_LUCKY_CLIPPINGS if few else ())):
-        tried.append(found := beams.attempt(Recipe(bits, USUAL_MARGIN_DB, clipping)))
+    if not beams.uses_margin:
+        return beams.quantise(bits)
+    # Clipping by one and a half counts, of the 2^(bits − 1), costs about what rounding does.
+    slight = min(1 + 3 / 2**bits, _MAX_CLIPPING)
+    tried = []
+    few = sum(bank.ideal_x.size for bank in beams.banks) <= _FEW_TAPS
+    for clipping in (slight, _MAX_CLIPPING, *(_OTHER_CLIPPINGS if few else ())):
+        tried.append(found := beams.quantise(bits, USUAL_MARGIN_DB, clipping))
         if 0 < found.excess_db <= _HOPELESS_DB:
-            tried.append(found := beams.attempt(Recipe(bits, _WIDE_MARGIN_DB, clipping)))
-        # Under a drive, more clipping can halve the step.
-        if found.excess_db <= 0 or (found.excess_db > _HOPELESS_DB + 6 and not few):
+            tried.append(found := beams.quantise(bits, _WIDE_MARGIN_DB, clipping))
+        # Under a drive, more clipping can halve the step, and so gain as much as one more bit.
+        if found.excess_db <= 0 or (found.excess_db > _HOPELESS_DB + _DB_PER_BIT and not few):
             break
-    # What the usual margin had to spare shows how little will do.
+    # What the first attempt used of its margin shows how little margin could do.
     for margin in (m for m in _LESSER_MARGINS_DB if m > USUAL_MARGIN_DB + tried[0].excess_db):
-        tried.append(found := beams.attempt(Recipe(bits, margin, slight)))
+        tried.append(found := beams.quantise(bits, margin, slight))
         if found.excess_db <= 0:
             break
     return min(tried, key=lambda found: (max(found.excess_db, 0), found.loss_db))
 
 
-def _miss_db(beams: BeamSet, found: Attempt) -> float:
-    """Rounded taps have no margin, so they are given the requirements' own tolerance."""
-    rounded = not beams.designed or any(bank.own for bank in beams.all)
+def _miss_db(beams: BankSet, found: Quantisation) -> float:
+    """By how much the integers miss a requirement or `tap_loss`; at most 0 if they will do."""
+    # Rounded taps have no margin, so they are given the requirements' own tolerance.
+    rounded = not beams.uses_margin or any(bank.from_file for bank in beams.banks)
     excess_db = found.excess_db - (Requirement.tolerance if rounded else 0)
     if _cost_limits(beams.spec):
-        # Whoever limits the cost has chosen to pay for that with the objective.
+        # A limit on cost is paid for with the objective, so `tap_loss` does not apply.
         return excess_db
     return max(excess_db, found.loss_db - beams.spec.tap_loss)
 
 
-def _finished(beams: BeamSet, found: Attempt) -> BeamIntegers:
-    found = beams.attempt(found.recipe, whole=True)
+def _measured(beams: BankSet, found: Quantisation) -> BeamIntegers:
+    found = beams.quantise(found.bits, found.margin_db, found.clipping, every_bank=True)
     # Adding zero turns −0.0 into 0.0.
-    integers = [outcome.integers + 0.0 for outcome in found.outcomes]
+    integers = [result.integers + 0.0 for result in found.banks]
     measurements = (
         bank.problem.measure(bank.problem.taps(x * found.step))
-        for bank, x in zip(beams.all, integers, strict=True)
+        for bank, x in zip(beams.banks, integers, strict=True)
     )
     losses = {
-        f"beams.{bank.problem.name}.tap_loss_db": round(outcome.loss_db, 6)
-        for bank, outcome in zip(beams.all, found.outcomes, strict=True)
-        if not bank.own
+        f"beams.{bank.problem.name}.tap_loss_db": round(result.loss_db, 6)
+        for bank, result in zip(beams.banks, found.banks, strict=True)
+        if not bank.from_file
     }
     measurement = reduce(or_, measurements) | Measurement(metrics=losses)
-    taps, bits = beams.by_beam(integers), found.recipe.bits
-    return BeamIntegers(taps, bits, found.step, found.fraction, measurement)
+    return BeamIntegers(
+        beams.by_beam(integers), found.bits, found.step, found.fraction, measurement
+    )
 
 
-def _cost_limits(spec: FixedPointSpec) -> list[str]:
-    return [f"fixed_point.{key} = {getattr(spec, key)}" for key in COST_KEYS if getattr(spec, key)]
+def _cost_limits(spec: fixed_point.FixedPointSpec) -> list[str]:
+    """The limits on cost that the spec sets, as a message names them."""
+    keys = [key for key in fixed_point.COST_KEYS if getattr(spec, key)]
+    return [f"fixed_point.{key} = {getattr(spec, key)}" for key in keys]
 
 
-def _why_not(beams: BeamSet, tried: list[Attempt]) -> str:
+def _infeasible_message(beams: BankSet, tried: list[Quantisation]) -> str:
     nearest = min(tried, key=lambda found: _miss_db(beams, found))
     limits = " and ".join(_cost_limits(beams.spec))
-    cause = "; ".join(map(str, _finished(beams, nearest).measurement.unmet))
+    cause = "; ".join(map(str, _measured(beams, nearest).measurement.unmet))
     cause = cause or f"the objective loses {nearest.loss_db:.2f} dB, over fixed_point.tap_loss"
     spec = f"the spec with {limits}" if limits else "the spec"
     return (
-        f"fixed_point.tap_bits: no width up to {tried[-1].recipe.bits} bits meets {spec}; "
-        f"at {nearest.recipe.bits} bits, {cause}"
+        f"fixed_point.tap_bits: no width up to {tried[-1].bits} bits meets {spec}; "
+        f"at {nearest.bits} bits, {cause}"
     )

@@ -1,4 +1,4 @@
-"""Signed digits, which are what a constant costs, and the values that a tap may take."""
+"""Signed digits, each of which costs an adder, and the values that a tap may take."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 def signed_digits(integers: ArrayLike) -> NDArray:
     """The fewest signed powers of two that add up to each integer (Reitwiesner 1960)."""
     magnitude = np.abs(np.asarray(integers, dtype=np.int64))
+    # The non-zero digits of the canonical signed-digit form are where n and 3n differ.
     return np.bitwise_count(magnitude ^ 3 * magnitude).astype(np.int64)
 
 
@@ -21,9 +22,10 @@ def signed_bits(integers: ArrayLike) -> int:
 
 @dataclass(frozen=True)
 class Alphabet:
-    """The integers of a word of `bits` bits that have at most `digits` signed digits.
+    """The integers of a two's-complement word of `bits` bits with at most `digits` signed digits.
 
-    A search that is `thrifty` is offered the cheap values near its target, not only the nearest.
+    If `thrifty`, `around` also offers the nearest values of fewer digits, for a search that puts a
+    price on digits.
     """
 
     bits: int
@@ -48,6 +50,7 @@ class Alphabet:
     def nearest(self, targets: NDArray) -> NDArray:
         """The value nearest to each target, as floats; a tie goes toward zero."""
         choices = self.around(targets)
+        # Shrinking the target by a few ulps breaks the ties.
         distance = np.abs(choices - targets[..., None] * (1 - 1e-15))
         return np.take_along_axis(choices, np.nanargmin(distance, -1)[..., None], -1)[..., 0]
 
@@ -60,11 +63,12 @@ class Alphabet:
 
     @cached_property
     def _choices(self) -> NDArray:
-        """For each gap between integers, the values next to it at each count of digits."""
+        """[gap, choice]: for each gap between integers, the allowed values on either side of it."""
         values = np.arange(self.min, self.max + 1)
         digits = signed_digits(values)
         most = min(self.digits or self.bits, int(digits.max()))
         columns = []
+        # Few cheaper counts, 0 to 3 digits, are offered, since each adds two branches to a search.
         for count in {most, *(range(min(most, 4)) if self.thrifty else ())}:
             allowed = values[digits <= count]
             above = np.searchsorted(allowed, values[:-1], side="right")
@@ -72,6 +76,7 @@ class Alphabet:
                 allowed[np.clip(index, 0, len(allowed) - 1)] for index in (above - 1, above)
             ]
         table = np.sort(np.stack(columns, axis=1)).astype(float)
+        # Repeats become nan, which the second sort moves to the end of each row.
         table[:, 1:][table[:, 1:] == table[:, :-1]] = np.nan
         table.sort()
         return table[:, ~np.isnan(table).all(0)]

@@ -1,7 +1,7 @@
 """Integers near a target in a quadratic metric: nearest-plane rounding that keeps many paths.
 
 Taps are decided one at a time, and those still free move to make up for each error (Babai 1986).
-Keeping the best few partial results, not just one, is the M-algorithm of tree coding.
+Keeping the best few partial results, and not just one, is the M-algorithm of tree coding.
 """
 
 from collections.abc import Iterable
@@ -11,16 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.fixed.lattice.digits import Alphabet, signed_digits
+from sigmabeam.design.fixed.lattice.pruning import Pruner
 
-_ANY = Alphabet(52)
+# As wide as a float's mantissa, so in effect any integer.
+_ANY_INTEGER = Alphabet(52)
 
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """Metrics [problem], each factored for deciding its taps in `order` [problem, tap].
+    """The metrics of several problems, each factored for nearest-plane rounding.
 
-    An error δ in the i-th tap decided costs `stiffness`[:, i] · δ², once the later taps have moved
-    by δ · `moves`[:, i].
+    Attributes:
+        order: The taps in the order in which they are decided, [problem, decision].
+        stiffness: An error δ in a decision costs this × δ², [problem, decision].
+        moves: That cost holds once each later decision's target has moved by this × δ, [problem,
+            decision, later decision].
     """
 
     order: NDArray
@@ -29,7 +34,7 @@ class Planes:
 
     @classmethod
     def of(cls, metrics: NDArray, order: NDArray) -> "Planes":
-        """From positive definite `metrics` [problem, tap, tap]."""
+        """From positive definite `metrics` [problem, tap, tap] and the `order` of the decisions."""
         factors = (
             np.linalg.cholesky(metric[np.ix_(backward, backward)])
             for metric, backward in zip(metrics, order[:, ::-1], strict=True)
@@ -41,7 +46,8 @@ class Planes:
         """From each metric's Cholesky factor, with its taps in the reverse of `order`."""
         from scipy.linalg import lapack
 
-        stiffness, moves = np.empty(order.shape), np.empty((*order.shape, order.shape[1]))
+        stiffness = np.empty(order.shape)
+        moves = np.empty((*order.shape, order.shape[1]))
         for index, factor in enumerate(factors):
             diagonal = np.diagonal(factor)
             stiffness[index] = diagonal[::-1] ** 2
@@ -50,21 +56,17 @@ class Planes:
 
 
 def pruning_order(metrics: NDArray, targets: NDArray) -> NDArray:
-    """[problem, tap]: next is always the tap whose loss the others can best make up for.
+    """The taps [problem, decision] in the order in which `Pruner` removes them most cheaply.
 
-    This is the order of Hassibi and Stork's (1993) optimal brain surgeon.
+    `metrics` is [problem, tap, tap] and `targets` [problem, tap].
     """
-    inverse, targets = np.linalg.inv(metrics), targets.copy()
-    problems = np.arange(len(targets))
-    order, gone = np.empty(targets.shape, np.intp), np.zeros(targets.shape, bool)
+    pruner = Pruner(metrics, targets)
+    order = np.empty(targets.shape, np.intp)
     for step in range(targets.shape[1]):
-        slack = np.maximum(np.diagonal(inverse, axis1=1, axis2=2), 1e-100)
-        order[:, step] = tap = np.where(gone, np.inf, targets**2 / slack).argmin(1)
-        gone[problems, tap] = True
-        column = inverse[problems, tap]
-        move = column / slack[problems, tap, None]
-        targets -= targets[problems, tap, None] * move
-        inverse -= column[:, :, None] * move[:, None, :]
+        saliencies = pruner.saliencies()
+        np.put_along_axis(saliencies, order[:, :step], np.inf, axis=1)
+        order[:, step] = saliencies.argmin(1)
+        pruner.remove(order[:, step, None])
     return order
 
 
@@ -77,23 +79,33 @@ def nearest_points(
     tap_price: NDArray | float = 0.0,
     direct: int | None = None,
 ) -> NDArray:
-    """Up to `paths` points [problem, path, tap] near `targets` [problem, tap], the best first.
+    """Integer points near the targets, [problem, path, tap], the cheapest first.
 
-    To the squared distance is added a price for each signed digit and for each non-zero tap. A
-    price is one number or [problem, tap]. With `direct`, only so many are held to the alphabet,
-    and the later ones may be any integer.
+    A point's cost is its squared distance in the metric, plus the prices.
+
+    Args:
+        planes: The factored metrics.
+        targets: [problem, tap].
+        alphabet: The values that a tap may take.
+        paths: How many partial results are kept after each decision, and so the most returned.
+        digit_price: The cost of each signed digit: one number, or [problem, tap].
+        tap_price: The cost of each non-zero tap, likewise.
+        direct: If given, only so many decisions are held to the alphabet. The later ones may be any
+            integer.
     """
-    order, problems = planes.order, np.arange(len(targets))[:, None]
+    order = planes.order
+    problems = np.arange(len(targets))[:, None]
     digit_prices, tap_prices = (
         np.broadcast_to(price, targets.shape)[problems, order] for price in (digit_price, tap_price)
     )
     priced = digit_prices.any() or tap_prices.any()
-    # Each path holds where it wants the undecided taps to be.
     history = []
-    points, costs = targets[problems, order][:, None, :], np.zeros((len(targets), 1))
+    # For each path, `points` holds the targets of the taps that are still undecided.
+    points = targets[problems, order][:, None, :]
+    costs = np.zeros((len(targets), 1))
     for tap in range(order.shape[1]):
         wanted = points[:, :, 0]
-        choices = (alphabet if direct is None or tap < direct else _ANY).around(wanted)
+        choices = (alphabet if direct is None or tap < direct else _ANY_INTEGER).around(wanted)
         errors = choices - wanted[..., None]
         totals = costs[..., None] + planes.stiffness[:, tap, None, None] * errors**2
         if priced:
@@ -105,12 +117,15 @@ def nearest_points(
         count = min(paths, int(np.count_nonzero(~np.isnan(totals), axis=1).min()))
         best = np.argpartition(totals, count - 1, axis=1)[:, :count]
         parent, choice = np.divmod(best, choices.shape[-1])
-        points, costs = points[problems, parent, 1:], totals[problems, best]
+        points = points[problems, parent, 1:]
+        costs = totals[problems, best]
         error = errors[problems, parent, choice]
         points += error[..., None] * planes.moves[:, None, tap, tap + 1 :]
         history.append((parent, choices[problems, parent, choice]))
+    # Trace each surviving path back through its parents.
     path = np.argsort(costs, axis=1, kind="stable")
     found = np.empty((*path.shape, order.shape[1]))
     for tap, (parent, values) in reversed([*enumerate(history)]):
-        found[:, :, tap], path = values[problems, path], parent[problems, path]
+        found[:, :, tap] = values[problems, path]
+        path = parent[problems, path]
     return np.take_along_axis(found, np.argsort(order, axis=1)[:, None, :], axis=2)

@@ -8,16 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.patterns.blocks import Block, element_patterns
 from sigmabeam.design.formats.patterns.model import UNIT_GAIN_POWER_W, Patterns, PowerKind
 from sigmabeam.design.formats.patterns.polarisation import from_circular, from_ludwig3
-from sigmabeam.design.formats.source import Source
+from sigmabeam.design.formats.patterns.tables import FieldTable, element_patterns
+from sigmabeam.design.formats.text_file import TextFile
+from sigmabeam.design.numerics.decibels import amplitude
+from sigmabeam.design.spec import units
 
 log = logging.getLogger(__name__)
 
 HEADER = re.compile(r"abs\s*\(.*phase\s*\(", re.IGNORECASE)
 FREQUENCY_IN_NAME = re.compile(r"f\s*=\s*(\d+(?:[.,]\d+)?(?:e[+-]?\d\d?)?)\s*([kmg]?hz)?", re.I)
 _LABEL = re.compile(r"([a-z][a-z. ]*?)\s*(?:\(([^)]*)\))?\s*\[([^\]]*)\]")
+# The power that a gain refers to, by the start of its label.
 _GAINS: dict[str, PowerKind] = {
     "dir": "radiated", "gain": "accepted", "grlz": "incident", "real": "incident",
 }  # fmt: skip
@@ -26,7 +29,7 @@ _PAIRS = (("theta", "phi"), ("horiz", "verti"), ("cross", "copol"), ("right", "l
 
 
 def read_cst_text(path: Path) -> dict[str, Patterns]:
-    source = Source.read(path)
+    source = TextFile.read(path)
     filled = source.filled()
     header = next((index for index in filled if HEADER.search(source.lines[index])), None)
     if header is None:
@@ -58,8 +61,8 @@ def read_cst_text(path: Path) -> dict[str, Patterns]:
     theta, phi = _degrees(table, labels, 0), _degrees(table, labels, 1)
     fields = _spherical(path, pair[0], np.stack(components, axis=-1), theta, phi)
     power = UNIT_GAIN_POWER_W if kind else None
-    block = Block(rows[-1], theta, phi, fields, _frequency(path), power)
-    return {"": element_patterns(path, [block], kind or "incident")}
+    field_table = FieldTable(rows[-1], theta, phi, fields, _frequency(path), power)
+    return {"": element_patterns(path, [field_table], kind or "incident")}
 
 
 def _degrees(table: NDArray, labels: list[tuple[str, str, str]], column: int) -> NDArray:
@@ -68,11 +71,13 @@ def _degrees(table: NDArray, labels: list[tuple[str, str, str]], column: int) ->
 
 def _magnitude(values: NDArray, unit: str, squared: bool) -> NDArray:
     if unit.startswith("db"):
-        return 10 ** (np.minimum(values, 4000) / 20)
+        # The cap keeps an absurd level finite, so that it is refused with its line later.
+        return np.asarray(amplitude(np.minimum(values, 4000)))
     return np.sqrt(np.abs(values)) if squared else values
 
 
 def _spherical(path: Path, first: str, fields: NDArray, theta: NDArray, phi: NDArray) -> NDArray:
+    """The components [row, 2] of the pair whose first label is `first`, as E_θ and E_φ."""
     if first == "theta":
         return fields
     if first == "cross":
@@ -92,13 +97,14 @@ def _frequency(path: Path) -> float | None:
     if not match:
         return None
     value = float(match[1].replace(",", "."))
+    # CST leaves out the project's unit, so guess the one that gives a usual radio frequency.
     unit = (match[2] or ("GHz" if value < 300 else "MHz" if value < 1e6 else "Hz")).lower()
-    hertz = value * {"hz": 1, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}[unit]
+    hertz = value * units.FREQUENCY.units[unit]
     if not match[2]:
         log.warning(
-            "the file names give no unit of frequency, so f=%s is taken as %g GHz; "
+            "the file names give no unit of frequency, so f=%s is taken as %s; "
             "array.patterns.frequencies overrides that",
             match[1],
-            hertz / 1e9,
+            units.show_hertz(hertz),
         )
     return hertz

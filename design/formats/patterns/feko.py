@@ -9,16 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.patterns.blocks import (
-    Block,
+from sigmabeam.design.formats.arrays import LARGEST_VALUE, as_complex
+from sigmabeam.design.formats.patterns.model import UNIT_GAIN_POWER_W, Patterns, PowerKind
+from sigmabeam.design.formats.patterns.tables import (
+    FieldTable,
     axes_of,
     by_element,
-    complex_pairs,
     element_patterns,
     join_elements,
 )
-from sigmabeam.design.formats.patterns.model import UNIT_GAIN_POWER_W, Patterns, PowerKind
-from sigmabeam.design.formats.source import Source
+from sigmabeam.design.formats.text_file import TextFile
+from sigmabeam.design.numerics.decibels import amplitude
 
 _KEY = re.compile(r'[\s"]*#+\s*([^:"]+):(.*)')
 _LABEL = re.compile(r"[a-z]+'?(?:\([a-z ]+\))?")
@@ -26,8 +27,11 @@ _COLUMNS = ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 
 
 @dataclass
-class _Table:
-    """The header of a block, by lower-case key with the line of each value, and its rows."""
+class _FekoBlock:
+    """One block of the file: its header's `keys`, column `labels` and the lines of its `rows`.
+
+    Each key is in lower case, and gives the index of its line and its value.
+    """
 
     start: int
     keys: dict[str, tuple[int, str]] = field(default_factory=dict)
@@ -39,56 +43,58 @@ class _Table:
 
 
 def read_ffe(path: Path) -> dict[str, Patterns]:
-    """Each request by its name. Configurations, and repeats of a frequency, are elements."""
-    source = Source.read(path)
+    """Each request by its name. Configurations, and repeated frequencies, are elements."""
+    source = TextFile.read(path)
     names: dict[str, list[str]] = {}
-    requests: dict[int, dict[Block, _Table]] = {}
-    for table in _tables(source):
+    requests: dict[int, dict[FieldTable, _FekoBlock]] = {}
+    for block in _blocks(source):
         # The nth request of one configuration goes with the nth of the others.
-        own = names.setdefault(table.text("configuration name"), [])
-        name = table.text("request name")
+        own = names.setdefault(block.text("configuration name"), [])
+        name = block.text("request name")
         if name not in own:
             own.append(name)
-        requests.setdefault(own.index(name), {})[_block(source, table)] = table
+        requests.setdefault(own.index(name), {})[_field_table(source, block)] = block
     if not requests:
         raise InputError(f"{path}: found no far-field table")
     found: dict[str, Patterns] = {}
-    for place, tables in requests.items():
-        name = next(iter(tables.values())).text("request name")
-        found[f"{name} {place + 1}" if name in found else name] = _request(source, tables)
+    for place, blocks in requests.items():
+        name = next(iter(blocks.values())).text("request name")
+        found[f"{name} {place + 1}" if name in found else name] = _request(source, blocks)
     return found
 
 
-def _tables(source: Source) -> Iterator[_Table]:
-    table = None
+def _blocks(source: TextFile) -> Iterator[_FekoBlock]:
+    block = None
     for index in source.filled():
         line = source.lines[index].lstrip(' \t"')
         if line.startswith("**") or (
-            table is None and not line.startswith("#") and not source.is_numeric(index)
+            block is None and not line.startswith("#") and not source.is_numeric(index)
         ):
             continue
-        if table and table.rows and line.startswith("#"):
-            yield table
-            table = None
-        table = table or _Table(index)
+        if block and block.rows and line.startswith("#"):
+            yield block
+            block = None
+        block = block or _FekoBlock(index)
         if not line.startswith("#"):
-            table.rows.append(index)
+            block.rows.append(index)
         elif match := _KEY.match(line):
-            table.keys[match[1].strip().lower()] = (index, match[2].strip(' \t",;|'))
+            block.keys[match[1].strip().lower()] = (index, match[2].strip(' \t",;|'))
         elif "theta" in line.lower():
-            table.labels = table.labels or _LABEL.findall(re.sub(r"real[a-z]+ ", "", line.lower()))
-    if table:
-        yield table
+            block.labels = block.labels or _LABEL.findall(re.sub(r"real[a-z]+ ", "", line.lower()))
+    if block:
+        yield block
 
 
-def _number(source: Source, table: _Table, key: str) -> float | None:
-    return source.number(*table.keys[key]).real if key in table.keys else None
+def _number(source: TextFile, block: _FekoBlock, key: str) -> float | None:
+    return source.number(*block.keys[key]).real if key in block.keys else None
 
 
-def _vector(source: Source, table: _Table, key: str, default: tuple[int, int, int]) -> NDArray:
-    if key not in table.keys:
+def _vector(
+    source: TextFile, block: _FekoBlock, key: str, default: tuple[int, int, int]
+) -> NDArray:
+    if key not in block.keys:
         return np.array(default, dtype=float)
-    index, text = table.keys[key]
+    index, text = block.keys[key]
     words = [word.strip(",") for word in re.split(r'[\s;|()"]+', text) if word.strip(",")]
     words = words[0].split(",") if len(words) == 1 else words
     if len(words) != 3:
@@ -96,67 +102,67 @@ def _vector(source: Source, table: _Table, key: str, default: tuple[int, int, in
     return np.array([source.number(index, word).real for word in words])
 
 
-def _block(source: Source, table: _Table) -> Block:
+def _field_table(source: TextFile, block: _FekoBlock) -> FieldTable:
     for key, allowed in (
         ("file type", "far ?field"),
         ("coordinate system", "spherical"),
         ("result type", "gain|directivity|far ?field"),
     ):
-        if key in table.keys and not re.search(allowed, table.text(key), re.IGNORECASE):
-            cause = f'the {key} is "{table.text(key)}", not an antenna\'s far field over θ and φ'
-            raise source.error(table.keys[key][0], cause)
-    end = table.rows[-1] if table.rows else table.start
-    thetas, phis = (_number(source, table, f"no. of {name} samples") for name in ("theta", "phi"))
-    if not table.rows or (thetas and phis and len(table.rows) != thetas * phis):
+        if key in block.keys and not re.search(allowed, block.text(key), re.IGNORECASE):
+            cause = f'the {key} is "{block.text(key)}", not an antenna\'s far field over θ and φ'
+            raise source.error(block.keys[key][0], cause)
+    end = block.rows[-1] if block.rows else block.start
+    thetas, phis = (_number(source, block, f"no. of {name} samples") for name in ("theta", "phi"))
+    if not block.rows or (thetas and phis and len(block.rows) != thetas * phis):
         stated = f", but {thetas:g} θ × {phis:g} φ are stated" if thetas and phis else ""
-        raise source.error(end, f"the table ends after {len(table.rows):,} rows{stated}")
-    width = len(table.labels) or len(source.cells(table.rows[0]))
-    labels = table.labels or [*_COLUMNS, "", "", "gain(total)"][:width]
+        raise source.error(end, f"the table ends after {len(block.rows):,} rows{stated}")
+    width = len(block.labels) or len(source.cells(block.rows[0]))
+    labels = block.labels or [*_COLUMNS, "", "", "gain(total)"][:width]
     for label in _COLUMNS:
         if label not in labels:
-            raise source.error(table.rows[0], f"the table has no column {label}")
-    values = source.block(table.rows, width)
+            raise source.error(block.rows[0], f"the table has no column {label}")
+    values = source.block(block.rows, width)
     theta, phi, *_ = columns = values[:, [labels.index(label) for label in _COLUMNS]].T
-    fields = complex_pairs(columns[2:].T)
+    fields = as_complex(columns[2:].T)
     total = next((place for place, label in enumerate(labels) if "(total)" in label), None)
     power = None if total is None else _power_w(fields, values[:, total])
-    if power and "directivity" in table.text("result type").lower():
-        power /= _number(source, table, "efficiency") or 1
-    return Block(end, theta, phi, fields, _number(source, table, "frequency"), power)
+    if power and "directivity" in block.text("result type").lower():
+        power /= _number(source, block, "efficiency") or 1
+    return FieldTable(end, theta, phi, fields, _number(source, block, "frequency"), power)
 
 
 def _power_w(fields: NDArray, total_db: NDArray) -> float | None:
     """The power that the dB column implies, taken at the peak, where it has most digits."""
     peak = total_db.argmax()
-    if not abs(total_db[peak]) < 300 or not np.abs(fields[peak]).max() < 1e100:
+    if not abs(total_db[peak]) < 300 or not np.abs(fields[peak]).max() < LARGEST_VALUE:
         return None
-    return UNIT_GAIN_POWER_W * np.sum(np.abs(fields[peak]) ** 2) / 10 ** (total_db[peak] / 10)
+    return UNIT_GAIN_POWER_W * np.sum(np.abs(fields[peak]) ** 2) / amplitude(total_db[peak]) ** 2
 
 
-def _power_kind(table: _Table) -> PowerKind:
-    result = table.text("result type").lower()
+def _power_kind(block: _FekoBlock) -> PowerKind:
+    result = block.text("result type").lower()
     if result.startswith("reali"):
         return "incident"
-    stated = "gain" in result or ("directivity" in result and "efficiency" in table.keys)
+    stated = "gain" in result or ("directivity" in result and "efficiency" in block.keys)
     return "accepted" if stated else "radiated"
 
 
-def _request(source: Source, tables: dict[Block, _Table]) -> Patterns:
-    parts, places = [], []
-    for blocks in by_element(list(tables)):
-        table = tables[blocks[0]]
-        x = _vector(source, table, "u-vector", (1, 0, 0))
-        y = _vector(source, table, "v-vector", (0, 1, 0))
+def _request(source: TextFile, blocks: dict[FieldTable, _FekoBlock]) -> Patterns:
+    parts = []
+    places = []
+    for tables in by_element(list(blocks)):
+        block = blocks[tables[0]]
+        x = _vector(source, block, "u-vector", (1, 0, 0))
+        y = _vector(source, block, "v-vector", (0, 1, 0))
         axes = axes_of(x, np.cross(x, y))
         if axes is None:
-            raise source.error(table.start, "the u and v vectors do not span a plane")
-        origins = np.array([_vector(source, tables[b], "origin", (0, 0, 0)) for b in blocks])
+            raise source.error(block.start, "the u and v vectors do not span a plane")
+        origins = np.array([_vector(source, blocks[b], "origin", (0, 0, 0)) for b in tables])
         moved = (origins != origins[0]).any(axis=1)
         if moved.any():
-            raise source.error(
-                tables[blocks[moved.argmax()]].start, "the origin moves with frequency"
-            )
-        patterns = element_patterns(source.path, blocks, _power_kind(table))
+            line = blocks[tables[moved.argmax()]].start
+            raise source.error(line, "the origin moves with frequency")
+        patterns = element_patterns(source.path, tables, _power_kind(block))
         parts.append(replace(patterns, axes=axes, positions_m=origins[:1], own_phase=True))
-        places.append(f"{source.path}, line {table.start + 1}")
+        places.append(f"{source.path}, line {block.start + 1}")
     return join_elements(parts, places)

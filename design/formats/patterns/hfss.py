@@ -10,29 +10,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.patterns.blocks import (
-    Block,
-    complex_pairs,
-    element_patterns,
-    join_elements,
-)
+from sigmabeam.design.formats.arrays import as_complex
 from sigmabeam.design.formats.patterns.model import LEAST_POWER_W, Patterns
-from sigmabeam.design.formats.source import Source
+from sigmabeam.design.formats.patterns.tables import FieldTable, element_patterns, join_elements
+from sigmabeam.design.formats.text_file import TextFile
 from sigmabeam.design.spec import units
 from sigmabeam.design.text import read_text
 
+_POWER = units.Kind("a power", "1 W", {"w": 1, "mw": 1e-3})
 _KEYWORD = re.compile(r'[\s"]*(frequenc(?:y|ies))\b[\s",;:=|]*(.*?)[\s",;|]*$', re.IGNORECASE)
 
 
 def read_ffd(path: Path) -> dict[str, Patterns]:
-    source = Source.read(path)
+    source = TextFile.read(path)
     lines = [i for i in source.filled() if not source.lines[i].lstrip().startswith(("#", "//"))]
     start = next((place for place, index in enumerate(lines) if source.is_numeric(index)), None)
     if start is None or len(lines) < start + 3:
         raise InputError(f"{path}: expected the ranges of θ and φ, and then rows of fields")
     theta, phi = (_range(source, index) for index in lines[start : start + 2])
     tables, stated = _tables(source, lines[start + 2 :])
-    blocks = []
+    found = []
     for heading, frequency_hz, rows in tables:
         if len(rows) != theta[2] * phi[2]:
             raise source.error(
@@ -40,21 +37,21 @@ def read_ffd(path: Path) -> dict[str, Patterns]:
                 f"the table ends after {len(rows):,} rows, but {theta[2]} θ × {phi[2]} φ "
                 f"need {theta[2] * phi[2]:,}",
             )
-        angles = np.meshgrid(np.linspace(*theta), np.linspace(*phi), indexing="ij")
-        fields = complex_pairs(source.block(rows, 4))
-        blocks.append(Block(rows[-1], angles[0].ravel(), angles[1].ravel(), fields, frequency_hz))
-    if len(blocks) != (stated or len(blocks) or 1):
-        raise source.error(lines[-1], f"found {len(blocks)} frequencies, but {stated} are stated")
-    return {"": replace(element_patterns(path, blocks), own_phase=True)}
+        thetas, phis = np.meshgrid(np.linspace(*theta), np.linspace(*phi), indexing="ij")
+        fields = as_complex(source.block(rows, 4))
+        found.append(FieldTable(rows[-1], thetas.ravel(), phis.ravel(), fields, frequency_hz))
+    if len(found) != (stated or len(found) or 1):
+        raise source.error(lines[-1], f"found {len(found)} frequencies, but {stated} are stated")
+    return {"": replace(element_patterns(path, found), own_phase=True)}
 
 
-def _range(source: Source, index: int) -> tuple[float, float, int]:
+def _range(source: TextFile, index: int) -> tuple[float, float, int]:
     start, stop, count = source.values(index, 3, "the start, stop and count of an angle")
     return start, stop, source.count(index, count)
 
 
 def _tables(
-    source: Source, lines: list[int]
+    source: TextFile, lines: list[int]
 ) -> tuple[list[tuple[int, float | None, list[int]]], int | None]:
     """Each table's first line, frequency and rows; and the number of them, if it is stated."""
     tables: list[tuple[int, float | None, list[int]]] = []
@@ -73,7 +70,7 @@ def _tables(
     return tables, stated
 
 
-def _frequency(source: Source, index: int, text: str) -> float:
+def _frequency(source: TextFile, index: int, text: str) -> float:
     if not text.lower().endswith("hz"):
         return source.number(index, text).real
     try:
@@ -99,7 +96,7 @@ def read_ffd_set(path: Path) -> dict[str, Patterns]:
 
 
 def _beside(path: Path, name: str) -> Path:
-    """A set is moved as a folder, so any folder in a name is of the machine that wrote it."""
+    """The named file in the set's own folder. Any folder in the name is the writing machine's."""
     return path.parent / PureWindowsPath(name.replace("\0", "")).name
 
 
@@ -124,11 +121,8 @@ def _element(path: Path, name: str, entry: Any) -> tuple[Path, Patterns]:
         raise InputError(f"{place}: {error}") from None
 
 
-_POWER = units.Kind("a power", "1 W", {"w": 1, "mw": 1e-3})
-
-
 def _powers(stated: Any, patterns: Patterns) -> NDArray | None:
-    """[1, frequency], from one number or from a table by frequency."""
+    """The watts [1, frequency] that one number, or a table by frequency, states."""
     if not isinstance(stated, dict):
         watts = [stated] * patterns.fields.shape[1]
     elif patterns.frequencies_hz is None or not stated:
@@ -138,7 +132,7 @@ def _powers(stated: Any, patterns: Patterns) -> NDArray | None:
         nearest = np.abs(known - patterns.frequencies_hz[:, None]).argmin(axis=1)
         unstated = patterns.frequencies_hz[~np.isclose(known[nearest], patterns.frequencies_hz)]
         if len(unstated):
-            raise ValueError(f"no power is stated for {unstated[0]:g} Hz, which its file holds")
+            raise InputError(f"no power is stated for {unstated[0]:g} Hz, which its file holds")
         watts = [list(stated.values())[place] for place in nearest]
     if None in watts:
         return None

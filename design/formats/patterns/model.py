@@ -7,15 +7,17 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import WAVE_IMPEDANCE_OHM
 from sigmabeam.design.numerics.decibels import power_db
+from sigmabeam.design.numerics.free_space import WAVE_IMPEDANCE_OHM
 
 UNIT_GAIN_POWER_W = 2 * np.pi / WAVE_IMPEDANCE_OHM
 """The power at which |field|² is the gain."""
 LEAST_POWER_W = 1e-30
 """A stated power below this is taken as unknown."""
+# Angles this close are the same, which allows for files in single precision.
 ANGLE_TOLERANCE_DEG = 1e-4
-# A step this fine is always interpolated across; a coarser one only where the grid is even.
+# A step this fine is always interpolated across. A coarser one may be a gap between cuts, so it is
+# interpolated only in an even grid.
 _FINE_STEP_DEG = 30.0
 
 PowerKind = Literal["incident", "accepted", "radiated"]
@@ -23,18 +25,25 @@ PowerKind = Literal["incident", "accepted", "radiated"]
 
 @dataclass(frozen=True, eq=False)
 class Patterns:
-    """The far fields of one or more elements.
+    """The far fields of one or more elements on a grid. `len` gives the number of elements.
 
-    `fields` [element, frequency, θ, φ, 2] is distance × (E_θ, E_φ) in peak volts, and NaN where
-    nothing is known. `theta_deg` ascends within 0 to 180, and `phi_deg` within 0 to under 360.
-    `frequencies_hz` is None where the file does not state them.
-
-    `power_w` [element, frequency], where known, makes 2π|E|²/(ηP) the realised gain, the gain or
-    the directivity, as `power_kind` says. `accepted_w` is what the file says that each port takes.
-
-    With `own_phase`, each element's phase refers to its own location; otherwise all refer to one
-    origin. The rows of `axes` are the grid's x, y and z in the frame of `positions_m`
-    [element, 3]. `over_ground` says that nothing radiates beyond θ = 90°.
+    Attributes:
+        theta_deg: Degrees from +z, ascending within 0 to 180, [θ].
+        phi_deg: Degrees from +x, ascending within 0 to under 360, [φ].
+        fields: Distance × (E_θ, E_φ) in peak volts, [element, frequency, θ, φ, 2]. It is NaN where
+            nothing is known.
+        frequencies_hz: Ascending, [frequency], or None if the file does not state them.
+        power_w: The power P [element, frequency] for which 2π|E|²/(ηP) is a gain, if known.
+        power_kind: Which power that is. The gain is accordingly the realised gain, the gain or the
+            directivity.
+        accepted_w: The power that the file says each port accepts, [element, frequency].
+        positions_m: Where the file puts the elements, [element, 3].
+        own_phase: True if each element's phase refers to its own location, and false if all refer
+            to one origin.
+        axes: The grid's x, y and z as rows, in the frame of `positions_m`, [3, 3].
+        over_ground: True if nothing radiates beyond θ = 90°.
+        names: The elements' names.
+        touchstone: The file of S-parameters that belongs to the set, if it names one.
     """
 
     theta_deg: NDArray
@@ -76,27 +85,30 @@ class Patterns:
 
     @property
     def covers_sphere(self) -> bool:
-        """Whether all that is radiated is known."""
+        """True if the field is known in every direction in which anything radiates."""
         first, last = self.theta_range_deg
         closed = self.phi_spans.all() and self.theta_spans.all() and first == 0
         whole = last >= (90 if self.over_ground else 180) - ANGLE_TOLERANCE_DEG
         return bool(closed and whole and not np.isnan(self.fields[..., 0]).any())
 
     def radiated_w(self) -> NDArray:
-        """The power through the directions covered, [element, frequency]."""
+        """The power in watts, [element, frequency], through the directions covered."""
         theta = np.radians(self.theta_deg)
         steps = np.diff(theta) * self.theta_spans
         first, last = np.radians(self.theta_range_deg)
-        along_theta = (
-            np.append(steps, 2 * (last - theta[-1])) + np.insert(steps, 0, 2 * (theta[0] - first))
-        ) / 2
+        # The first and last rings also stand for any cap between them and a pole.
+        after = np.append(steps, 2 * (last - theta[-1]))
+        along_theta = (after + np.insert(steps, 0, 2 * (theta[0] - first))) / 2
         steps = np.radians(np.diff(self.phi_deg, append=self.phi_deg[0] + 360)) * self.phi_spans
         along_phi = (steps + np.roll(steps, 1)) / 2
         flux = self._intensity() @ along_phi @ (along_theta * np.sin(theta))
         return flux / (2 * WAVE_IMPEDANCE_OHM)
 
     def peak_dbi(self, power_w: NDArray) -> float:
-        """The highest 2π|E|²/(ηP) of any element and frequency, for powers [element, frequency]."""
+        """The highest gain 2π|E|²/(ηP) in dBi, over all elements, frequencies and directions.
+
+        `power_w` [element, frequency] is P. `radiated_w()` gives the directivity.
+        """
         peaks = self._intensity().max(axis=(2, 3)) * UNIT_GAIN_POWER_W
         ratios = np.divide(peaks, power_w, out=np.zeros_like(peaks), where=power_w > 0)
         return float(power_db(ratios.max()))

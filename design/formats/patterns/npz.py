@@ -2,15 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.formats.archive import read_archive, write_archive
-from sigmabeam.design.formats.patterns.blocks import Block, element_patterns, join_elements
 from sigmabeam.design.formats.patterns.model import LEAST_POWER_W, Patterns, PowerKind
-
-_POWER_KINDS: tuple[PowerKind, ...] = ("incident", "accepted", "radiated")
+from sigmabeam.design.formats.patterns.tables import FieldTable, element_patterns, join_elements
 
 
 def read_npz(path: Path) -> dict[str, Patterns]:
@@ -24,32 +23,35 @@ def read_npz(path: Path) -> dict[str, Patterns]:
     thetas, phis = (grid.ravel() for grid in np.meshgrid(theta, phi, indexing="ij"))
     parts = []
     for element in fields.reshape(count, len(frequencies), -1, 2):
-        tables = zip(element, frequencies, strict=True)
-        parts.append(element_patterns(path, [Block(0, thetas, phis, *table) for table in tables]))
+        each = zip(element, frequencies, strict=True)
+        parts.append(element_patterns(path, [FieldTable(0, thetas, phis, *one) for one in each]))
     reference = str(archive.arrays.get("phase_reference", "common"))
     if reference not in ("common", "element"):
         raise InputError(f'{path}: "phase_reference" must be "common" or "element"')
-    patterns = replace(join_elements(parts, [path] * count), own_phase=reference == "element")
+    over_ground = str(archive.arrays.get("over_ground")) in ("True", "1")
+    patterns = join_elements(parts, [path] * count)
+    patterns = replace(patterns, own_phase=reference == "element", over_ground=over_ground)
     if "positions_m" in archive:
         patterns = replace(patterns, positions_m=archive.numbers("positions_m", count, 3))
-    if "over_ground" in archive:
-        patterns = replace(
-            patterns, over_ground=str(archive.arrays["over_ground"]) in ("True", "1")
-        )
-    for kind in _POWER_KINDS:
+    for kind in get_args(PowerKind):
         if (name := f"{kind}_power_w") in archive:
             alone = archive.arrays[name].ndim == 0
             power = archive.numbers(name) if alone else archive.numbers(name, count, shape[0])
             if (power <= LEAST_POWER_W).any():
                 raise InputError(f'{path}: "{name}" must be positive')
-            return {
-                "": replace(patterns, power_w=power * np.ones((count, shape[0])), power_kind=kind)
-            }
+            power = power * np.ones((count, shape[0]))
+            return {"": replace(patterns, power_w=power, power_kind=kind)}
     return {"": patterns}
 
 
 def write_patterns(path: Path | str, patterns: Patterns) -> None:
-    """Save patterns as a `.npz`, which loads far faster than a solver's text."""
+    """Save patterns as a `.npz`, which loads far faster than a solver's text.
+
+    Args:
+        path: The file to write.
+        patterns: Such as `read_patterns` gives. They must state their frequencies, have no gaps in
+            their grid, and lie on the model's own axes.
+    """
     if patterns.frequencies_hz is None:
         raise InputError(f"{path}: the patterns need their frequencies_hz to be saved")
     if np.isnan(patterns.fields).any() or not np.allclose(patterns.axes, np.eye(3)):

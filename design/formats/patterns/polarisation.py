@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 
 def from_ludwig3(fields: NDArray, phi_deg: NDArray) -> NDArray:
-    """From components [row, 2] along Ludwig's (1973) third x and y."""
+    """E_θ and E_φ [row, 2] from components [row, 2] along Ludwig's (1973) third x and y."""
     cos, sin = np.cos(np.radians(phi_deg)), np.sin(np.radians(phi_deg))
     along_x, along_y = fields.T
     return np.stack([along_x * cos + along_y * sin, along_y * cos - along_x * sin], axis=-1)

@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.formats.arrays import joined
 from sigmabeam.design.formats.names import Paths, expand
 from sigmabeam.design.formats.patterns import cst_source, cst_text, feko, grasp, hfss, nec, npz
-from sigmabeam.design.formats.patterns.blocks import check_alike, join_elements, joined
 from sigmabeam.design.formats.patterns.model import Patterns
+from sigmabeam.design.formats.patterns.tables import check_alike, join_elements
 from sigmabeam.design.limits import MAX_ELEMENTS
+from sigmabeam.design.spec.units import show_hertz
 from sigmabeam.design.text import read_text
 
 log = logging.getLogger(__name__)
@@ -40,7 +42,7 @@ _BY_CONTENT: tuple[tuple[re.Pattern[str], tuple[str, Reader]], ...] = (
     (re.compile(r"Re\(Etheta\)", re.IGNORECASE), BY_SUFFIX[".ffe"]),
     (re.compile(r"// *CST Farfield Source", re.IGNORECASE), BY_SUFFIX[".ffs"]),
 )
-# Sound models miss their own power balance by several per cent.
+# Even good models miss their own power balance by several per cent.
 _POWER_TOLERANCE = 1.1
 
 
@@ -53,15 +55,26 @@ def pattern_format(path: Path) -> tuple[str, Reader] | None:
 
 
 def read_patterns(files: Paths, *, request: str | None = None) -> Patterns:
-    """The patterns of a file, a folder, a name with a `*`, or a list of them, as one set.
+    """Read far-field pattern files as one set of elements.
 
-    Of a file with several requests, the one named is read, or else the largest.
+    Args:
+        files: A file, a folder, a name with a `*`, or a list of them. The files of a folder or a
+            `*` are taken in the order of the numbers in their names.
+        request: Which far-field request to read from files that hold several; by default the
+            largest.
+
+    Returns:
+        The patterns, with the elements in the order of the files.
+
+    Raises:
+        InputError: A file is damaged, of an unknown format, or differs from the others.
     """
     paths = expand(files, SUFFIXES)
     return join_files(paths, [choose(path, read_requests(path), request) for path in paths])
 
 
 def read_requests(path: Path) -> dict[str, Patterns]:
+    """Every far-field request in one file, by its name."""
     found = pattern_format(path)
     if found is None:
         raise InputError(
@@ -74,10 +87,12 @@ def read_requests(path: Path) -> dict[str, Patterns]:
 
 
 def largest(requests: dict[str, Patterns]) -> str:
+    """The name of the request with the most samples."""
     return max(requests, key=lambda name: requests[name].fields.size)
 
 
 def choose(path: Path, requests: dict[str, Patterns], name: str | None) -> Patterns:
+    """The request of that `name`, by default the largest, with a warning if there are others."""
     known = ", ".join(f'"{other}"' for other in requests)
     if name is None:
         name = largest(requests)
@@ -99,12 +114,8 @@ def join_files(paths: Sequence[Path], parts: Sequence[Patterns]) -> Patterns:
     elements = [_join_frequencies(files) for files in ports.values()]
     patterns = join_elements(elements, [files[0][0] for files in ports.values()])
     origins = patterns.positions_m
-    if (
-        patterns.own_phase
-        and origins is not None
-        and len(origins) > 1
-        and not np.ptp(origins, 0).any()
-    ):
+    one_origin = origins is not None and len(origins) > 1 and not np.ptp(origins, 0).any()
+    if patterns.own_phase and one_origin:
         # One origin for all says nothing of where each element is.
         patterns = replace(patterns, positions_m=None, own_phase=False)
     warn_of_excess_power(patterns)
@@ -123,11 +134,8 @@ def _join_frequencies(files: list[tuple[Path, Patterns]]) -> Patterns:
         check_alike(first, first_path, part, path)
     parts = [part for _, part in files]
     frequencies = joined([part.frequencies_hz for part in parts])
-    if (
-        frequencies is None
-        or len(set(frequencies)) < len(frequencies)
-        or len({*map(len, parts)}) > 1
-    ):
+    same_count = len({*map(len, parts)}) == 1
+    if frequencies is None or len(set(frequencies)) < len(frequencies) or not same_count:
         raise InputError(f"{files[1][0]}: does not add new frequencies to {first_path}")
     order = np.argsort(frequencies)
     columns = {
@@ -139,7 +147,7 @@ def _join_frequencies(files: list[tuple[Path, Patterns]]) -> Patterns:
 
 
 def warn_of_excess_power(patterns: Patterns) -> None:
-    """No passive element radiates more than it is fed."""
+    """Warns if an element radiates more than it is fed, which no passive one can."""
     if patterns.power_w is None:
         return
     radiated = patterns.radiated_w()
@@ -151,10 +159,8 @@ def warn_of_excess_power(patterns: Patterns) -> None:
     worst = ratios[element].argmax()
     where = ""
     if patterns.frequencies_hz is not None:
-        first = patterns.frequencies_hz[ratios[element] > _POWER_TOLERANCE][0]
-        where = (
-            f" at {patterns.frequencies_hz[worst] / 1e9:g} GHz (too much from {first / 1e9:g} GHz)"
-        )
+        first = show_hertz(patterns.frequencies_hz[ratios[element] > _POWER_TOLERANCE][0])
+        where = f" at {show_hertz(patterns.frequencies_hz[worst])} (too much from {first})"
     log.warning(
         "element %d (%s) radiates more than it is fed: %.3g mW from %.3g mW%s%s; "
         "the export is faulty or too coarse, and gains from it are too high",

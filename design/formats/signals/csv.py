@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.signals.model import SignalFile, SignalHeader, as_complex, as_pairs
+from sigmabeam.design.formats.arrays import as_complex, as_pairs
+from sigmabeam.design.formats.signals.model import SignalFile, SignalHeader
 from sigmabeam.design.formats.table import TextTable, read_table
 
 _AXIS = re.compile(r"|t|n|index|idx|sample|seconds?|time\w*|unnamed: 0", re.IGNORECASE)
@@ -60,5 +61,6 @@ def _sample_columns(table: TextTable) -> list[int]:
 
 
 def _is_ramp(column: NDArray) -> bool:
+    """True if a column rises in equal steps, within 1 % for times printed with few digits."""
     steps = np.diff(column)
     return len(steps) > 2 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.01, atol=0)

@@ -26,6 +26,7 @@ SIGNAL_SUFFIXES = tuple(_FORMATS)
 
 
 def check_signal_suffix(path: Path) -> None:
+    """Raises `InputError` unless the path names a file of a known format of samples."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder, not a file of samples")
     if path.suffix.lower() not in _FORMATS:

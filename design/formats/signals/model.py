@@ -8,14 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.formats.arrays import as_complex
 
 
 @dataclass(frozen=True)
 class SignalHeader:
     """A signal's `shape`, with time on axis 0, and what else is known of it.
 
-    `centre_hz` is the radiated frequency that 0 Hz stands for. `single` says that 32-bit floats
-    hold the samples exactly, so a format that usually has those may use them.
+    `centre_hz` is the radiated frequency that 0 Hz stands for. `single` is true if 32-bit floats
+    hold the samples exactly, so that WAV and SigMF may be written in those.
     """
 
     shape: tuple[int, ...]
@@ -42,6 +43,7 @@ class SignalFile:
     pairable: bool = False
 
     def blocks(self, length: int) -> Iterator[NDArray]:
+        """The whole signal, as arrays [sample, channel] of at most `length` samples."""
         total = self.header.shape[0]
         return (self.read(start, min(length, total - start)) for start in range(0, total, length))
 
@@ -49,19 +51,7 @@ class SignalFile:
         """The complex signal whose real and imaginary parts are in alternate channels."""
         shape = (self.header.shape[0], self.header.channels // 2)
         header = replace(self.header, shape=shape, is_complex=True)
-        return SignalFile(
-            self.path, header, lambda start, count: as_complex(self.read(start, count))
-        )
-
-
-def as_complex(pairs: NDArray) -> NDArray:
-    """Complex [sample, channel] from real [sample, 2 × channel]."""
-    return np.ascontiguousarray(pairs, float).view(complex)
-
-
-def as_pairs(block: NDArray) -> NDArray:
-    """Real [sample, channel], with two channels for each of a complex `block`."""
-    return np.ascontiguousarray(block, complex).view(float) if np.iscomplexobj(block) else block
+        return SignalFile(self.path, header, lambda *span: as_complex(self.read(*span)))
 
 
 def read_values(path: Path, offset: int, dtype: np.dtype, count: int) -> NDArray:
@@ -73,7 +63,7 @@ def read_values(path: Path, offset: int, dtype: np.dtype, count: int) -> NDArray
 
 
 def full_scale(values: NDArray) -> NDArray:
-    """Floats as they are, and integers as fractions of their range about its middle."""
+    """Floats as they are, and integers scaled to ±1 about the middle of their range."""
     if values.dtype.kind == "f":
         return values
     return values / 2.0 ** (8 * values.itemsize - 1) - (values.dtype.kind == "u")

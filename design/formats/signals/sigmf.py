@@ -13,18 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.signals.model import (
-    SignalFile,
-    SignalHeader,
-    as_complex,
-    as_pairs,
-    full_scale,
-    read_values,
-)
+from sigmabeam.design.formats.arrays import as_complex, as_pairs
+from sigmabeam.design.formats.signals.model import SignalFile, SignalHeader, full_scale, read_values
 from sigmabeam.design.text import read_text
 
 log = logging.getLogger(__name__)
 
+# What the sigmf package lets through from a damaged archive or from metadata of the wrong types.
+_DAMAGE = (tarfile.TarError, ArithmeticError, AttributeError, TypeError, ValueError)
 _DATATYPE = re.compile(r"([rc])(?:(f32|f64|[iu]16|[iu]32)_([lb]e)|([iu]8)(?:_[lb]e)?)")
 
 
@@ -46,22 +42,16 @@ def open_sigmf(path: Path) -> SignalFile:
         raise InputError(f"{path}: the metadata are not JSON at line {error.lineno}") from None
     except KeyError as error:
         raise InputError(f"{path}: the metadata have no {error}") from None
-    except (
-        SigMFError,
-        tarfile.TarError,
-        ArithmeticError,
-        AttributeError,
-        TypeError,
-        ValueError,
-    ) as error:
-        raise InputError(f"{path}: not a sound SigMF recording: {error}") from None
+    except (SigMFError, *_DAMAGE) as error:
+        raise InputError(f"{path}: not a valid SigMF recording: {error}") from None
 
 
 def write_sigmf(path: Path, header: SignalHeader, blocks: Iterable[NDArray]) -> None:
     """Write both files of the pair that `path` names, or else the archive."""
     from sigmf import SigMFFile
 
-    data, width = path.with_suffix(".sigmf-data"), 4 if header.single else 8
+    data = path.with_suffix(".sigmf-data")
+    width = 4 if header.single else 8
     with data.open("wb") as file:
         for block in blocks:
             file.write(as_pairs(block).astype(f"<f{width}").tobytes())
@@ -99,9 +89,8 @@ def _recording(path: Path) -> Any:
     data = sigmffile.get_dataset_filename_from_metadata(meta, metadata)
     if data is None:
         raise InputError(f"{path.with_suffix('.sigmf-data')}: the samples' file is missing")
-    return sigmffile.SigMFFile(
-        metadata={"captures": [], "annotations": []} | metadata, data_file=data
-    )
+    metadata = {"captures": [], "annotations": []} | metadata
+    return sigmffile.SigMFFile(metadata=metadata, data_file=data)
 
 
 def _signal(path: Path, recording: Any) -> SignalFile:
@@ -113,7 +102,9 @@ def _signal(path: Path, recording: Any) -> SignalFile:
     centre = captures[0].get("core:frequency") if captures else None
     shape = (int(recording.sample_count), int(recording.num_channels))
     header = SignalHeader(shape, is_complex, rate and float(rate), centre and float(centre))
-    data, offset, width = recording.data_file, recording.data_offset, shape[1] * (1 + is_complex)
+    data = recording.data_file
+    offset = recording.data_offset
+    width = shape[1] * (1 + is_complex)
 
     def read(start: int, count: int) -> NDArray:
         values = read_values(data, offset + start * width * dtype.itemsize, dtype, count * width)

@@ -11,16 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.signals.model import (
-    SignalFile,
-    SignalHeader,
-    as_pairs,
-    full_scale,
-    read_values,
-)
+from sigmabeam.design.formats.arrays import as_pairs
+from sigmabeam.design.formats.signals.model import SignalFile, SignalHeader, full_scale, read_values
 
+# The format tags of the `fmt ` chunk.
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_LARGEST = 2**32 - 1
+# Sizes and rates are 32-bit fields.
+_MAX_SIZE = 2**32 - 1
 # Three-byte samples are widened to four.
 _DTYPES = {
     (_PCM, 1): "u1",
@@ -36,6 +33,7 @@ def open_wav(path: Path) -> SignalFile:
     description, offset, size = _chunks(path)
     kind, channels, rate, _, frame = struct.unpack_from("<HHIIH", description)
     if kind == _EXTENSIBLE:
+        # The true tag is the start of the sub-format's GUID.
         kind = int.from_bytes(description[24:26], "little")
     if not channels or frame % channels or (kind, frame // channels) not in _DTYPES:
         raise InputError(f"{path}: the samples are compressed or damaged; save as PCM or float")
@@ -52,12 +50,15 @@ def open_wav(path: Path) -> SignalFile:
 
 
 def write_wav(path: Path, header: SignalHeader, blocks: Iterable[NDArray]) -> None:
-    channels, width = header.channels * (1 + header.is_complex), 4 if header.single else 8
-    frame, rate = channels * width, max(round(header.sample_rate_hz or 1), 1)
+    channels = header.channels * (1 + header.is_complex)
+    width = 4 if header.single else 8
+    frame = channels * width
+    rate = max(round(header.sample_rate_hz or 1), 1)
     size = header.shape[0] * frame
-    if rate > _LARGEST or size > _LARGEST - 50 or frame >= 2**16:
+    # The RIFF size counts 50 bytes of headers beside the samples.
+    if rate > _MAX_SIZE or size > _MAX_SIZE - 50 or frame >= 2**16:
         raise InputError(f"{path.name}: too fast, too long or too wide for WAV; use .npy or SigMF")
-    byte_rate = min(rate * frame, _LARGEST)
+    byte_rate = min(rate * frame, _MAX_SIZE)
     with path.open("wb") as file:
         file.write(struct.pack("<4sI4s4sI", b"RIFF", size + 50, b"WAVE", b"fmt ", 18))
         file.write(struct.pack("<HHIIHHH", _FLOAT, channels, rate, byte_rate, frame, 8 * width, 0))
@@ -72,9 +73,11 @@ def _chunks(path: Path) -> tuple[bytes, int, int]:
         start = file.read(12)
         if start[:4] not in (b"RIFF", b"RF64") or start[8:] != b"WAVE":
             raise InputError(f"{path}: not a little-endian WAV file")
-        description, long_size = b"", None
+        description = b""
+        long_size = None
         while len(head := file.read(8)) == 8:
-            (name, size), offset = struct.unpack("<4sI", head), file.tell()
+            name, size = struct.unpack("<4sI", head)
+            offset = file.tell()
             if name == b"fmt ":
                 description = file.read(min(size, 40))
             elif name == b"ds64":
@@ -82,7 +85,7 @@ def _chunks(path: Path) -> tuple[bytes, int, int]:
             elif name == b"data" and len(description) >= 16:
                 rest = path.stat().st_size - offset
                 # A program that writes to a pipe cannot go back to fill in the size.
-                size = (long_size or rest) if size == _LARGEST else size
+                size = (long_size or rest) if size == _MAX_SIZE else size
                 if size > rest:
                     raise InputError(f"{path}: the file is cut short by {size - rest} bytes")
                 return description, offset, size

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.source import line_error
+from sigmabeam.design.formats.text_file import line_error
 from sigmabeam.design.text import read_text
 
 _STATEMENT = re.compile(r"\s*([A-Za-z_]\w*)\s*=(.*)")
@@ -45,9 +45,7 @@ def read_coe(path: Path) -> NDArray:
     index, radix = statements["radix"][0]
     if radix not in ("2", "10", "16"):
         raise line_error(
-            path,
-            index,
-            f'the radix is "{radix[:20]}", but must be 2, 10 or 16; it is no word width',
+            path, index, f'the radix is "{radix[:20]}", but must be 2, 10 or 16, not a word width'
         )
     words = statements["data"]
     _check_numbers(path, words, int(radix))
@@ -59,6 +57,7 @@ def read_coe(path: Path) -> NDArray:
 
 
 def _statements(path: Path, lines: list[str]) -> dict[str, Words]:
+    """The words of each statement, under its name in `_KEYWORDS`, up to the end of the data."""
     statements: dict[str, Words] = {}
     keyword = None
     for index, line in enumerate(lines):
@@ -70,7 +69,8 @@ def _statements(path: Path, lines: list[str]) -> dict[str, Words]:
             if wide := _WIDE_PUNCTUATION.search(part):
                 raise line_error(path, index, _wide_cause(wide[0], part, statements))
             if match:
-                keyword, part = _KEYWORDS.get(match[1].lower(), "other"), match[2]
+                keyword = _KEYWORDS.get(match[1].lower(), "other")
+                part = match[2]
                 statements[keyword] = []
             if keyword is None and part.strip():
                 raise line_error(
@@ -80,7 +80,8 @@ def _statements(path: Path, lines: list[str]) -> dict[str, Words]:
                 if keyword == "data" and re.search(r",\s*,", part):
                     raise line_error(path, index, "a coefficient is missing between two commas")
                 statements[keyword] += [(index, word) for word in re.findall(r"[^\s,]+", part)]
-            ended = place < len(parts) - 1 and (match or part.strip() or _closes(line))
+            # A semicolon at the start of a line begins a comment, unless it stands alone.
+            ended = place < len(parts) - 1 and (match or part.strip() or line.strip() == ";")
             if ended and keyword == "data":
                 _check_rest(path, lines, index, statements["data"])
                 return statements
@@ -90,11 +91,6 @@ def _statements(path: Path, lines: list[str]) -> dict[str, Words]:
             path, index, 'the data does not end with ";", so the file may be cut short'
         )
     raise InputError(f'{path}: found no "coefdata = …;" or "memory_initialization_vector = …;"')
-
-
-def _closes(line: str) -> bool:
-    """Whether a line that starts with a semicolon ends a statement, and is no line of comment."""
-    return line.strip() == ";"
 
 
 def _wide_cause(mark: str, part: str, statements: dict[str, Words]) -> str:
@@ -123,6 +119,7 @@ def _check_numbers(path: Path, words: Words, radix: int) -> None:
 
 
 def _signed(path: Path, words: Words, radix: int, width: Words | None) -> NDArray:
+    """Binary or hexadecimal words as two's-complement values."""
     digits = [word.lower().removeprefix("0x") for _, word in words]
     bits = written = max(map(len, digits)) * (radix.bit_length() - 1)
     if width:
@@ -130,7 +127,8 @@ def _signed(path: Path, words: Words, radix: int, width: Words | None) -> NDArra
         if not re.fullmatch(r"[0-9]{1,2}", stated) or not 1 <= int(stated) <= 64:
             raise line_error(path, index, f'the width is "{stated[:20]}", but must be 1 to 64')
         bits = int(stated)
-    taps, half = [], 1 << (bits - 1)
+    taps = []
+    half = 1 << (bits - 1)
     for (index, word), value in zip(words, (int(d, radix) for d in digits), strict=True):
         signed = (value + half) % (2 * half) - half
         # A negative value may have its sign carried on to the end of the top digit.
@@ -141,14 +139,14 @@ def _signed(path: Path, words: Words, radix: int, width: Words | None) -> NDArra
 
 
 def _laid_out(path: Path, taps: NDArray, text: str) -> NDArray:
+    """The flat taps in the shape that a `; layout:` comment gives, if there is one."""
     layout = _LAYOUT.search(text)
     if layout is None:
         return taps
-    rows, columns, parts = int(layout[1]), int(layout[2]), 1 + (layout[3] == "complex")
+    rows = int(layout[1])
+    columns = int(layout[2])
+    parts = 1 + (layout[3] == "complex")
     if rows * columns * parts != len(taps):
-        raise line_error(
-            path,
-            text.count("\n", 0, layout.start()),
-            f"this layout needs {rows * columns * parts} values, but the file has {len(taps)}",
-        )
+        cause = f"this layout needs {rows * columns * parts} values, but the file has {len(taps)}"
+        raise line_error(path, text.count("\n", 0, layout.start()), cause)
     return (taps.view(complex) if parts == 2 else taps).reshape(rows, columns)

@@ -14,7 +14,8 @@ from sigmabeam.design.formats.taps.coe import read_coe
 from sigmabeam.design.limits import MAX_BEAM_TAPS, MAX_ELEMENTS
 from sigmabeam.design.text import read_bytes
 
-_MOST_TAPS = MAX_ELEMENTS * MAX_BEAM_TAPS // 16
+# 2²⁴ taps, which take 256 MiB as complex numbers.
+_MAX_TAPS = MAX_ELEMENTS * MAX_BEAM_TAPS // 16
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 _INDEX_NAMES = ("", "#", "index", "idx", "n", "element", "channel", "tap")
 
@@ -38,8 +39,8 @@ def read_taps(path: str | Path) -> NDArray:
 def _check_shape(path: Path, shape: tuple[int, ...]) -> None:
     if len(shape) not in (1, 2) or 0 in shape:
         raise InputError(f"{path}: the shape is {list(shape)}; taps are [element, tap] or [tap]")
-    if math.prod(shape) > _MOST_TAPS:
-        raise InputError(f"{path}: {math.prod(shape):,} taps are over the limit of {_MOST_TAPS:,}")
+    if math.prod(shape) > _MAX_TAPS:
+        raise InputError(f"{path}: {math.prod(shape):,} taps are over the limit of {_MAX_TAPS:,}")
 
 
 def _read_npy(path: Path) -> NDArray:
@@ -79,7 +80,7 @@ def _read_mat(path: Path) -> NDArray:
 
 
 def _read_csv(path: Path) -> NDArray:
-    """A row an element; or a row a tap, where the header names the columns of its parts."""
+    """A row per element; or a row per tap, if the header names real and imaginary columns."""
     table = read_table(path)
     real, imag = table.find("real", "re"), table.find("imag", "im", "imaginary")
     if real is not None and imag is not None:

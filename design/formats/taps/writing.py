@@ -14,14 +14,20 @@ from numpy.typing import NDArray
 from sigmabeam.design.atomic import atomic_file
 from sigmabeam.design.errors import InputError
 
+# The length of the free text at the start of a version 5 MAT-file.
 _MAT_TITLE_BYTES = 116
 
 
 @dataclass(frozen=True, eq=False)
 class TapSet:
-    """Real or complex `taps` [row, column], and what its two axes are.
+    """Taps to export.
 
-    Quantised taps are whole multiples of `step`, and those multiples fit `bits` bits.
+    Attributes:
+        name: The beam's name, or "loop". It names the array in a C header.
+        taps: Real or complex, [row, column].
+        axes: What the rows and columns are, for the comment in the file.
+        step: If the taps are quantised, they are whole multiples of this.
+        bits: The width of the word that holds those multiples.
     """
 
     name: str
@@ -78,6 +84,7 @@ def _csv(taps: TapSet) -> str:
 
 
 def _notes(taps: TapSet, mark: str) -> str:
+    """The comment, after the format's comment `mark`, that gives the shape and the step."""
     rows, columns = taps.taps.shape
     kind, parts = ("complex", ", real then imaginary") if taps.is_complex else ("real", "")
     return (
@@ -88,7 +95,8 @@ def _notes(taps: TapSet, mark: str) -> str:
 
 def _hexadecimal(taps: TapSet) -> list[str]:
     assert taps.bits
-    mask, digits = (1 << taps.bits) - 1, -(-taps.bits // 4)
+    mask = (1 << taps.bits) - 1
+    digits = -(-taps.bits // 4)
     return [f"{value & mask:0{digits}x}" for value in taps.integers.ravel().tolist()]
 
 
@@ -113,8 +121,10 @@ def _c_header(taps: TapSet) -> str:
     assert taps.bits
     plain = unicodedata.normalize("NFKD", taps.name).encode("ascii", "ignore").decode()
     name = re.sub(r"[^a-z0-9]+", "_", f"{plain.lower()}_taps").strip("_")
-    name, integers = name if name[0].isalpha() else f"beam_{name}", taps.integers
-    macro, width = name.upper(), max(8, 1 << (taps.bits - 1).bit_length())
+    name = name if name[0].isalpha() else f"beam_{name}"
+    integers = taps.integers
+    macro = name.upper()
+    width = max(8, 1 << (taps.bits - 1).bit_length())
     shape = "".join(f"[{size}]" for size in integers.shape)
     rows = (str(row).translate(str.maketrans("[]", "{}")) + "," for row in integers.tolist())
     body = "\n".join(

@@ -25,7 +25,7 @@ def drawn(plot, design, **options):
     return plot(design, ax=Figure().subplots(), **options)
 
 
-@pytest.mark.parametrize("name", plots.__all__)
+@pytest.mark.parametrize("name", [name for name in dir(plots) if name.startswith("plot_")])
 def test_each_plot_renders_under_the_beams_name(solved, name, tmp_path):
     ax = drawn(getattr(plots, name), solved[1])
     ax.figure.savefig(tmp_path / "plot.png", dpi=20)

@@ -119,7 +119,7 @@ def test_the_delay_of_a_feed_does_not_dent_the_gain(tmp_path):
 
 
 def test_frequencies_are_held_only_on_request(pair):
-    with pytest.raises(InputError, match=r"holds 1 to 1\.25 GHz, but 1\.3 GHz is needed"):
+    with pytest.raises(InputError, match=r"holds 1 GHz to 1\.25 GHz, but 1\.3 GHz is needed"):
         array_of(patterns=pair).fields(1.3e9, DIRECTIONS)
     held = array_of(patterns={"files": pair, "outside_band": "hold"}, centre=False)
     np.testing.assert_allclose(held.fields(1.3e9, DIRECTIONS), expected(1.3e9), atol=2e-3)

@@ -62,7 +62,7 @@ def test_currents_become_waves_for_the_reflection(tmp_path):
     for sign, active_ohm in ((1, 125), (-1, 75)):
         tarc_db = port_metrics(array, AT, np.array([[1, sign]]))["tarc_db"]
         assert tarc_db == pytest.approx(20 * np.log10((active_ohm - 50) / (active_ohm + 50)))
-    with pytest.raises(InputError, match="holds 1 to 2 GHz, but 3 GHz"):
+    with pytest.raises(InputError, match="holds 1 GHz to 2 GHz, but 3 GHz"):
         array.input_power(2 * AT)
 
 

@@ -6,7 +6,7 @@ import pytest
 from sigmabeam.design.beam import diagnosis, synthesis
 from sigmabeam.design.beam.refinement import refine
 from sigmabeam.design.errors import InfeasibleError, SolverError
-from sigmabeam.design.solver import Infeasible
+from sigmabeam.design.solver import InfeasibleProgramError
 from support.beams import CUT, DIPOLE, LINE, PASSBAND, example_problem, problem_of
 
 TAME = {"limits": {"tap_energy": -5}}
@@ -106,7 +106,7 @@ def test_a_tangent_that_leaves_no_solution_is_taken_again(monkeypatch):
 
     def second_fails(*arguments):
         if next(rounds) == 2:
-            raise Infeasible
+            raise InfeasibleProgramError
         return solve(*arguments)
 
     monkeypatch.setattr(synthesis, "solve", second_fails)

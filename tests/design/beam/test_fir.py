@@ -1,8 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from sigmabeam.design.array import unit_vectors
-from sigmabeam.design.beam import pattern
+from sigmabeam.design.beam.far_field import Polarisation
 from support.beams import (
     BASEBAND,
     CROSSED,
@@ -34,9 +35,9 @@ def test_the_pattern_is_the_sum_over_elements_and_taps(array, signal):
     problem = problem_of(array, signal)
     taps, band = random_taps(problem), band_of(problem, 3)
     azimuth, elevation = np.random.default_rng(1).uniform(-90, 90, (2, 20)) * [[2], [1]]
-    found = pattern(
-        problem.array, problem.signal, taps, band[:, None], unit_vectors(azimuth, elevation)
-    )
+    # The default polarisation lists the vertical component first.
+    pattern = replace(problem.formulation().pattern, polarisation=Polarisation())
+    found = pattern.values(problem.parameters(taps), band[:, None], azimuth, elevation)[..., ::-1]
     np.testing.assert_allclose(found, field(problem, taps, band, azimuth, elevation), atol=1e-9)
 
 

@@ -42,7 +42,7 @@ def test_directivity_is_the_beam_over_the_mean_of_the_sphere(array):
 @pytest.mark.parametrize("array", ARRAYS)
 @pytest.mark.parametrize("shared_basis", [True, False])
 def test_the_matrix_gives_the_value(array, shared_basis, monkeypatch):
-    monkeypatch.setattr(power, "_PIECE", 200)
+    monkeypatch.setattr(power, "_CHUNK_ENTRIES", 200)
     figures = problem_of(array, PASSBAND).formulation().figures
     pattern = figures.pattern if shared_basis else figures.delay_steered
     total = (

@@ -6,7 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigmabeam.design.errors import InputError, SolverError
-from sigmabeam.design.solver import ConeProgram, Cones, Infeasible, backends, dense, solve
+from sigmabeam.design.solver import (
+    ConeProgram,
+    Cones,
+    InfeasibleProgramError,
+    backends,
+    dense,
+    solve,
+)
 
 # Rows, count, and whether there is a slope, only some columns, and a sum.
 KINDS = st.tuples(st.integers(0, 5), st.integers(1, 6), st.booleans(), st.booleans(), st.booleans())
@@ -84,11 +91,11 @@ class TestKnownAnswers:
         np.testing.assert_allclose(x, [4, 0.5], atol=1e-4)
 
     def test_balls_that_miss_each_other(self, backend):
-        with pytest.raises(Infeasible):
+        with pytest.raises(InfeasibleProgramError):
             solve(ConeProgram(np.eye(2), (ball([3, 0], 1), ball([5.01, 0], 1))), backend)
 
     def test_equalities_that_contradict(self, backend):
-        with pytest.raises(Infeasible):
+        with pytest.raises(InfeasibleProgramError):
             solve(ConeProgram(np.eye(2), (), (np.ones((2, 2)), np.array([1.0, 2.0]))), backend)
 
 

@@ -6,8 +6,7 @@ import pytest
 from sigmabeam.design.beam import BeamProblem
 from sigmabeam.design.errors import InfeasibleError
 from sigmabeam.design.fixed import signed_digits
-from sigmabeam.design.fixed.beam.attempts import common_step
-from sigmabeam.design.fixed.beam.constraints import Constraints
+from sigmabeam.design.fixed.beam.bank_set import common_step
 from sigmabeam.design.spec import load_spec
 from sigmabeam.steps.design.optimise import optimise
 from support.quantised import FILTERS, floating, own_taps_design, quantised, spec_of
@@ -64,8 +63,8 @@ def test_the_search_is_near_the_best_of_every_set_of_integers(azimuth):
     problem = BeamProblem("main", spec.beams["main"], spec.signal, design.array)
     every = design.beams["main"].tap_step * np.array([*itertools.product(range(-4, 4), repeat=6)])
     (bound,) = problem.formulation().bounds
-    cones = [*bound.cones(every[0], bound.seeds(), bound.limit)]
-    feasible = every[Constraints.of(cones, 6).ratios(every).max(1) <= 1]
+    (cones,) = bound.cones(every[0], bound.seeds(), bound.limit)
+    feasible = every[cones.ratio(every).max(1) <= 1]
     assert len(feasible) and not design.unmet
     energy = np.sum(design.beams["main"].taps ** 2)
     assert 10 * np.log10(energy / np.sum(feasible**2, axis=1).min()) < 0.5
@@ -103,12 +102,27 @@ def test_banks_and_beams_share_one_step():
     assert "beams.main.steering.0.response.rms_error" in {r.key for r in design.built.requirements}
 
 
-def test_a_minimised_peak_rises_by_no_more_than_tap_loss():
-    keys = {"beams.main.minimize": "peak-sidelobes", "beams.main.sidelobes.0.peak": None}
-    design = quantised(optimise(spec_of(FILTERS, keys), jobs=1), tap_loss=0.3)
-    key = "beams.main.peak_sidelobe_db"
+@pytest.mark.parametrize(
+    ("objective", "metric", "rms_error_db", "tap_loss_db"),
+    [
+        ("peak-sidelobes", "peak_sidelobe_db", -45, 0.3),
+        # A loose response lets the main beam grow, which must not excuse a higher figure.
+        ("peak-sidelobes", "peak_sidelobe_db", -20, 0.3),
+        ("integrated-sidelobes", "sidelobes.0.integrated_db", -20, 0.3),
+    ],
+)
+def test_a_minimised_level_rises_by_no_more_than_tap_loss(
+    objective, metric, rms_error_db, tap_loss_db
+):
+    keys = {
+        "beams.main.minimize": objective,
+        "beams.main.sidelobes.0.peak": None,
+        "beams.main.response.rms_error": rms_error_db,
+    }
+    design = quantised(optimise(spec_of(FILTERS, keys), jobs=1), tap_loss=tap_loss_db)
+    key = f"beams.main.{metric}"
     assert not design.unmet
-    assert design.built.metrics[key] <= design.ideal.metrics[key] + 0.35
+    assert design.built.metrics[key] <= design.ideal.metrics[key] + tap_loss_db
 
 
 def test_own_integers_are_built_as_they_are(tmp_path):

@@ -1,4 +1,4 @@
-"""The plane-wave spectra of scans, and the far fields that they give."""
+"""Far fields from planar near-field scans, by way of their plane-wave spectra."""
 
 import copy
 import logging
@@ -11,12 +11,13 @@ from scipy import fft
 from scipy.constants import speed_of_light
 
 from sigmabeam.design.array.elements import HORIZON
-from sigmabeam.design.array.embedded import Sampled
-from sigmabeam.design.array.interpolation import Axis, Stencil
-from sigmabeam.design.array.scans.lattice import find_lattice
+from sigmabeam.design.array.embedded import SampledFields
+from sigmabeam.design.array.interpolation import LagrangeInterpolator, Stencil
+from sigmabeam.design.array.scan_lattice import fit_scan_lattice
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.formats.scans import Scans
 from sigmabeam.design.limits import MAX_FILE_BYTES
+from sigmabeam.design.spec.units import show_hertz
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +26,7 @@ _OVERSAMPLING = 4
 _ORDER = 6
 
 
-class PlaneWaveSpectra(Sampled):
+class PlaneWaveSpectra(SampledFields):
     """Far fields from scans: Dorsey, Coleman, Kindt and Mital, equations (2) to (7).
 
     The probe is taken as ideal. `name` stands for the scans in messages.
@@ -34,23 +35,25 @@ class PlaneWaveSpectra(Sampled):
     def __init__(
         self, scans: Scans, wave_speed: float = speed_of_light, *, name: str = "the scan"
     ) -> None:
-        self._scans, self.lattice = scans, find_lattice(scans.points_m, name)
+        self._scans = scans
+        self.lattice = fit_scan_lattice(scans.points_m, name)
         self._per_metre = scans.frequencies_hz / wave_speed
         self._references_m = np.zeros((len(scans), 3))
         self._spectra: dict[int, NDArray] = {}
         extents = np.ptp(self.lattice.indices, axis=0) + 1
         self._size = [fft.next_fast_len(_OVERSAMPLING * int(extent)) for extent in extents]
+        # Each point of a spectrum has two complex components of 16 bytes.
         if 32 * len(scans) * self._size[0] * self._size[1] > MAX_FILE_BYTES:
             raise InputError(f"{name}: its spectra would take over {MAX_FILE_BYTES >> 20} MiB")
-        self._axes = [Axis(np.arange(n) / n, period=1, order=_ORDER) for n in self._size]
+        nodes = (np.arange(count) / count for count in self._size)
+        self._axes = [LagrangeInterpolator(each, period=1, order=_ORDER) for each in nodes]
         self.highest_hz = wave_speed / self.lattice.shortest_wavelength_m
         if scans.frequencies_hz[-1] > 1.001 * self.highest_hz:
             log.warning(
-                "%s: the step of %.3g mm is over half a wavelength above %.3g GHz, where wide "
-                "angles alias",
+                "%s: the step of %.3g mm is over half a wavelength above %s, so wide angles alias",
                 name,
                 1e3 * np.linalg.norm(self.lattice.basis_m, axis=1).max(),
-                self.highest_hz / 1e9,
+                show_hertz(float(f"{self.highest_hz:.3g}")),
             )
 
     def about(self, references_m: NDArray) -> Self:
@@ -63,9 +66,10 @@ class PlaneWaveSpectra(Sampled):
         self, frequencies: Stencil, directions: NDArray, axes: NDArray, elements: slice
     ) -> NDArray:
         """Distance × far field. Nothing radiates toward −z."""
+        # This loads numba, which is slow to import and which `inspect` does not need.
         from sigmabeam.design.array.kernels import advance, blend
 
-        # A plane wave has no field along its way, which fixes the part normal to the plane.
+        # A plane wave has no field along its direction, which gives the unscanned z component.
         mixes = axes[..., :2] * directions[:, None, 2:] - axes[..., 2:] * directions[:, None, :2]
         mixes *= directions[:, None, 2:] > HORIZON
         offsets_m = self.lattice.origin_m - self._references_m[elements]
@@ -79,9 +83,8 @@ class PlaneWaveSpectra(Sampled):
             rows, columns = (axis.stencil(u) for axis, u in zip(self._axes, cycles, strict=True))
             only = Stencil.at(0, cycles.shape[1])
             only = replace(only, weights=1j * per_metre * shares[points, None])
-            values = blend(
-                self._spectrum(sample)[None, ..., elements], (only, rows, columns), mixes[points]
-            )
+            spectrum = self._spectrum(sample)[None, ..., elements]
+            values = blend(spectrum, (only, rows, columns), mixes[points])
             advance(values, directions[points] @ (per_metre * offsets_m.T))
             fields[points] += values
         return fields
@@ -92,7 +95,6 @@ class PlaneWaveSpectra(Sampled):
             plane = np.zeros((*self._size, 2, len(self._scans)), dtype=complex)
             fields = np.moveaxis(self._scans.fields[:, frequency], 0, -1)
             plane[tuple(self.lattice.indices.T)] = fields * self.lattice.cell_area_m2
-            self._spectra[frequency] = fft.ifft2(
-                plane, axes=(0, 1), norm="forward", overwrite_x=True
-            )
+            spectrum = fft.ifft2(plane, axes=(0, 1), norm="forward", overwrite_x=True)
+            self._spectra[frequency] = spectrum
         return self._spectra[frequency]

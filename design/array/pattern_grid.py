@@ -3,30 +3,32 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array.embedded import Sampled
-from sigmabeam.design.array.interpolation import Axis, Stencil
+from sigmabeam.design.array.embedded import SampledFields
+from sigmabeam.design.array.interpolation import LagrangeInterpolator, Stencil
 from sigmabeam.design.array.kernels import blend
 from sigmabeam.design.formats.patterns.model import ANGLE_TOLERANCE_DEG, Patterns, spherical_basis
 
 
-class Gridded(Sampled):
-    """Patterns, each times its `scale` [element, frequency].
+class PatternGrid(SampledFields):
+    """The patterns of a file, each times its `scale` [element, frequency], between their angles.
 
-    What is interpolated is smooth: Cartesian components, which have no kink at the poles, with
-    the phase of each element's `offsets` [frequency, element, 3], in wavelengths, taken out.
+    Only smooth quantities are interpolated: Cartesian components, which have no kink at the poles,
+    with the phase of each element's `offsets` [frequency, element, 3], in wavelengths, taken out.
     """
 
     def __init__(self, patterns: Patterns, scale: NDArray, offsets: NDArray) -> None:
         self._patterns = patterns
-        self._parts: dict[tuple[int, int, int], NDArray] = {}
+        self._subtables: dict[tuple[int, int, int], NDArray] = {}
         self._table = np.empty((*patterns.fields.shape[1:4], 3, len(patterns)), dtype=complex)
         for frequency, own in enumerate(offsets):
             directions, vectors = grid_vectors(patterns, frequency)
             factors = scale[:, frequency] * np.exp(-2j * np.pi * (directions @ own.T))
             self._table[frequency] = vectors * factors[:, :, None]
         tolerance = ANGLE_TOLERANCE_DEG
-        self._theta = Axis(patterns.theta_deg, patterns.theta_spans, tolerance=tolerance)
-        self._phi = Axis(patterns.phi_deg, patterns.phi_spans, period=360, tolerance=tolerance)
+        self._theta = LagrangeInterpolator(patterns.theta_deg, patterns.theta_spans, tolerance)
+        self._phi = LagrangeInterpolator(
+            patterns.phi_deg, patterns.phi_spans, tolerance, period=360
+        )
 
     def resolve(
         self, frequencies: Stencil, directions: NDArray, axes: NDArray, elements: slice
@@ -37,19 +39,20 @@ class Gridded(Sampled):
         at_pole = np.minimum(theta, 180 - theta) <= ANGLE_TOLERANCE_DEG
         phi = np.where(at_pole, patterns.phi_deg[0], np.degrees(np.arctan2(y, x)))
         first, last = patterns.theta_range_deg
+        # Between the last ring of samples and a pole that counts as covered, use that ring.
         capped = np.clip(theta, patterns.theta_deg[0], patterns.theta_deg[-1])
         rows = self._theta.stencil(np.where((first <= theta) & (theta <= last), capped, theta))
-        values = blend(self._part(elements), (frequencies, rows, self._phi.stencil(phi)), axes)
+        values = blend(self._subtable(elements), (frequencies, rows, self._phi.stencil(phi)), axes)
         if patterns.over_ground:
             values[theta > 90 + ANGLE_TOLERANCE_DEG] = 0
         return values
 
-    def _part(self, elements: slice) -> NDArray:
+    def _subtable(self, elements: slice) -> NDArray:
         """Some elements' table. Picking them out copies it, so that is done only once."""
         key = elements.indices(len(self._patterns))
-        if key not in self._parts:
-            self._parts[key] = np.ascontiguousarray(self._table[..., elements])
-        return self._parts[key]
+        if key not in self._subtables:
+            self._subtables[key] = np.ascontiguousarray(self._table[..., elements])
+        return self._subtables[key]
 
 
 def grid_vectors(patterns: Patterns, frequency: int) -> tuple[NDArray, NDArray]:

@@ -16,6 +16,7 @@ from sigmabeam.design.text import read_text
 NUMERIC_START = re.compile(r'[\s"]*[+\-−]?[.,]?\d')
 CONTENT = re.compile(r'[^\s,;|"=:+_`-]')
 """Finds anything but separators and rules, so it fails on a spreadsheet's empty row too."""
+# The dialect is judged on about this many rows, so that the time does not grow with the file.
 _SNIFFED_ROWS = 200
 
 
@@ -24,14 +25,14 @@ def line_error(path: Path, index: int, cause: str) -> InputError:
     return InputError(f"{path}, line {index + 1}: {cause}")
 
 
-def spread(items: Sequence[int]) -> Sequence[int]:
+def even_sample(items: Sequence[int]) -> Sequence[int]:
     """A sample from all through `items`."""
     # An odd stride does not keep step with rows that alternate.
     return items[:: len(items) // _SNIFFED_ROWS | 1]
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class TextFile:
     """The `lines` of the file at `path`, addressed by their index from 0."""
 
     path: Path
@@ -41,22 +42,22 @@ class Source:
     @classmethod
     def sniffed(
         cls, path: Path, lines: list[str], rows: Sequence[int], columns: int | None = None
-    ) -> "Source":
-        """The source in the dialect of the lines at `rows`, which have `columns` cells or more."""
-        sample = spread(rows)
+    ) -> "TextFile":
+        """The file in the dialect of the lines at `rows`, which have `columns` cells or more."""
+        sample = even_sample(rows)
         try:
             return cls(path, lines, sniff([lines[index] for index in sample], columns))
         except AmbiguousError as error:
             raise line_error(path, sample[error.index], str(error)) from None
 
     @classmethod
-    def of_numbers(cls, path: Path, lines: list[str]) -> "Source":
-        """The source in the dialect of those lines that start with a number."""
-        rows = [index for index in spread(range(len(lines))) if NUMERIC_START.match(lines[index])]
+    def of_numbers(cls, path: Path, lines: list[str]) -> "TextFile":
+        """The file in the dialect of those lines that start with a number."""
+        rows = [i for i in even_sample(range(len(lines))) if NUMERIC_START.match(lines[i])]
         return cls.sniffed(path, lines, rows, columns=2)
 
     @classmethod
-    def read(cls, path: Path) -> "Source":
+    def read(cls, path: Path) -> "TextFile":
         """As `of_numbers`, for the lines of the file itself."""
         return cls.of_numbers(path, read_text(path).split("\n"))
 
@@ -65,6 +66,7 @@ class Source:
         return [index for index, line in enumerate(self.lines) if CONTENT.search(line)]
 
     def is_numeric(self, index: int) -> bool:
+        """True if the line at `index` starts with a number."""
         return bool(NUMERIC_START.match(self.lines[index]))
 
     def words(self, index: int) -> list[str]:
@@ -79,7 +81,7 @@ class Source:
         return [self.number(index, word).real for word in words]
 
     def count(self, index: int, value: float) -> int:
-        """A count that the line at `index` states."""
+        """`value`, which the line at `index` states, checked to be a positive whole number."""
         if value < 1 or value != int(value):
             raise self.error(index, f"{value:g} is not a count")
         return int(value)

@@ -1,6 +1,7 @@
-"""Weights as filters of one tap, behind their delays: the FIR designer does the rest."""
+"""A weight as a filter of one tap behind a delay, so that the FIR designer can design it."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array, unit_vectors
-from sigmabeam.design.beam import BeamProblem, Formulation, Pattern, Synthesis, beam_polarisation
+from sigmabeam.design.beam import feeds
 from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
-from sigmabeam.design.beam.problem import SUPERDIRECTIVE_DB
+from sigmabeam.design.beam.far_field import Pattern, Polarisation
+from sigmabeam.design.beam.formulation import Formulation, beam_polarisation
+from sigmabeam.design.beam.problem import SUPERDIRECTIVE_DB, BeamProblem
 from sigmabeam.design.beam.symmetry import fir_expansion
+from sigmabeam.design.beam.synthesis import Synthesis
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
@@ -19,30 +23,34 @@ from sigmabeam.design.numerics.regions import point_area
 from sigmabeam.design.solver import Cones
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.signal import SignalSpec
-from sigmabeam.design.weights import feeds
 
 log = logging.getLogger(__name__)
 
+# The finite difference for a monopulse slope: far below a beamwidth, and far above rounding.
 _SLOPE_STEP_DEG = 1e-3
+# The equaliser is interpolated linearly between so many frequencies. They are cheap, and must be
+# close enough that the elements' common phase turns by under 180° from one to the next.
+_EQUALISER_NODES = 257
 
 
 def beam_problem(name: str, beam: BeamSpec, signal: SignalSpec, array: Array) -> BeamProblem:
-    """The problem whose solution is a beam's taps, be they filters or single weights."""
-    return (WeightTaps if beam.weights else BeamProblem)(name, beam, signal, array)
+    """The problem for a beam of either kind, filters or weights. See `BeamProblem`."""
+    return (SingleTapProblem if beam.weights else BeamProblem)(name, beam, signal, array)
 
 
-class WeightTaps(BeamProblem):
-    """Frid, Hultin and Jonsson (2024), equations (25) to (33). Taps are [element, 1].
+class SingleTapProblem(BeamProblem):
+    """A beam with a `weights` table; Frid, Hultin and Jonsson (2024), equations (25) to (33).
 
-    Element k is driven by taps[k] · exp(−j2πf · `delays_s`[k]). The delays are those that can be
-    built, so the weights make up for their rounding.
+    Taps are [element, 1], and element k is driven by taps[k] · exp(−j2πf · `delays_s`[k]). The
+    delays are those that can be built, so the weights make up for their rounding.
     """
 
     def __init__(self, name: str, beam: BeamSpec, signal: SignalSpec, array: Array) -> None:
         if beam.weights is None:
             raise InputError(f"beams.{name}.weights: this table is required")
-        self.name, self.beam, self.signal, self.array = name, beam, signal, array
-        self.spec, self.key = beam.weights, f"beams.{name}.weights"
+        super().__init__(name, beam, signal, array)
+        self.spec = beam.weights
+        self.key = f"beams.{name}.weights"
         analogue = signal.architecture == "analogue"
         self.control = self.spec.control or ("delay-and-phase" if analogue else "phase")
         self._parts = 1 if self.control == "delay" else 2
@@ -52,11 +60,9 @@ class WeightTaps(BeamProblem):
         self._toward = unit_vectors(beam.toward.azimuth, beam.toward.elevation)
         self.delays_s = feeds.steering_delays_s(array, self._toward) * (self.control != "phase")
         self.delay_codes = None
-        if self.spec.delay_line:
+        if line := self.spec.delay_line:
             key = f"{self.key}.delay_line"
-            self.delay_codes, step = feeds.delay_codes(
-                key, self.spec.delay_line, array, self.delays_s
-            )
+            self.delay_codes, step = feeds.delay_codes(key, line, array, self.delays_s)
             self.delays_s = self.delay_codes * step
         self.signs = feeds.difference_signs(self.key, self.spec, array)
 
@@ -89,10 +95,10 @@ class WeightTaps(BeamProblem):
         """The objective and bounds over the whole band."""
         if taps not in (None, 1):
             raise InputError(f"{self.key}: expected one weight for each element, not {taps}")
-        return self._whole
+        return self._whole_band
 
     def measure(self, taps: NDArray) -> Measurement:
-        """As for filters, with the slope of each difference over the sum at the reference."""
+        """As for filters, and the slope of each difference over the sum, at the reference."""
         slopes = {
             f"beams.{self.name}.differences.{name}.slope_per_deg": self._slope(name, taps)
             for name in self.signs
@@ -100,16 +106,18 @@ class WeightTaps(BeamProblem):
         return super().measure(taps) | Measurement(metrics=slopes)
 
     @cached_property
-    def anchor(self) -> NDArray:
+    def main_beam_row(self) -> NDArray:
         """The complex row [size] that takes x to the main beam at the reference frequency."""
         toward = self.beam.toward
-        rows = self._whole.pattern.rows(self.reference_hz, toward.azimuth, toward.elevation, "co")
+        rows = self._whole_band.pattern.rows(
+            self.reference_hz, toward.azimuth, toward.elevation, "co"
+        )
         return rows[0]
 
     @cached_property
     def synthesis(self) -> Synthesis:
         narrowed = self._band_hz != self.signal.band
-        formulation = self._formulate(self._band_hz) if narrowed else self._whole
+        formulation = self._formulate(self._band_hz) if narrowed else self._whole_band
         synthesis = formulation.synthesis
         # Exact delays and the halves of monopulse share any symmetry that the array has.
         if self.delay_codes is None and not self.spec.signs:
@@ -117,14 +125,15 @@ class WeightTaps(BeamProblem):
             expansion = fir_expansion(formulation.pattern, self.beam, self._parts, real)
             synthesis = replace(synthesis, expansion=expansion)
         if self.control == "delay":
-            # The main beam is held to 1 here too, where equation (26) holds the least weight to 1.
+            # Amplitudes are not negative, which is a cone without rows. The main beam is held to 1
+            # here too, whereas equation (26) holds the least weight to 1.
             count = len(self.array)
             empty = np.zeros((count, 0, count))
             positive = Cones(empty, empty[..., 0], np.zeros(count), np.eye(count))
             synthesis = replace(synthesis, cones=(positive,))
         if synthesis.equalities is None or (self.beam.flatness and self.beam.flatness.fix_mean):
             return synthesis
-        rows = np.array([self.anchor.real, self.anchor.imag])[: self._parts]
+        rows = np.array([self.main_beam_row.real, self.main_beam_row.imag])[: self._parts]
         if np.linalg.norm(rows[0]) < 1e-12:
             raise InfeasibleError(f"{self.key}.reference: nothing radiates toward the beam there")
         # A symmetry that makes the pattern real leaves only rounding in the imaginary row.
@@ -134,30 +143,16 @@ class WeightTaps(BeamProblem):
         return replace(synthesis, start=rows[0] / (rows[0] @ rows[0]), equalities=equalities)
 
     @cached_property
-    def _whole(self) -> Formulation:
+    def _whole_band(self) -> Formulation:
         return self._formulate(self.signal.band)
 
     def _formulate(self, band_hz: tuple[float, float]) -> Formulation:
-        array, whole_band = self.array, self.signal.band
-        polarisation = beam_polarisation(self.beam, array, whole_band)
-        level = feeds.levelling(
-            array,
-            self._toward,
-            polarisation,
-            whole_band,
-            self.reference_hz,
-            self.spec.gain_slope,
-            real_weights=self._parts == 1,
-        )
-        patterns = {
-            name: Pattern(
-                array,
-                feeds.weight_map(self.delays_s, signs, level, self._parts),
-                band_hz,
-                polarisation,
-            )
-            for name, signs in ({"sum": np.ones(len(array))} | self.signs).items()
-        }
+        polarisation = beam_polarisation(self.beam, self.array, self.signal.band)
+        equaliser = self._equaliser(polarisation)
+        patterns = {}
+        for name, signs in ({"sum": np.ones(len(self.array))} | self.signs).items():
+            drive_map = feeds.weight_map(self.delays_s, signs, equaliser, self._parts)
+            patterns[name] = Pattern(self.array, drive_map, band_hz, polarisation)
         beam_only = point_area(self.beam.toward)
         depth = amplitude(self.spec.null_depth)
         nulls = tuple(
@@ -166,10 +161,33 @@ class WeightTaps(BeamProblem):
         )
         return Formulation(self.name, self.beam, patterns["sum"], patterns, nulls, self._parts)
 
+    def _equaliser(self, polarisation: Polarisation) -> Callable[[NDArray], NDArray]:
+        """A factor common to all elements, as a function of frequency: 1 in size at the reference.
+
+        It is not part of the hardware. It takes out the gain slope and the delay that all weights
+        share, so that 0 dB means the main beam at each frequency. This generalises equation (22).
+        """
+        nodes_hz = np.unique([*np.linspace(*self.signal.band, _EQUALISER_NODES), self.reference_hz])
+        reference = np.searchsorted(nodes_hz, self.reference_hz)
+        fields = polarisation.resolve(self.array.fields(nodes_hz, self._toward), self._toward)[:, 0]
+        steering = feeds.DelayFactors(feeds.steering_delays_s(self.array, self._toward))
+        fields = fields * steering(nodes_hz)
+        # The floors keep the logarithm finite in a null of the elements, and at 0 Hz.
+        if isinstance(self.spec.gain_slope, str):
+            sizes = np.linalg.norm(fields, axis=1)
+            sizes = np.maximum(sizes, 1e-6 * sizes.max() or 1)
+        else:
+            sizes = np.maximum(nodes_hz / self.reference_hz, 1e-6) ** self.spec.gain_slope
+        phases = np.unwrap(np.angle(fields @ fields[reference].conj()))
+        # Real weights cannot turn the elements' own phase at the reference, so this does.
+        phases += np.angle(fields[reference].sum()) * (self._parts == 1) - phases[reference]
+        logarithms = -np.log(sizes / sizes[reference]) - 1j * phases
+        return lambda frequency_hz: np.exp(np.interp(frequency_hz, nodes_hz, logarithms))
+
     def _warn(self, x: NDArray) -> None:
-        """Weights have no band to spare, so their size alone shows superdirectivity."""
-        beam = abs(self.anchor @ x)
-        best = np.linalg.norm(self.anchor[:: self._parts]) * np.linalg.norm(x)
+        """Warns of superdirectivity, which for single weights shows in their size alone."""
+        beam = abs(self.main_beam_row @ x)
+        best = np.linalg.norm(self.main_beam_row[:: self._parts]) * np.linalg.norm(x)
         if (loss_db := amplitude_db(float(best)) - amplitude_db(beam)) > SUPERDIRECTIVE_DB:
             log.warning(
                 "beams.%s is superdirective: it drives its elements %.0f dB harder than plain "
@@ -180,13 +198,14 @@ class WeightTaps(BeamProblem):
             )
 
     def _slope(self, name: str, taps: NDArray) -> float:
-        x, toward = self.parameters(taps), self.beam.toward
+        x = self.parameters(taps)
+        toward = self.beam.toward
         azimuth, elevation = _SLOPE_STEP_DEG * np.array([[0, 1, 0], [0, 0, 1]])
         # Only a step that the array can resolve is taken, so that a pattern cut is never left.
         resolved = np.ptp(self.array.positions_m[:, 2]) > 0
         where = self.reference_hz, toward.azimuth + azimuth, toward.elevation + elevation * resolved
         difference, total = (
-            self._whole.sidelobe_patterns[key].values(x, *where)[:, 0] for key in (name, "sum")
+            self._whole_band.sidelobe_patterns[key].values(x, *where)[:, 0] for key in (name, "sum")
         )
         ratio = difference / np.where(total == 0, 1, total)
         return float(np.linalg.norm(ratio[1:] - ratio[0]) / _SLOPE_STEP_DEG)

@@ -8,24 +8,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.formats.arrays import LARGEST_VALUE, joined
 from sigmabeam.design.formats.patterns.model import (
     ANGLE_TOLERANCE_DEG,
     LEAST_POWER_W,
     Patterns,
     PowerKind,
 )
-from sigmabeam.design.formats.source import line_error
+from sigmabeam.design.formats.text_file import line_error
 
-# Beyond this, squares and sums of fields could overflow.
-_LARGEST_FIELD = 1e100
+# Angles from different tables count as equal within this, since some solvers print two decimals.
+_SAME_ANGLE_DEG = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """One element at one frequency: `fields` [row, 2] of E_θ and E_φ toward angles [row].
+class FieldTable:
+    """The far field of one element at one frequency, as a file lists it.
 
-    The angles are as the file has them, in any order and range. `end` is the index of the last
-    line, for errors.
+    Attributes:
+        end: The index of the table's last line, for errors.
+        theta_deg, phi_deg: The angles [row], in any order and range.
+        fields: Complex E_θ and E_φ, [row, 2].
+        frequency_hz, power_w, accepted_w: As in `Patterns`, where the file states them.
     """
 
     end: int
@@ -36,64 +40,57 @@ class Block:
     power_w: float | None = None
     accepted_w: float | None = None
 
-    def same_angles(self, other: "Block") -> bool:
-        return np.array_equal(self.theta_deg, other.theta_deg) and np.array_equal(
-            self.phi_deg, other.phi_deg
-        )
-
-
-def complex_pairs(columns: NDArray) -> NDArray:
-    """Columns [row, 2n] of real and imaginary parts as [row, n]."""
-    return columns[:, ::2] + 1j * columns[:, 1::2]
+    def same_angles(self, other: "FieldTable") -> bool:
+        return np.array_equal([self.theta_deg, self.phi_deg], [other.theta_deg, other.phi_deg])
 
 
 def element_patterns(
-    path: Path, blocks: Sequence[Block], power_kind: PowerKind = "incident"
+    path: Path, tables: Sequence[FieldTable], power_kind: PowerKind = "incident"
 ) -> Patterns:
-    """The patterns of one element, from its block at each frequency."""
-    for place, block in enumerate(blocks):
-        if block.frequency_hz is not None and not 1e-3 < block.frequency_hz < 1e18:
-            raise line_error(path, block.end, "the frequency of the table above is impossible")
-        if block.frequency_hz and block.frequency_hz in [b.frequency_hz for b in blocks[:place]]:
-            raise line_error(path, block.end, f"a second table at {block.frequency_hz:g} Hz")
-    blocks = sorted(blocks, key=lambda block: block.frequency_hz or 0)
-    grids = [_on_grid(path, block) for block in blocks]
+    """The patterns of one element, from its table at each frequency."""
+    for place, table in enumerate(tables):
+        if table.frequency_hz is not None and not 1e-3 < table.frequency_hz < 1e18:
+            raise line_error(path, table.end, "the frequency of the table above is impossible")
+        if table.frequency_hz and table.frequency_hz in [b.frequency_hz for b in tables[:place]]:
+            raise line_error(path, table.end, f"a second table at {table.frequency_hz:g} Hz")
+    tables = sorted(tables, key=lambda table: table.frequency_hz or 0)
+    grids = [_on_grid(path, table) for table in tables]
     theta, phi, _ = grids[0]
-    for block, (other_theta, other_phi, _) in zip(blocks, grids, strict=True):
+    for table, (other_theta, other_phi, _) in zip(tables, grids, strict=True):
         if not (same_axis(theta, other_theta) and same_axis(phi, other_phi)):
             raise line_error(
                 path,
-                block.end,
+                table.end,
                 f"the table that ends here has {len(other_theta)} θ × {len(other_phi)} φ, on "
                 f"other angles than the first, of {len(theta)} × {len(phi)}; is it cut short?",
             )
-    frequencies = _stated([block.frequency_hz for block in blocks])
+    frequencies = _all_stated([table.frequency_hz for table in tables])
     return Patterns(
         theta,
         phi,
         np.stack([fields for _, _, fields in grids])[None],
         frequencies_hz=None if frequencies is None else frequencies[0],
-        power_w=_stated([block.power_w for block in blocks]),
+        power_w=_all_stated([table.power_w for table in tables]),
         power_kind=power_kind,
-        accepted_w=_stated([block.accepted_w for block in blocks]),
+        accepted_w=_all_stated([table.accepted_w for table in tables]),
     )
 
 
-def by_element(blocks: Sequence[Block]) -> list[list[Block]]:
-    """Blocks sorted into elements: each new table at the same frequency is the next element."""
-    elements: list[list[Block]] = []
-    earlier: dict[float | None, list[Block]] = {}
-    for block in blocks:
-        seen = earlier.setdefault(block.frequency_hz, [])
+def by_element(tables: Sequence[FieldTable]) -> list[list[FieldTable]]:
+    """Tables sorted into elements: each new table at the same frequency is the next element."""
+    elements: list[list[FieldTable]] = []
+    earlier: dict[float | None, list[FieldTable]] = {}
+    for table in tables:
+        seen = earlier.setdefault(table.frequency_hz, [])
         if len(seen) == len(elements):
             elements.append([])
-        elements[len(seen)].append(block)
-        seen.append(block)
+        elements[len(seen)].append(table)
+        seen.append(table)
     return elements
 
 
 def same_axis(one: NDArray, other: NDArray) -> bool:
-    return one.shape == other.shape and np.allclose(one, other, rtol=0, atol=0.01)
+    return one.shape == other.shape and np.allclose(one, other, rtol=0, atol=_SAME_ANGLE_DEG)
 
 
 def join_elements(parts: Sequence[Patterns], places: Sequence[object]) -> Patterns:
@@ -117,18 +114,13 @@ def join_elements(parts: Sequence[Patterns], places: Sequence[object]) -> Patter
 
 
 def check_alike(first: Patterns, first_place: object, part: Patterns, place: object) -> None:
+    """Raises `InputError` unless two parts share their grid, axes and references."""
     if not (same_axis(first.theta_deg, part.theta_deg) and same_axis(first.phi_deg, part.phi_deg)):
         raise InputError(f"{place}: has {_grid(part)}, but {first_place} has {_grid(first)}")
     if not np.allclose(first.axes, part.axes, atol=1e-6):
         raise InputError(f"{place}: its axes differ from those of {first_place}")
     if (part.own_phase, part.power_kind) != (first.own_phase, first.power_kind):
         raise InputError(f"{place}: its phase or power reference differs from {first_place}")
-
-
-def joined(arrays: Sequence[NDArray | None], axis: int = 0) -> NDArray | None:
-    """The arrays end to end, if all are known."""
-    known = [array for array in arrays if array is not None]
-    return np.concatenate(known, axis=axis) if len(known) == len(arrays) else None
 
 
 def axes_of(x_axis: NDArray, z_axis: NDArray) -> NDArray | None:
@@ -158,12 +150,10 @@ def _grid(part: Patterns) -> str:
     )
 
 
-def _stated(values: Sequence[float | None]) -> NDArray | None:
-    return (
-        np.array([values])
-        if all(value and LEAST_POWER_W < value < np.inf for value in values)
-        else None
-    )
+def _all_stated(values: Sequence[float | None]) -> NDArray | None:
+    """The values as [1, frequency], or None unless every table states a usable one."""
+    usable = all(value and LEAST_POWER_W < value < np.inf for value in values)
+    return np.array([values]) if usable else None
 
 
 def _axis(angles_deg: NDArray) -> tuple[NDArray, NDArray]:
@@ -173,21 +163,22 @@ def _axis(angles_deg: NDArray) -> tuple[NDArray, NDArray]:
     return values[new].round(8), (np.cumsum(new) - 1)[places]
 
 
-def _on_grid(path: Path, block: Block) -> tuple[NDArray, NDArray, NDArray]:
+def _on_grid(path: Path, table: FieldTable) -> tuple[NDArray, NDArray, NDArray]:
     """θ, φ and fields [θ, φ, 2], with (−θ, φ) turned into (θ, φ + 180°)."""
-    if not (np.abs(block.fields) < _LARGEST_FIELD).all():
-        raise line_error(path, block.end, "the table that ends here holds an impossible field")
-    if not np.abs([block.theta_deg, block.phi_deg]).max() <= 720:
-        raise line_error(path, block.end, "the table that ends here holds an impossible angle")
-    signed = 180 - (180 + ANGLE_TOLERANCE_DEG - block.theta_deg) % 360 + ANGLE_TOLERANCE_DEG
+    if not (np.abs(table.fields) < LARGEST_VALUE).all():
+        raise line_error(path, table.end, "the table that ends here holds an impossible field")
+    if not np.abs([table.theta_deg, table.phi_deg]).max() <= 720:
+        raise line_error(path, table.end, "the table that ends here holds an impossible angle")
+    signed = 180 - (180 + ANGLE_TOLERANCE_DEG - table.theta_deg) % 360 + ANGLE_TOLERANCE_DEG
     behind = signed < -ANGLE_TOLERANCE_DEG
-    turned = (block.phi_deg + 180 * behind + ANGLE_TOLERANCE_DEG) % 360 - ANGLE_TOLERANCE_DEG
+    turned = (table.phi_deg + 180 * behind + ANGLE_TOLERANCE_DEG) % 360 - ANGLE_TOLERANCE_DEG
     (theta, row), (phi, column) = _axis(np.abs(signed)), _axis(np.maximum(turned, 0))
-    theta_count, phi_count = (len(_axis(axis)[0]) for axis in (block.theta_deg, block.phi_deg))
+    theta_count, phi_count = (len(_axis(axis)[0]) for axis in (table.theta_deg, table.phi_deg))
     rectangular = theta_count * phi_count <= len(row)
+    # Scattered angles would make a huge, nearly empty grid, which is not worth allocating.
     if len(theta) * len(phi) <= 4 * len(row):
         fields = np.full((len(theta), len(phi), 2), np.nan, dtype=complex)
-        given = np.where(behind[:, None], -block.fields, block.fields)
+        given = np.where(behind[:, None], -table.fields, table.fields)
         # Where a direction is given twice, the first wins.
         fields[row[::-1], column[::-1]] = given[::-1]
         _fill_poles(theta, phi, fields)
@@ -196,7 +187,7 @@ def _on_grid(path: Path, block: Block) -> tuple[NDArray, NDArray, NDArray]:
             return theta, phi, fields
     raise line_error(
         path,
-        block.end,
+        table.end,
         f"the table ends after {len(row):,} rows, which do not fill its grid of "
         f"{theta_count} θ × {phi_count} φ; is it cut short?",
     )

@@ -1,20 +1,21 @@
-"""The general back end: cvxpy with Clarabel."""
+"""The reference back end, which also takes users' own constraints: cvxpy with Clarabel."""
 
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError, SolverError
-from sigmabeam.design.solver.presolve import Reduced
-from sigmabeam.design.solver.program import Cones, Infeasible
+from sigmabeam.design.solver.presolve import PresolvedProgram
+from sigmabeam.design.solver.program import Cones, InfeasibleProgramError
 
 
-def minimise(program: Reduced, extra: Callable[[Any], Iterable] | None = None) -> NDArray:
-    """The optimum in the original unknowns, of which `extra` makes further cvxpy constraints."""
+def solve_with_cvxpy(
+    program: PresolvedProgram, extra: Callable[[Any], Iterable] | None = None
+) -> NDArray:
+    """The optimum in the original unknowns x. `extra` maps x to further cvxpy constraints."""
     y = cp.Variable(program.size)
     cost = program.linear @ y
     if len(program.factor):
@@ -25,10 +26,7 @@ def minimise(program: Reduced, extra: Callable[[Any], Iterable] | None = None) -
     if program.equalities:
         constraints.append(program.equalities[0] @ y == program.equalities[1])
     if extra:
-        x = y
-        for origin, basis in reversed(program.steps):
-            x = origin + (basis @ x if np.ndim(basis) else basis * x)
-        constraints += _checked(extra(x))
+        constraints += _checked(extra(program.restore(y)))
     problem = cp.Problem(cp.Minimize(cost), constraints)
     try:
         with warnings.catch_warnings():
@@ -37,19 +35,19 @@ def minimise(program: Reduced, extra: Callable[[Any], Iterable] | None = None) -
     except cp.SolverError as error:
         raise SolverError("Clarabel stopped without a solution") from error
     if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
-        raise Infeasible
+        raise InfeasibleProgramError
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise SolverError(f"Clarabel stopped with the status {problem.status}")
     return program.restore(y.value)
 
 
 def _constraints(batch: Cones, y: Any) -> list:
-    count, rows, width = batch.matrix.shape
+    count, rows = batch.target.shape
     y = y if batch.columns is None else y[batch.columns]
     allowance = cp.Constant(batch.bound) if batch.slope is None else batch.bound + batch.slope @ y
     if rows == 0:
         return [allowance >= 0]
-    errors = batch.matrix.reshape(-1, width) @ y - batch.target.ravel()
+    errors = batch.flat_matrix @ y - batch.target.ravel()
     if rows == 1 and not batch.summed:
         return [errors <= allowance, -errors <= allowance]
     errors = cp.reshape(errors, (count, rows), order="C")

@@ -7,15 +7,16 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
 
-# How far a probe may miss its point, as a share of the shortest step.
-_PLAY = 0.1
+# How far a probe may miss its point, as a share of the shortest step. At half-wave steps that is
+# already a twentieth of a wavelength.
+_POSITION_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Lattice:
-    """Point n lies at `origin_m` [3] + `indices[n] @ basis_m`, with `basis_m` [2, xy] a row a step.
+class ScanLattice:
+    """An oblique lattice: point n lies at `origin_m` [3] + `indices[n] @ basis_m`.
 
-    The indices are centred on zero, as nearly as whole numbers can be.
+    `basis_m` [2, xy] has a row for each step. The `indices` [point, 2] are centred on zero.
     """
 
     origin_m: NDArray
@@ -33,8 +34,8 @@ class Lattice:
         return 2 / np.linalg.norm(np.array([[1, 0], [0, 1], [1, 1], [1, -1]]) @ dual, axis=1).min()
 
 
-def find_lattice(points_m: NDArray, name: str = "the scan") -> Lattice:
-    """The lattice of points [point, 3] in any order, on a plane of constant z."""
+def fit_scan_lattice(points_m: NDArray, name: str = "the scan") -> ScanLattice:
+    """The lattice that best fits points [point, 3], in any order, on a plane of constant z."""
     plane = points_m[:, :2]
     origin = plane[np.linalg.norm(plane - plane.mean(axis=0), axis=1).argmin()]
     distances = np.linalg.norm(plane - origin, axis=1)
@@ -48,22 +49,22 @@ def find_lattice(points_m: NDArray, name: str = "the scan") -> Lattice:
         terms = np.column_stack([np.ones(len(plane)), indices])
         fit = np.linalg.lstsq(terms[near], plane[near])[0]
         origin, basis = fit[0], fit[1:]
+        # A collapsed cell means that the points are on no lattice, which is reported below.
         if near.all() or abs(np.linalg.det(basis)) < 0.1 * step**2:
             break
     height = points_m[:, 2].mean()
     misses = np.hypot(np.linalg.norm(terms @ fit - plane, axis=1), points_m[:, 2] - height)
-    if misses.max() > _PLAY * step or len(np.unique(indices, axis=0)) < len(indices):
+    if misses.max() > _POSITION_TOLERANCE * step or len(np.unique(indices, axis=0)) < len(indices):
         raise InputError(
             f"{name}: point {misses.argmax() + 1} is not on one lattice and plane with the others"
         )
     middle = (indices.min(axis=0) + indices.max(axis=0)) // 2
-    return Lattice(
-        np.append(origin + middle @ basis, height), basis, (indices - middle).astype(int)
-    )
+    centre = np.append(origin + middle @ basis, height)
+    return ScanLattice(centre, basis, (indices - middle).astype(int))
 
 
 def _shortest_steps(offsets: NDArray, name: str) -> NDArray:
-    """The first of `offsets` [point, 2], which grow, and the first that is not along it."""
+    """The shortest of the sorted `offsets` [point, 2], and the shortest that is not along it."""
     if len(offsets) and (first := offsets[0]).any():
         heights = np.abs(offsets @ [-first[1], first[0]]) / (first @ first)
         if heights.max() > 0.5:

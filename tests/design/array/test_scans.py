@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from sigmabeam.design.array import unit_vectors
-from sigmabeam.design.array.scans import PlaneWaveSpectra, find_lattice
+from sigmabeam.design.array.scan_lattice import fit_scan_lattice
+from sigmabeam.design.array.scans import PlaneWaveSpectra
 from sigmabeam.design.array.standins import dipole_field
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.formats.scans import Scans, write_scans
@@ -65,15 +66,15 @@ def test_scans_place_their_elements(tmp_path):
 
 def test_a_coarse_step_is_warned_of(caplog):
     PlaneWaveSpectra(scans(plane([[0.6, 0], [0, 0.4]], 2)))
-    assert "600 mm is over half a wavelength above 0.25 GHz" in caplog.text
+    assert "600 mm is over half a wavelength above 250 MHz" in caplog.text
 
 
 def test_a_lattice_is_found_through_the_jitter_of_a_probe():
     points = plane(LATTICES["skew"], 12)
     points += np.random.default_rng(2).uniform(-0.01, 0.01, points.shape)
-    assert find_lattice(points).cell_area_m2 == pytest.approx(0.177, rel=1e-3)
+    assert fit_scan_lattice(points).cell_area_m2 == pytest.approx(0.177, rel=1e-3)
     points[7, 0] += 0.15
     with pytest.raises(InputError, match="point 8 is not on one lattice"):
-        find_lattice(points)
+        fit_scan_lattice(points)
     with pytest.raises(InputError, match="span a plane"):
-        find_lattice(np.arange(5.0)[:, None] * [1, 1, 0])
+        fit_scan_lattice(np.arange(5.0)[:, None] * [1, 1, 0])
