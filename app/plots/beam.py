@@ -47,13 +47,9 @@ class _BeamView:
         bounds = [amplitude_db(b.limit) for b in self.formulation.region_peaks if b.limit]
         return min(-50, min(bounds, default=0) - 20)
 
-    def levels_db(
-        self,
-        frequency_hz: ArrayLike,
-        azimuth: ArrayLike,
-        elevation: ArrayLike,
-        component: Component = "total",
-    ) -> NDArray:
+    def levels_db(self, *point: ArrayLike, component: Component = "total") -> NDArray:
+        """The pattern in dB, at a frequency, an azimuth and an elevation that broadcast."""
+        frequency_hz, azimuth, elevation = point
         return _db(self.pattern.magnitudes(self.x, frequency_hz, azimuth, elevation, component))
 
     def cut(self, cut: Cut, per_lobe: int) -> tuple[NDArray, NDArray, NDArray]:
@@ -112,8 +108,7 @@ def plot_cut(
         cross = view.levels_db(view.centre_hz, azimuth, elevation, component="cross")
         if cross.max() > view.floor_db:
             ax.plot(angles, cross, "--", lw=1, label="cross-polar")
-    bounds = [b for b in view.formulation.region_peaks if b.limit and b.pattern is view.pattern]
-    for index, bound in enumerate(bounds):
+    for index, bound in enumerate(b for b in view.formulation.sum_peaks if b.limit):
         inside = bound.area.contains(max(frequencies_hz), azimuth, elevation)
         mask = np.where(inside, amplitude_db(bound.scale), np.nan)
         ax.plot(angles, mask, color="k", lw=1.5, label=None if index else "bound")
@@ -129,7 +124,14 @@ def plot_response(
 ) -> Axes:
     """Plot the co-polar level across the band, at the beam and at its `flatness` azimuths.
 
-    The arguments and the result are as for `plot_cut`.
+    Args:
+        design: The design.
+        beam: The beam's name; by default the first.
+        ideal: Show the floating taps even if the design is quantised.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     view = _view(design, beam, ideal)
     ax = axes(ax)
@@ -151,7 +153,14 @@ def plot_filters(
 ) -> Axes:
     """Plot up to 16 element filters over a whole period, relative to the strongest in the band.
 
-    The arguments and the result are as for `plot_cut`.
+    Args:
+        design: The design.
+        beam: The beam's name; by default the first.
+        ideal: Show the floating taps even if the design is quantised.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     view = _view(design, beam, ideal)
     signal = design.spec.signal
@@ -183,7 +192,15 @@ def plot_angle_frequency(
 ) -> Axes:
     """Plot a cut through the beam at every frequency of the band, as a map.
 
-    The arguments and the result are as for `plot_cut`.
+    Args:
+        design: The design.
+        beam: The beam's name; by default the first.
+        cut: The angle that varies. The other stays at the beam's.
+        ideal: Show the floating taps even if the design is quantised.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     view = _view(design, beam, ideal)
     ax = axes(ax)
@@ -208,8 +225,15 @@ def plot_uv(
 ) -> Axes:
     """Plot the front half of the pattern against direction cosines.
 
-    `frequency_hz` is by default the band's centre. The other arguments and the result are as for
-    `plot_cut`.
+    Args:
+        design: The design.
+        beam: The beam's name; by default the first.
+        frequency_hz: By default the band's centre.
+        ideal: Show the floating taps even if the design is quantised.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     view = _view(design, beam, ideal)
     ax = axes(ax)
@@ -234,8 +258,15 @@ def plot_array_factor(
     Large values outside the circle are the mark of a superdirective design. Where elements of
     several kinds are mixed, the powers of their array factors are added.
 
-    `frequency_hz` is by default the band's lower edge. The other arguments and the result are as
-    for `plot_cut`.
+    Args:
+        design: The design.
+        beam: The beam's name; by default the first.
+        frequency_hz: By default the band's lower edge.
+        ideal: Show the floating taps even if the design is quantised.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     view = _view(design, beam, ideal)
     ax = axes(ax)

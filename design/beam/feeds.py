@@ -25,11 +25,14 @@ def steering_delays_s(array: Array, toward: NDArray) -> NDArray:
 def delay_codes(
     key: str, line: DelayLineSpec, array: Array, delays_s: NDArray
 ) -> tuple[NDArray, float]:
-    """The codes [element] that come nearest to the delays, and the seconds in one count."""
+    """The codes [element] that come nearest to the delays, and the seconds per count.
+
+    By default the codes span the time that a wave takes to cross the array.
+    """
     top = 2**line.bits - 1
     across_s = float(np.linalg.norm(np.ptp(array.positions_m, axis=0))) / array.wave_speed
     step = line.step or across_s / top or 1.0
-    # A delay common to all changes nothing, so choose the one that rounds best.
+    # A delay common to all changes nothing, so take the one, in 32nds of a count, that rounds best.
     shifted = delays_s / step + np.linspace(-0.5, 0.5, 33)[:, None]
     codes = np.rint(shifted[np.std(np.rint(shifted) - shifted, axis=1).round(9).argmin()])
     codes -= codes.min()
@@ -86,7 +89,7 @@ class DelayFactors:
 class _WeightMap(DriveMap):
     """Element k is driven by its weight times `factors`(f)[k] and `signs`[k].
 
-    That gives the drives without forming the basis, which the search for peaks gains by.
+    That gives the drives without forming the basis, which speeds up the search for peaks.
     """
 
     factors: Callable[[NDArray], NDArray]

@@ -153,8 +153,7 @@ class Formulation:
 
     @cached_property
     def _time_delay(self) -> dict[str, float]:
-        peaks = [bound for bound in self.region_peaks if bound.pattern is self.pattern]
-        figures = self.figures.time_delay(peaks)
+        figures = self.figures.time_delay(self.sum_peaks)
         return {f"time_delay.{name}": value for name, value in figures.items()}
 
     @cached_property
@@ -248,6 +247,11 @@ class Formulation:
             SidelobePeak(*self._limit(f"{key}.peak", spec.peak), pattern, area, spec.component)
             for key, spec, pattern, area in self._regions
         ]
+
+    @property
+    def sum_peaks(self) -> list[SidelobePeak]:
+        """Those of `region_peaks` that are on the beam itself, and not on a difference pattern."""
+        return [bound for bound in self.region_peaks if bound.pattern is self.pattern]
 
     @cached_property
     def _mean_powers(self) -> dict[str, power.Power]:

@@ -39,9 +39,8 @@ class Power:
             a if b is None else b if a is None else a + b
             for a, b in ((self.coupling, other.coupling), (self.diagonal, other.diagonal))
         )
-        return Power(
-            self.drive_map, self.frequency_hz, coupling, diagonal, self.energy + other.energy
-        )
+        energy = self.energy + other.energy
+        return Power(self.drive_map, self.frequency_hz, coupling, diagonal, energy)
 
     def value(self, x: NDArray) -> float:
         drives = self.drive_map.drives(x, self.frequency_hz)
@@ -72,8 +71,7 @@ class Power:
         It is built a few elements at a time, so the matrix on x never exists.
         """
         count, each = self.drive_map.shape
-        size = self.drive_map.size
-        expansion = sparse.eye_array(size, format="csr") if expansion is None else expansion
+        expansion = sparse.eye_array(count * each, format="csr") if expansion is None else expansion
         matrix = np.zeros((expansion.shape[1],) * 2)
         basis = self.drive_map.basis(self.frequency_hz)
         step = max(1, _CHUNK_ENTRIES // (count * max(each**2, len(basis))))
@@ -91,8 +89,8 @@ class Power:
 def _block_rows(ports: NDArray, basis: NDArray, elements: slice) -> NDArray:
     """Re Σ_f conj(basis[f, k, p]) ports[f, k, l] basis[f, l, q] as [(k, p), (l, q)]."""
     frequencies, rows, count = ports.shape
-    each = basis.shape[2]
-    if basis.shape[1] == 1 and each <= rows * count:
+    _, distinct, each = basis.shape
+    if distinct == 1 and each <= rows * count:
         # A sum of Kronecker products, spatial ⊗ temporal, is one matrix product.
         temporal = (basis.conj().swapaxes(1, 2) * basis).reshape(frequencies, -1)
         spatial = ports.reshape(frequencies, -1).T

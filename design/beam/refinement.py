@@ -141,6 +141,7 @@ def refine(synthesis: Synthesis, margin_db: float = 0.0, estimate: bool = False)
             excesses.append(amplitude_db(level / cost) - within_db)
         excess_db = max([0.0, *excesses])
         log.info("%s: round %d, %.2f dB over the bounds", synthesis.key, number, excess_db)
+        # An estimate's slack grows slowly at first, and reaches 1 dB four rounds later.
         slack_db = max(0.25 * (number - _PATIENT_ROUNDS), 0) ** 2 if estimate else 0
         slack_db += GUARD_DB if infeasible_rounds else 0
         settled = not linearised or abs(amplitude_db(cost / last_cost)) < within_db / 4 + slack_db

@@ -108,11 +108,8 @@ class SingleTapProblem(BeamProblem):
     @cached_property
     def main_beam_row(self) -> NDArray:
         """The complex row [size] that takes x to the main beam at the reference frequency."""
-        toward = self.beam.toward
-        rows = self._whole_band.pattern.rows(
-            self.reference_hz, toward.azimuth, toward.elevation, "co"
-        )
-        return rows[0]
+        angles = self.beam.toward.azimuth, self.beam.toward.elevation
+        return self._whole_band.pattern.rows(self.reference_hz, *angles, "co")[0]
 
     @cached_property
     def synthesis(self) -> Synthesis:

@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array, unit_vectors
 from sigmabeam.design.beam.far_field import COMPONENTS, Component, Pattern
+from sigmabeam.design.beam.formulation import Formulation
 from sigmabeam.design.beam.single_tap import beam_problem
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import amplitude, power_db
-from sigmabeam.design.numerics.regions import sidelobe_area
 from sigmabeam.design.result import Design
-from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.tolerances import TolerancesSpec
 
 log = logging.getLogger(__name__)
@@ -99,9 +98,8 @@ def monte_carlo(design: Design, *, array: Array | None = None) -> dict[str, Mont
         log.info("Beam %s: trying %d faulty arrays", name, spec.tolerances.trials)
         taps = beam.final_taps
         problem = beam_problem(name, spec.beams[name], spec.signal, array)
-        pattern = problem.formulation(taps.shape[1]).pattern
-        x = problem.parameters(taps)
-        results[name] = _study(pattern, x, spec.beams[name], spec.tolerances, errors)
+        formulation = problem.formulation(taps.shape[1])
+        results[name] = _study(formulation, problem.parameters(taps), spec.tolerances, errors)
     return results
 
 
@@ -139,10 +137,11 @@ def _variance(spec: TolerancesSpec, wavenumber: NDArray) -> NDArray:
 
 
 def _study(
-    pattern: Pattern, x: NDArray, beam: BeamSpec, spec: TolerancesSpec, errors: _ElementErrors
+    formulation: Formulation, x: NDArray, spec: TolerancesSpec, errors: _ElementErrors
 ) -> MonteCarlo:
+    pattern = formulation.pattern
     frequency_hz, weights = pattern.band_nodes
-    toward = (beam.toward.azimuth, beam.toward.elevation)
+    toward = (formulation.beam.toward.azimuth, formulation.beam.toward.elevation)
     terms, wavevectors = _terms(pattern, x, frequency_hz, toward, "co")
     nominal = weights @ _power(terms.sum(axis=-1))
     values = errors.patterns(terms, wavevectors)
@@ -153,7 +152,7 @@ def _study(
 
     peaks = [
         _power(errors.patterns(*_terms(pattern, x, *points))).max(axis=1)
-        for points in _sidelobe_grid(pattern, beam, max(1, _CHUNK_ENTRIES // errors.gains.size))
+        for points in _sidelobe_grid(formulation, max(1, _CHUNK_ENTRIES // errors.gains.size))
     ]
     return MonteCarlo(
         main_beam_db=level(_power(values) @ weights),
@@ -174,17 +173,18 @@ def _terms(
 
 
 def _sidelobe_grid(
-    pattern: Pattern, beam: BeamSpec, chunk: int
+    formulation: Formulation, chunk: int
 ) -> Iterator[tuple[NDArray, tuple, Component]]:
     """The regions' frequencies, angles and component, edges included, `chunk` points at a time."""
 
     def axis(turn: float) -> NDArray:
+        # Four more points serve an axis along which little turns, such as the element's own shape.
         return np.linspace(0, 1, int(np.ceil(turn / _GRID_TURN)) + 1 + 4 * (turn > 0))
 
-    across_band, *per_degree = pattern.turn_rates
-    low, high = pattern.band_hz
-    for region in (region for region in beam.sidelobes if region.pattern in (None, "sum")):
-        for patch, widths in sidelobe_area(region, beam.toward, pattern.band_hz).patches:
+    across_band, *per_degree = formulation.pattern.turn_rates
+    low, high = formulation.pattern.band_hz
+    for region in formulation.sum_peaks:
+        for patch, widths in region.area.patches:
             up, across = (axis(w * rate) for w, rate in zip(widths, per_degree, strict=True))
             for frequency_hz in low + (high - low) * axis(across_band):
                 located = patch.locate(frequency_hz, up[:, None], across)

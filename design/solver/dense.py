@@ -12,6 +12,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import SolverError
@@ -96,7 +97,7 @@ def interior_point(
 
 
 def _start(objective: QuadraticObjective, constraints: ConstraintMatrix) -> _PrimalDual:
-    """The least_error-squares point, with slacks as large as its errors, on the central path."""
+    """The least-squares point, with slacks as large as its errors, on the central path."""
     cones = constraints.cones
     plain = NesterovToddScaling(cones, cones.identity, np.ones(len(cones)))
     right = -constraints.transpose(constraints.offset)
@@ -125,6 +126,7 @@ class _Iteration:
     ) -> None:
         self.objective = objective
         self.constraints = constraints
+        self.cones = constraints.cones
         self.point = point
         self.gradient = np.pad(objective.gradient, (0, constraints.unknowns - constraints.size))
         self.hessian_v = self._hessian_times(point.v)
@@ -144,32 +146,27 @@ class _Iteration:
     def error(self) -> float:
         """The largest of the relative duality gap and the relative residuals."""
         point = self.point
-        norm = np.linalg.norm
         linear = self.gradient @ point.v
         cost = abs((self.quadratic / 2 + linear) / point.tau + self.objective.constant)
         # The floors keep each ratio meaningful where its natural scale vanishes.
         cost = max(cost, 1e-6 * abs(linear) / point.tau, 1e-12)
         force = max(norm(self.hessian_v), norm(self.gradient) * point.tau, 1e-6 * norm(point.z))
         # Each cone's residual is judged against its own bound, which may be tiny.
-        cones = self.constraints.cones
+        cones = self.cones
         bounds = np.maximum(point.s[cones.heads], np.where(cones.sizes > 1, 1e-5, 1e-2) * point.tau)
-        return float(
-            max(
-                point.s @ point.z / point.tau**2 / cost,
-                norm(self.primal / cones.spread(bounds), np.inf),
-                norm(self.dual) / max(force, 1e-9 * point.tau),
-            )
-        )
+        primal = norm(self.primal / cones.spread(bounds), np.inf)
+        dual = norm(self.dual) / max(force, 1e-9 * point.tau)
+        return float(max(point.s @ point.z / point.tau**2 / cost, primal, dual))
 
     @property
     def proof_error(self) -> float:
         """How far z is from proving infeasibility: every feasible point is longer than 1/this."""
-        return float(np.linalg.norm(self.adjoint_z) / -self.support) if self.support < 0 else np.inf
+        return float(norm(self.adjoint_z) / -self.support) if self.support < 0 else np.inf
 
     def advance(self) -> _PrimalDual:
         """The next point, by Mehrotra's predictor and corrector."""
         point = self.point
-        cones = self.constraints.cones
+        cones = self.cones
         self.scaling = cones.scaling(point.s, point.z)
         self.centre = self.scaling.forward(point.z)
         self.equations = NormalEquations(self.objective.hessian, self.constraints, self.scaling)
@@ -206,7 +203,7 @@ class _Iteration:
         stop once the step is nearly whole or gains under 0.01.
         """
         point = self.point
-        cones = self.constraints.cones
+        cones = self.cones
         step = self._direction(share, shift, scalar_shift)
         length = self._longest(step)
         for _ in range(_CORRECTORS):
@@ -227,13 +224,12 @@ class _Iteration:
     def _solve(self, top: NDArray, bottom: NDArray) -> tuple[NDArray, NDArray]:
         """The v and z for which P v − M̂ᵀ z = top and M̂ v + z = bottom, where M̂ = W⁻¹ M."""
         scale = self.scaling.inverse
-        constraints = self.constraints
         v, z = np.zeros(len(top)), bottom
         # Near the end the equations are ill conditioned, and a second pass refines the first.
         for again in range(2 if self.error < 1e-4 or self.point.tau < 1e-2 else 1):
             left = top - self._hessian_times(v) if again else top
-            change = self.equations.solve(left + constraints.transpose(scale(z)))
-            v, z = v + change, z - scale(constraints.apply(change))
+            change = self.equations.solve(left + self.constraints.transpose(scale(z)))
+            v, z = v + change, z - scale(self.constraints.apply(change))
         return v, z
 
     def _direction(self, share: float, shift: NDArray, scalar_shift: float) -> _PrimalDual:
@@ -254,11 +250,5 @@ class _Iteration:
 
     def _longest(self, step: _PrimalDual) -> float:
         """The longest share of `step`, at most 1, that stays inside the cones."""
-        cones = self.constraints.cones
-        return 1 / max(
-            1.0,
-            cones.inverse_step(self.centre, step.s),
-            cones.inverse_step(self.centre, step.z),
-            -step.tau / self.point.tau,
-            -step.kappa / self.point.kappa,
-        )
+        inverse = [self.cones.inverse_step(self.centre, part) for part in (step.s, step.z)]
+        return 1 / max(1.0, *inverse, -step.tau / self.point.tau, -step.kappa / self.point.kappa)

@@ -76,7 +76,7 @@ class Cones:
     @property
     def flat_matrix(self) -> NDArray:
         """`matrix` as [cone × row, column]."""
-        return self.matrix.reshape(-1, self.matrix.shape[2])
+        return self.matrix.reshape(self.target.size, self.matrix.shape[2])
 
     @property
     def rows(self) -> NDArray:

@@ -125,3 +125,18 @@ def test_a_stall_is_a_failure_and_cvxpy_takes_over(monkeypatch):
 def test_wrong_extra_constraints_are_named(extra, cause):
     with pytest.raises(InputError, match=cause):
         solve(ConeProgram(np.eye(2), (ball([3, 4], 1),)), extra=extra)
+
+
+def test_equalities_that_fix_every_unknown_are_checked_against_the_cones():
+    def program(bound):
+        ball = Cones(np.eye(2)[None], np.zeros((1, 2)), np.array([bound]))
+        return ConeProgram(np.eye(2), (ball,), (np.eye(2), np.array([3.0, 4.0])))
+
+    np.testing.assert_allclose(solve(program(5.1), "dense"), [3, 4])
+    with pytest.raises(InfeasibleProgramError):
+        solve(program(4.9), "dense")
+
+
+def test_the_dense_back_end_refuses_cvxpy_constraints_as_bad_input():
+    with pytest.raises(InputError, match="cannot take cvxpy constraints"):
+        solve(ConeProgram(np.eye(2)), "dense", extra=lambda x: [x >= 1])
