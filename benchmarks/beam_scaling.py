@@ -5,8 +5,15 @@ import sys
 
 from harness import EXAMPLES, Targets, run_python
 
-# Elements along x and z, and the beam's elevation: away from 0 it costs the mirror in z.
-CASES = [(8, 8, 10), (16, 16, 10), (24, 24, 10), (32, 32, 0), (32, 32, 10)]
+# Elements along x and z, and the beam's elevation: away from 0 it costs the mirror in z. Each
+# case's target is its megabytes, about 1.4 times those in the manual.
+CASES = {
+    (8, 8, 10): 150,
+    (16, 16, 10): 350,
+    (24, 24, 10): 700,
+    (32, 32, 0): 1000,
+    (32, 32, 10): 1500,
+}
 
 
 def design(columns, rows, elevation):
@@ -21,14 +28,15 @@ def design(columns, rows, elevation):
     beam = spec.beams["main"].model_copy(update={"toward": toward})
     problem = BeamProblem("main", beam, spec.signal, array)
     measurement = problem.measure(problem.solve())
-    gain_db, unknowns = measurement.metrics["beams.main.gain_db"], problem.synthesis.basis.shape[1]
+    gain_db = measurement.metrics["beams.main.gain_db"]
+    unknowns = problem.synthesis.basis.shape[1]
     print(f"{unknowns} unknowns, gain {gain_db:.2f} dB", file=sys.stderr)
     sys.exit(bool(measurement.unmet))
 
 
 def main():
     targets = Targets()
-    for case in CASES:
+    for case, most_megabytes in CASES.items():
         name = "{} × {}, 16 taps, elevation {}°".format(*case)
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         seconds, megabytes = run_python(__file__, *case)
@@ -36,7 +44,7 @@ def main():
         targets.note(
             f"{name}: cpu", sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before, "s"
         )
-        targets.at_most(f"{name}: memory", megabytes, 4000, "MB")
+        targets.at_most(f"{name}: memory", megabytes, most_megabytes, "MB")
     targets.finish()
 
 

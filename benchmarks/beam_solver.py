@@ -32,9 +32,12 @@ def grid(problem):
     low, high = problem.signal.band
     steps = np.arange(-30, 31)
     f, u, v = np.meshgrid(np.linspace(low, high, 21), steps * 0.0416, steps * 0.072)
-    u, v = u * high / f, v * high / f
+    u = u * high / f
+    v = v * high / f
     visible = u**2 + v**2 < 1
-    f, u, v = f[visible], u[visible], v[visible]
+    f = f[visible]
+    u = u[visible]
+    v = v[visible]
     azimuth, elevation = np.degrees([np.arctan2(u, np.sqrt(1 - u**2 - v**2)), np.arcsin(v)])
     hole = problem.beam.sidelobes[0].outside
     inside = (hole.azimuth[0] < azimuth) & (azimuth < hole.azimuth[1])
@@ -65,7 +68,8 @@ def run_side(side):
     problem, synthesis, program, points = gridded(mirrors=side == "mirrored")
     if side == "cvxpy":
         from sigmabeam.design.solver.cvxpy_backend import solve_with_cvxpy
-    wall, cpu = time.perf_counter(), time.process_time()
+    wall = time.perf_counter()
+    cpu = time.process_time()
     y = solve_with_cvxpy(presolve.restate(program)) if side == "cvxpy" else solve(program, "dense")
     figures = {"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
     metrics = problem.measure(problem.taps(synthesis.basis @ y)).metrics

@@ -45,16 +45,15 @@ def coupled(targets, folder):
     patterns, ports = write_coupled_dipoles(folder)
     files = {"patterns": patterns, "s_parameters": ports}
     spec = analogue(files, [8e9, 12e9], BEAM | {"sidelobes": [SUM]})
-    array, ideal = (
-        build_array(spec.array),
-        build_array(analogue(IDEAL, [8e9, 12e9], BEAM | {"sidelobes": [SUM]}).array),
-    )
+    array = build_array(spec.array)
+    ideal = build_array(analogue(IDEAL, [8e9, 12e9], BEAM | {"sidelobes": [SUM]}).array)
     for name, each in (("sum", spec), ("monopulse", override(spec, MONOPULSE))):
         real = problem(each, array)
         naive = real.peak_sidelobe_db(problem(each, ideal).solve())
         targets.note(f"{name}: peak sidelobe, designed on ideal patterns", naive, "dB")
         embedded = real.peak_sidelobe_db(real.solve())
-        targets.at_most(f"{name}: designed on embedded patterns", embedded, naive, "dB")
+        targets.note(f"{name}: designed on embedded patterns", embedded, "dB")
+        targets.at_least(f"{name}: what embedded patterns gain", naive - embedded, 1.5, "dB")
     trade(targets, spec, array)
 
 
@@ -72,7 +71,7 @@ def trade(targets, spec, array):
                 "dB",
             )
     targets.at_least(
-        "what wideband design gains over the band", levels[0, 1] - levels[1, 1], 0, "dB"
+        "what wideband design gains over the band", levels[0, 1] - levels[1, 1], 15, "dB"
     )
 
 
@@ -84,17 +83,17 @@ def scanned(targets, folder):
         "weights": {"control": "phase"},
     }
     spec = analogue({"scans": folder / "stand-in-scans.npz"}, [2e9, 2e9], beam)
-    array, notch = build_array(spec.array), {"inside": {"elevation": [-42, -38]}, "peak": -60}
-    cases = {"unconstrained": [], "the notch": [notch]} | {
+    array = build_array(spec.array)
+    notch = {"inside": {"elevation": [-42, -38]}, "peak": -60}
+    cases = {"no bounds": [], "the notch": [notch]} | {
         f"the notch and {peak} dB sidelobes": [notch, {"beyond": beyond, "peak": peak}]
         for peak, beyond in ((-20, 17), (-30, 22), (-40, 33))
     }
-    loss = -1e-9
     for name, regions in cases.items():
         weights = problem(override(spec, {"beams.main.sidelobes": regions}), array)
         measured = weights.measure(weights.solve())
-        loss, before = measured.metrics["beams.main.taper_loss_db"], loss
-        targets.at_least(f"taper loss with {name}", loss, before, "dB")
+        loss_db = measured.metrics["beams.main.taper_loss_db"]
+        targets.at_most(f"taper loss with {name}", loss_db, 2, "dB")
         targets.at_most("    bounds missed", len(measured.unmet), 0, "")
 
 

@@ -16,7 +16,10 @@ from sigmabeam.design.spec import load_spec
 from sigmabeam.design.weights import WeightsProblem
 
 SPEC = load_spec(EXAMPLES / "true_time_delay.toml")
-LIGHT, PITCH, TOWARD, REFERENCE = 299_792_458.0, SPEC.array.spacing, np.radians(20), 15e9
+LIGHT = 299_792_458.0
+PITCH = SPEC.array.spacing
+TOWARD = np.radians(20)
+REFERENCE = 15e9
 
 
 def rows(frequency, angles):
@@ -26,7 +29,8 @@ def rows(frequency, angles):
 
 
 def baseline():
-    grid, sidelobes = np.radians(np.linspace(-90, 90, 721)), []
+    grid = np.radians(np.linspace(-90, 90, 721))
+    sidelobes = []
     for frequency in np.linspace(5e9, 25e9, 21):
         width = 1.3 * LIGHT / frequency / (40 * PITCH)
         angles = [*grid[np.abs(grid - TOWARD) > width], TOWARD - width, TOWARD + width]

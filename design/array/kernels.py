@@ -102,7 +102,7 @@ def advance(values: NDArray, cycles: NDArray) -> None:
     for point in range(len(values)):
         for k in range(len(turns)):
             # A Taylor series for an eighth of the angle, squared three times, vectorises, whereas
-            # exp does not. Within ±π/8, six terms are exact to rounding.
+            # exp does not. Within ±π/8, terms up to x¹³ are exact to rounding.
             x = (cycles[point, k] - np.floor(cycles[point, k] + 0.5)) * (np.pi / 4)
             cos, sin = 1.0, 1.0
             for n in range(12, 0, -2):

@@ -24,7 +24,7 @@ _MAX_ROW_ENTRIES = 2**27
 
 @dataclass(frozen=True)
 class Polarisation:
-    """The co-polar unit Jones vector (horizontal, vertical), in Ludwig's third basis if so set."""
+    """The co-polar Jones vector (horizontal, vertical), in Ludwig's third basis if `ludwig3`."""
 
     jones: tuple[complex, complex] = (0, 1)
     ludwig3: bool = False
@@ -75,7 +75,7 @@ class Pattern:
 
     @cached_property
     def radii_m(self) -> tuple[float, float]:
-        """How far the currents reach from the vertical axis through the centre, and from that."""
+        """How far the currents reach from the array's vertical axis, and from its centre."""
         positions = self.array.positions_m
         offsets = positions - (positions.min(axis=0) + positions.max(axis=0)) / 2
         flat, full = (np.linalg.norm(part, axis=1).max() for part in (offsets[:, :2], offsets))
@@ -100,7 +100,7 @@ class Pattern:
         return self.nodes(2 * self.turn_rates[0])
 
     def nodes(self, phase: float, least: int = 1) -> tuple[NDArray, NDArray]:
-        """As `band_nodes`, for a function that turns by `phase` radians, with `least` or more."""
+        """At least `least` such nodes, for a function that turns by `phase` radians in the band."""
         low, high = self.band_hz
         if phase * sum(self.drive_map.shape) > _MAX_PHASE_ENTRIES:
             raise InputError(

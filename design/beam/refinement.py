@@ -37,7 +37,7 @@ _MAX_ROUNDS = 60
 _MAX_RELAXATIONS = 2
 # A minimised peak counts as no lower than this (−140 dB), since it is used as a divisor.
 LEAST_LEVEL = 1e-7
-# A round adds one point per unknown to each bound, as no more can be active, but at least this
+# A round adds one point per unknown to each bound, as no more need be active, but at least this
 # many, which cost little on a small problem and save rounds.
 _LEAST_NEW_POINTS = 150
 

@@ -112,7 +112,7 @@ def _commas_separate(rows: Sequence[str], columns: int | None) -> bool:
         return False
     if columns is not None:
         return columns > 1
-    # A row without a comma, a leading zero after one or an exponent points to decimal commas.
+    # These point to decimal commas: a row without a comma, a number such as 1,05, or an exponent.
     if len(with_commas) < len(rows) or any(re.search(r",0\d|[eE]|-0,", row) for row in rows):
         return False
     raise AmbiguousError(

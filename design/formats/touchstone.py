@@ -136,7 +136,7 @@ def _count_points(source: TextFile, rows: dict[int, list[float]], size: int, por
                 break  # Noise data follows.
             if values[0] <= previous:
                 raise source.error(index, "expected a higher frequency than the one before")
-            points = points + 1
+            points += 1
             previous = values[0]
         # After the frequency, values come in pairs, so an odd line has lost one.
         elif len(values) % 2 and seen + len(values) != size and seen > 1 and seen % 2:

@@ -20,8 +20,8 @@ class InfeasibleProgramError(InfeasibleError):
 class Cones:
     """A batch of second-order cone constraints, ‖matrix[i] x − target[i]‖ ≤ bound[i] + slope[i]·x.
 
-    The unknowns x are real. Methods that evaluate the constraints take one x [size] or many [trial,
-    size], and then give [constraint] or [trial, constraint].
+    The unknowns x are real. Methods that evaluate the constraints take one x [size] and give
+    [constraint], or take many, [trial, size], and give [trial, constraint].
 
     Attributes:
         matrix: [cone, row, column]. With no rows, the constraints are linear inequalities.

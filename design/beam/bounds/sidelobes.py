@@ -21,8 +21,8 @@ _CHUNK_ENTRIES = 2**20
 # The search's grid, and the complex rows of an L1 bound, may each take about 1 GB.
 _MAX_SCAN_POINTS = 2**27
 _MAX_SUMMED_ENTRIES = 2**26
-# Seeds save rounds, but stay in the program for good. At most one point per unknown is active at
-# the optimum, so more than a few per unknown cost more than they save.
+# Seeds save rounds, but stay in the program for good. The optimum needs at most one point per
+# unknown, so more than a few per unknown cost more than they save.
 _MAX_SEEDS = 2_000
 _SEEDS_PER_UNKNOWN = 6
 # Peaks closer than this many radians in every phase state nearly the same constraint.
@@ -91,7 +91,7 @@ class SidelobePeak(_RegionBound):
 
     @cached_property
     def _patches(self) -> list[tuple[Patch, list[float | None]]]:
-        """Each patch, and the pattern's most turn along frequency, elevation and azimuth."""
+        """Each patch, and how far the phase can turn along frequency, elevation and azimuth."""
         _, up, across = self.pattern.turn_rates
         band = self._band_phase
         return [

@@ -31,7 +31,7 @@ _REPAIRABLE_RATIO = 1.35
 # A target is tightened by this many times the miss, since the next rounding errs afresh.
 _TIGHTENING = 3
 # The price of a digit is bisected on a log scale, from this factor below the cost of a unit error
-# to this factor above that of zeroing a full-scale tap. Nine steps find it within 10 % or so.
+# to this factor above that of zeroing a full-scale tap. Nine steps find it within 10 %.
 _PRICE_RANGE = 1e3
 _PRICE_BISECTIONS = 9
 

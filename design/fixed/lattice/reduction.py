@@ -76,7 +76,7 @@ def _reduce(factor: NDArray, basis: NDArray, swaps: int) -> None:
             factor[row, k - 1] = cos * first + sin * second
             factor[row, k] = cos * second - sin * first
         k = max(k - 1, 1)
-        swaps = swaps - 1
+        swaps -= 1
 
 
 @compiled

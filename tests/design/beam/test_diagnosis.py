@@ -45,7 +45,7 @@ def test_the_bound_at_fault_is_named_with_the_best_level(key, impossible, make):
     best = float(re.search(r"within reach is (\S+) dB", str(caught.value))[1])
     assert not make(best).measure(make(best).solve()).unmet
     with pytest.raises(InfeasibleError):
-        make(best - 0.5).solve()
+        make(best - 0.1).solve()
 
 
 @pytest.mark.slow
