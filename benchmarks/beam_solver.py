@@ -67,10 +67,10 @@ def run_side(side):
     resource.setrlimit(resource.RLIMIT_CPU, (CAP_S, CAP_S))
     problem, synthesis, program, points = gridded(mirrors=side == "mirrored")
     if side == "cvxpy":
-        from sigmabeam.design.solver.cvxpy_backend import solve_with_cvxpy
+        from sigmabeam.design.solver.cvxpy_backend import solve_program
     wall = time.perf_counter()
     cpu = time.process_time()
-    y = solve_with_cvxpy(presolve.restate(program)) if side == "cvxpy" else solve(program, "dense")
+    y = solve_program(presolve.restate(program)) if side == "cvxpy" else solve(program, "dense")
     figures = {"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
     metrics = problem.measure(problem.taps(synthesis.basis @ y)).metrics
     figures |= {name: metrics[f"beams.main.{name}"] for name in ("gain_db", "peak_sidelobe_db")}

@@ -4,7 +4,8 @@ from harness import EXAMPLES, Targets
 
 import sigmabeam
 from sigmabeam.design.array import unit_vectors
-from sigmabeam.design.fixed import round_modulator, signed_digits
+from sigmabeam.design.fixed.lattice.digits import signed_digits
+from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.sim import run_model, stimuli

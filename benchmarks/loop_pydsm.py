@@ -14,7 +14,7 @@ from harness import EXAMPLES, Targets
 from loop_solver import cpu_seconds
 
 from sigmabeam.design.array import build_array, unit_vectors
-from sigmabeam.design.fixed import round_modulator
+from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.loop import LoopProblem
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.solver.threads import blas_threads

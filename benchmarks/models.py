@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from harness import EXAMPLES, Targets, run_python
 
-from sigmabeam.design.fixed import round_modulator
+from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.spec import load_spec
 from sigmabeam.design.storage import save_design
 from sigmabeam.sim.manifest import read_rtl

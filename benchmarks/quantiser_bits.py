@@ -20,7 +20,7 @@ from sigmabeam.steps.design.quantise import quantise_design
 
 def quantised(design, cache, **keys):
     spec = sigmabeam.override(design.spec, {f"fixed_point.{k}": v for k, v in keys.items()})
-    return quantise_design(replace(design, spec=spec), design.array, cache=cache)
+    return quantise_design(replace(design, spec=spec), cache=cache)
 
 
 def with_margin(design):

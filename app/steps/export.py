@@ -6,8 +6,8 @@ import numpy as np
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.fixed.lattice.digits import signed_bits
-from sigmabeam.design.fixed.loop.rounding import split_taps
 from sigmabeam.design.formats.taps import TapSet, write_taps
+from sigmabeam.design.loop.filters import LoopFilter
 from sigmabeam.design.result import Design
 from sigmabeam.design.weights import write_weights
 
@@ -61,12 +61,11 @@ def _loop_taps(design: Design) -> TapSet:
     plan = design.plan and design.plan.modulator
     if loop is None:
         raise InputError("the design has no modulator, and so no loop filter to export")
-    places, values = split_taps(loop.final_taps)
     channels = len(loop.skew)
-    lags = int(places[:, 2].max(initial=0)) + 1
-    dense = np.zeros((channels, channels, lags))
-    dense[*places.T] = values
+    taps = LoopFilter.from_taps(channels, loop.final_taps)
+    dense = np.zeros((channels, channels, taps.last_lag + 1))
+    dense[*taps.index.T] = taps.gains
     step = 2.0**-plan.tap_fraction if plan else None
     bits = signed_bits([tap.value for tap in plan.taps]) if plan else None
-    axes = f"channel, source, lag 0 to {lags - 1}"
+    axes = f"channel, source, lag 0 to {taps.last_lag}"
     return TapSet("loop", dense.reshape(channels, -1), axes, step, bits)

@@ -62,9 +62,9 @@ def solve(
                 if backend == "dense" or work > _CLARABEL_WORK:
                     raise
         # cvxpy is slow to import, and most designs never need it.
-        from sigmabeam.design.solver.cvxpy_backend import solve_with_cvxpy
+        from sigmabeam.design.solver.cvxpy_backend import solve_program
 
-        return solve_with_cvxpy(presolve.normalise(presolve.restate(program)), extra)
+        return solve_program(presolve.normalise(presolve.restate(program)), extra)
 
 
 def _solve_screened(program: ConeProgram, tolerance: float) -> NDArray:

@@ -12,7 +12,7 @@ from sigmabeam.design.solver.presolve import PresolvedProgram
 from sigmabeam.design.solver.program import Cones, InfeasibleProgramError
 
 
-def solve_with_cvxpy(
+def solve_program(
     program: PresolvedProgram, extra: Callable[[Any], Iterable] | None = None
 ) -> NDArray:
     """The optimum in the original unknowns x. `extra` maps x to further cvxpy constraints."""

@@ -58,5 +58,6 @@ def test_the_docstring_names_every_argument(name):
     # The keys of a spec are described by the spec reference.
     if described and thing is not sigmabeam.Spec and not name.endswith("Error"):
         words = set(re.findall(r"\w+", inspect.getdoc(thing)))
-        arguments = {key for key in inspect.signature(thing).parameters if key[0] != "_"}
+        parameters = inspect.signature(thing).parameters
+        arguments = {key for key, shown in parameters.items() if str(shown)[0] not in "_*"}
         assert arguments - words == set()

@@ -62,7 +62,7 @@ def quantised(design, cache=None, **fixed_point):
     """`design` with these keys of `[fixed_point]`; a dotted name, in a dict, reaches any table."""
     keys = {key if "." in key else f"fixed_point.{key}": v for key, v in fixed_point.items()}
     design = replace(design, spec=override(design.spec, keys))
-    return quantise_design(design, design.array, cache=cache)
+    return quantise_design(design, cache=cache)
 
 
 def own_taps_design(folder, *beams, tables=None, **signal):

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sigmabeam.design.array import Array
 from sigmabeam.design.beam.tolerances import measure_tolerances
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.fixed.beam.scaling import tone_peak
@@ -58,7 +57,7 @@ def quantise(
         raise InputError("signal.architecture: analogue weights have no cores to quantise for")
     with recorded_warnings() as warnings:
         log.info("Quantising")
-        design = quantise_design(design, design.array, cache=cache, constraints=constraints)
+        design = quantise_design(design, cache=cache, constraints=constraints)
         log.info("Simulating the integers")
         design = _measured(design, measure_signal(design))
         if design.modulator:
@@ -69,7 +68,6 @@ def quantise(
 
 def quantise_design(
     design: Design,
-    array: Array,
     *,
     cache: dict | None = None,
     constraints: Mapping[str, Callable[..., Any]] | None = None,
@@ -87,7 +85,7 @@ def quantise_design(
     # One thread gives the same sums, and so the same integers, on any number of cores.
     with blas_threads():
         if design.beams:
-            beams = quantise_beams(design, array, memo, constraints or {})
+            beams = quantise_beams(design, design.array, memo, constraints or {})
             design = _with_beams(design, beams)
         if design.modulator:
             design = _with_loop(design, memo, fixed, loss_db)

@@ -125,9 +125,9 @@ class Bank:
         drift_db = amplitude_db(abs(main_beam @ x) / abs(main_beam @ self.ideal_x))
         rise_db = amplitude_db(self._cost(x) / self._cost(self.ideal_x))
         loss_db = rise_db - drift_db
-        if not self.problem.beam.maximize:
-            # Sidelobes and noise gain are reported against a main beam of 1 and not against the
-            # beam as built, so a beam that has grown does not excuse their rise.
+        if self.problem.beam.minimize in ("peak-sidelobes", "integrated-sidelobes"):
+            # Sidelobes are reported against a main beam of 1 and not against the beam as built,
+            # so a beam that has grown does not excuse their rise.
             loss_db = max(loss_db, rise_db)
         return max(loss_db, abs(drift_db)) if self.problem.synthesis.equalities else loss_db
 

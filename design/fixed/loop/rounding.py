@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sigmabeam.design.fixed.lattice.digits import Alphabet
 from sigmabeam.design.fixed.words.modulator import plan_modulator
@@ -56,12 +55,6 @@ def round_loop(
             best = np.argmin(np.where(saved > 0, harm / np.maximum(saved, 1), np.inf))
             values[row[best]] = smaller[best]
     return replace(ideal, gains=values * 2.0**-fraction).to_taps()
-
-
-def split_taps(taps: SparseTaps) -> tuple[NDArray, NDArray]:
-    """The places [tap, (k, j, t)] and the values [tap]."""
-    table = np.array(taps, dtype=float).reshape(-1, 4)
-    return table[:, :3].astype(np.int64), table[:, 3]
 
 
 def whole_bits(taps: SparseTaps) -> int:

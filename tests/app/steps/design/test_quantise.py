@@ -6,7 +6,8 @@ import pytest
 from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.beam import BeamProblem
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.fixed import round_modulator, signed_digits
+from sigmabeam.design.fixed.lattice.digits import signed_digits
+from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.spec import load_spec
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
@@ -71,7 +72,7 @@ def test_the_designs_with_margin_keep_the_users_constraints():
     design = optimise(
         spec_of(FILTERS, {"fixed_point.tap_bits": 14}), constraints=constraints, jobs=1
     )
-    beam = quantise_design(design, design.array, constraints=constraints).beams["main"]
+    beam = quantise_design(design, constraints=constraints).beams["main"]
     assert beam.taps[:, 0] == pytest.approx(0.02, abs=1e-3)
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from sigmabeam.design.beam import BeamProblem
 from sigmabeam.design.errors import InfeasibleError
-from sigmabeam.design.fixed import signed_digits
 from sigmabeam.design.fixed.beam.bank_set import common_step
+from sigmabeam.design.fixed.lattice.digits import signed_digits
 from sigmabeam.design.spec import load_spec
 from sigmabeam.steps.design.optimise import optimise
 from support.quantised import FILTERS, floating, own_taps_design, quantised, spec_of

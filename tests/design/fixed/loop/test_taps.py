@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from sigmabeam.design.fixed import round_modulator, signed_digits
+from sigmabeam.design.fixed.lattice.digits import signed_digits
+from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.plan import Word
 from sigmabeam.design.result import Loop
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
