@@ -23,7 +23,8 @@ from sigmabeam.sim.simulators.discovery import verilator_root
 
 def windowed(elements, length, interpolation, architecture="upconverting", **schedule):
     """Nine-bit random taps under a Hann window, on twelve-bit samples."""
-    rng, window = np.random.default_rng(0), np.hanning(length + 2)[1:-1]
+    rng = np.random.default_rng(0)
+    window = np.hanning(length + 2)[1:-1]
 
     def table():
         taps = np.round(rng.uniform(-1, 1, (elements, length)) * window * 255).astype(int)
@@ -40,6 +41,9 @@ ROUTED = {
     "radio": (lambda: windowed(8, 40, 8), ECP5_85F, 120e6, 80e6),
     "acoustic": (lambda: windowed(8, 64, 16, fold=32), ICE40_UP5K, 48e6, 24e6),
 }
+# Generating must stay practical on a laptop.
+MOST_CPU_SECONDS = 120
+MOST_MEGABYTES = 1000
 HUGE = {
     "huge": lambda: windowed(256, 1024, 1, "passband"),
     "huge-polyphase": lambda: windowed(256, 1024, 32, "passband"),
@@ -58,11 +62,19 @@ def route(case, folder, targets):
     targets.note(f"{case}: predicted luts", estimate_resources(plan).luts)
 
 
+def peak_mb(who):
+    return resource.getrusage(who).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def generate(case, folder, targets):
     start = time.process_time()
     files = export_files(HUGE[case]())
     yosys_s = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-    targets.note(f"{case}: generating", time.process_time() - start + yosys_s, "CPU s")
+    seconds = time.process_time() - start + yosys_s
+    targets.at_most(f"{case}: generating", seconds, MOST_CPU_SECONDS, "CPU s")
+    targets.at_most(
+        f"{case}: peak memory of Python", peak_mb(resource.RUSAGE_SELF), MOST_MEGABYTES, "MB"
+    )
     verilog = [name for name in files if name.endswith(".v")]
     for name in verilog:
         (folder / name).write_text(files[name], encoding="utf-8")
@@ -71,10 +83,7 @@ def generate(case, folder, targets):
     subprocess.run([verilator, "--lint-only", "-Wall", *verilog], cwd=folder, check=True)
     lint_s = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - yosys_s
     targets.note(f"{case}: linting", lint_s, "CPU s")
-    for name, who in (("Python", resource.RUSAGE_SELF), ("tools", resource.RUSAGE_CHILDREN)):
-        targets.note(
-            f"{case}: peak memory of {name}", resource.getrusage(who).ru_maxrss / 1e3, "MB"
-        )
+    targets.note(f"{case}: peak memory of the tools", peak_mb(resource.RUSAGE_CHILDREN), "MB")
 
 
 if __name__ == "__main__":

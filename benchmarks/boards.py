@@ -1,4 +1,4 @@
-"""Builds each board example, checks its timing, and prints its row of the manual's table.
+"""Builds each board example, checks its timing, rate and size, and prints its row of the manual.
 
 python benchmarks/boards.py [BOARD ...]
 """
@@ -26,7 +26,8 @@ EXAMPLE_OF = {
 
 
 def main() -> None:
-    targets, rows = Targets(), []
+    targets = Targets()
+    rows = []
     for board in sys.argv[1:] or EXAMPLE_OF:
         with tempfile.TemporaryDirectory() as folder:
             design = make_design(load_spec(EXAMPLES / f"{EXAMPLE_OF[board]}.toml"), folder)
@@ -34,9 +35,14 @@ def main() -> None:
             with suppress(InfeasibleError):
                 build(folder, board)
             summary = json.loads(Path(folder, "boards", board, "summary.json").read_text())
-        fmax_mhz, clock_mhz = (summary["fmax_hz"] or 0) / 1e6, summary["required_hz"] / 1e6
+        name = f"{EXAMPLE_OF[board]} on {board}"
+        fmax_mhz = (summary["fmax_hz"] or 0) / 1e6
+        clock_mhz = summary["required_hz"] / 1e6
         if fmax_mhz:
-            targets.at_least(f"{EXAMPLE_OF[board]} on {board}", fmax_mhz, clock_mhz, "MHz")
+            targets.at_least(f"{name}: highest clock", fmax_mhz, clock_mhz, "MHz")
+        error_ppm = 1e6 * abs(summary["sample_rate_hz"] / design.plan.sample_rate_hz - 1)
+        targets.at_most(f"{name}: error of the sample rate", error_ppm, 100, "ppm")
+        targets.at_most(f"{name}: size", summary["luts"], summary["capacity"]["luts"], "LUTs")
         rows.append(
             [
                 f"`{EXAMPLE_OF[board]}`",

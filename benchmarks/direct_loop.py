@@ -1,7 +1,7 @@
 """The baseline of `modulator_rate.py`: the loop as its equations read, all in one clock.
 
-It is plain but not hobbled. It has the same taps and words as the real core, its constants are
-signed digits, synthesis is free to merge its sum into a compressor tree, and it has no stall logic.
+It is a fair baseline. It has the same taps and words as the real core, its constants are signed
+digits, synthesis is free to merge its sum into a compressor tree, and it has no stall logic.
 """
 
 from amaranth import Const, Module, Mux, Signal, signed
@@ -13,7 +13,15 @@ from sigmabeam.hdl.arithmetic import csd_digits
 
 
 class DirectLoop(wiring.Component):
-    """Takes a sample every clock, and gives its codes one clock later."""
+    """Takes one sample of every channel per clock, and gives its codes one clock later.
+
+    Members
+    -------
+    samples : In(data.ArrayLayout(signed(plan.input.bits), plan.channels))
+        One integer of `plan.input` per channel.
+    codes : Out(plan.channels)
+        One bit per channel, realigned after the skew.
+    """
 
     def __init__(self, plan: ModulatorPlan):
         plain = plan.levels == 2 and plan.first_lag and plan.error.overflow == "saturate"
@@ -29,7 +37,8 @@ class DirectLoop(wiring.Component):
         )
 
     def elaborate(self, platform):
-        m, plan = Module(), self.plan
+        m = Module()
+        plan = self.plan
         product_fraction = plan.tap_fraction + plan.error.fraction
         fraction = max(plan.input.fraction, product_fraction)
         dropped = fraction - plan.error.fraction

@@ -30,7 +30,8 @@ def check_direct_form(plan: ModulatorPlan) -> None:
     """A baseline counts only if it computes the same codes as the core's model."""
     shape = (plan.delay + 200, plan.channels)
     samples = np.random.default_rng(1).integers(plan.input.min, plan.input.max, shape)
-    core, codes = DirectLoop(plan), []
+    core = DirectLoop(plan)
+    codes = []
 
     async def bench(ctx):
         for sample in samples.tolist():
@@ -46,7 +47,7 @@ def check_direct_form(plan: ModulatorPlan) -> None:
 
 
 def route(targets: Targets, name: str, core, lanes: int) -> float:
-    """Megasamples a second for each channel."""
+    """Route `core`, print its figures, and return its rate per channel in MS/s."""
     with tempfile.TemporaryDirectory() as folder:
         routed = measure_core(core, Path(folder))
     targets.note(f"{name}: LUTs", routed.cells.luts)
@@ -62,11 +63,12 @@ def main() -> None:
         first_lag, lanes = map(int, case.split(":"))
         changes = {"array.count": 8, "modulator.first_lag": first_lag, "hardware.lanes": lanes}
         design = quantise(optimise(load_spec(EXAMPLES / "pipelined.toml", changes)))
-        plan, name = design.plan.modulator, f"first_lag {first_lag}, {lanes} lanes"
+        plan = design.plan.modulator
+        name = f"first_lag {first_lag}, {lanes} lanes"
         targets.note(f"{name}: taps", len(plan.taps))
         targets.note(f"{name}: simulated SNDR", design.metrics["modulator.sndr_db"], "dB")
         rate = route(targets, name, Modulator(plan, design.plan.schedule), lanes)
-        targets.at_least(f"{name}: rate a channel", rate, 200, "MS/s")
+        targets.at_least(f"{name}: rate per channel", rate, 200, "MS/s")
         if number == 0:
             check_direct_form(plan)
             direct = route(targets, "direct form of the same taps", DirectLoop(plan), lanes=1)

@@ -25,9 +25,11 @@ from sigmabeam.steps.verilog import write_verilog
 sys.path.append(str(EXAMPLES.parent / "tests"))
 from support.verilog import mutated, mutations, save_plan, steerable_transmitter
 
+# Some mutants change nothing that can be seen, such as the reset value of a data register.
+LEAST_SHARE_FOUND = 0.8
 # Most mutants fail the first of these, which is much the quickest. The second is a quarter as long
 # as the regression of `verify`.
-ROUNDS = (
+PASSES = (
     {"simulator": "icarus", "clocks": 800, "only": ["white_noise"]},
     {"simulator": "verilator", "clocks": 10_000},
 )
@@ -38,7 +40,9 @@ def line_of(text, token):
 
 
 def study(folder, count, scratch, targets):
-    plan, rtl, rng = load_design(folder).plan, read_rtl(folder / "rtl"), np.random.default_rng(0)
+    plan = load_design(folder).plan
+    rtl = read_rtl(folder / "rtl")
+    rng = np.random.default_rng(0)
     texts = {path: path.read_text() for path in rtl.sources.files}
     changes = [
         (path, token, new)
@@ -54,7 +58,7 @@ def study(folder, count, scratch, targets):
         sources = Sources(rtl.manifest.top, [mutant if p == path else p for p in texts])
         found = not all(
             outcome.passed
-            for options in ROUNDS
+            for options in PASSES
             for outcome in run_bench(plan, sources, rtl.manifest.latency, scratch, **options)
         )
         simulated += found
@@ -62,12 +66,14 @@ def study(folder, count, scratch, targets):
         if not found:
             line = line_of(texts[path], token)
             print(f"  {path.name}: {token.text[:30]} → {new[:30]} in {line[:120]}", flush=True)
-    targets.note(f"{folder.name}: found by simulation", simulated, f"of {len(chosen)}")
+    least = LEAST_SHARE_FOUND * len(chosen)
+    targets.at_least(f"{folder.name}: found by simulation", simulated, least, f"of {len(chosen)}")
     targets.at_least(f"{folder.name}: found by comparison", compared, len(chosen), "mutants")
 
 
 def main():
-    count, folders = int(sys.argv[1]) if sys.argv[1:] else 60, [*map(Path, sys.argv[2:])]
+    count = int(sys.argv[1]) if sys.argv[1:] else 60
+    folders = [*map(Path, sys.argv[2:])]
     targets = Targets()
     with tempfile.TemporaryDirectory() as scratch:
         if not folders:

@@ -15,6 +15,8 @@ from sigmabeam.steps.simulate import simulate
 
 COMMAND = ("-c", "from sigmabeam.cli import main; main()")
 TOWARD = unit_vectors(20.0)
+# Evenly spaced from edge to edge. 127 is prime, so the inner tones fall on no round frequency.
+TONES = 128
 
 
 def cpu_seconds():
@@ -31,22 +33,27 @@ def quick_start(folder, targets):
 
 def transmitter(folder, targets):
     design = load_design(folder)
-    array, signal = design.array, design.spec.signal
-    directions, sndrs, sidelobes = unit_vectors([20, *np.linspace(-90, -30, 241)]), [], []
-    for tone_hz in np.linspace(*signal.band, 11) + np.linspace(37e3, -13e3, 11):
+    array = design.array
+    signal = design.spec.signal
+    directions = unit_vectors([20, *np.linspace(-90, -30, 241)])
+    sndrs = []
+    sidelobes = []
+    for tone_hz in np.linspace(*signal.band, TONES):
         output = simulate(folder, stimuli.beam_tone(signal, tone_hz, 2**13), engine="rtl")[512:]
         sndrs.append(farfield.sndr(array, signal, output, tone_hz, TOWARD))
         field = np.linalg.norm(farfield.pattern(array, signal, output, tone_hz, directions), axis=1)
         sidelobes.append(20 * np.log10(field[1:].max() / field[0]))
-    targets.at_least("transmitter: SNDR at 20°, worst of 11 tones", min(sndrs), 38.5, "dB")
-    targets.note("transmitter: SNDR at 20°, best of them", max(sndrs), "dB")
+    targets.at_least(f"transmitter: SNDR at 20°, worst of {TONES} tones", min(sndrs), 38.5, "dB")
+    targets.note("transmitter: SNDR at 20°, median", np.median(sndrs), "dB")
+    targets.note("transmitter: SNDR at 20°, best", max(sndrs), "dB")
     targets.at_most("transmitter: highest sidelobe", max(sidelobes), -20, "dB")
 
 
 def skewed(folder, targets):
     run_python(*COMMAND, "run", EXAMPLES / "skewed.toml", "-o", folder)
     design = load_design(folder)
-    array, signal = design.array, design.spec.signal
+    array = design.array
+    signal = design.spec.signal
     tone = stimuli.steered_tone(array, signal, 243.7e6, TOWARD, 2**16, 0.5)
     sndr = farfield.sndr(array, signal, simulate(folder, tone, engine="rtl")[512:], 243.7e6, TOWARD)
     targets.at_least("skewed: SNDR of a tone of 0.5 at 20°", sndr, 31.5, "dB")

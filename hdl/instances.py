@@ -25,7 +25,7 @@ class SharedInstance(Elaboratable):
         if hasattr(platform, "get_shared_instance"):
             return platform.get_shared_instance(self)
         m = Module()
-        m.submodules.copy = component = self.kind(self.parameters)
+        m.submodules.instance = component = self.kind(self.parameters)
         for name, value in self.ports.items():
             port = getattr(component, name)
             is_input = component.signature.members[name].flow == wiring.In

@@ -39,6 +39,7 @@ class BoardTop(Elaboratable):
 
         def request(name: str, pins: Sequence[str], direction: str) -> io.SingleEndedPort:
             wires = Pins(" ".join(package_pins(board, pins)), dir=direction)
+            # Drive strength and slew rate apply only to outputs.
             attributes = {
                 key: value
                 for key, value in board.file.attributes.items()

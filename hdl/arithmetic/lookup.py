@@ -50,8 +50,8 @@ def look_up(
 
     Only the bits that vary are stored, and equal columns only once.
     """
-    entries = {column: FixedValue.constant(column[0]) for column in dict.fromkeys(columns)}
-    varying = [column for column in entries if len(set(column)) > 1]
+    varying = [column for column in dict.fromkeys(columns) if len(set(column)) > 1]
+    entries = {column: FixedValue.constant(column[0]) for column in set(columns) - set(varying)}
     for number, start in enumerate(range(0, len(varying), COLUMNS_PER_MEMORY)):
         chunk = varying[start : start + COLUMNS_PER_MEMORY]
         entries |= zip(chunk, _read_rom(pipeline, address, chunk, f"{name}_{number}"), strict=True)
@@ -69,9 +69,11 @@ def _read_rom(
     row = read_row(pipeline, Memory(shape=sum(widths), depth=len(rows), init=rows), address, name)
     stage = address.stage + lookup_latency(len(rows))
     entries = []
+    offset = 0
     for column, shape, n in zip(stored, shapes, zeros, strict=True):
-        entries.append(FixedValue(resize(row, shape), min(column), max(column), -n, stage))
-        row = row[shape.width :]
+        field = resize(row[offset : offset + shape.width], shape)
+        entries.append(FixedValue(field, min(column), max(column), -n, stage))
+        offset += shape.width
     return entries
 
 

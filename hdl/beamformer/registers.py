@@ -64,11 +64,7 @@ class TapRegisters(wiring.Component):
         The tap to write, in two's complement.
     """
 
-    def __init__(
-        self,
-        allocation: Allocation,
-        columns: Sequence[tuple[int | None, ...]],
-    ) -> None:
+    def __init__(self, allocation: Allocation, columns: Sequence[tuple[int | None, ...]]) -> None:
         self._allocation = allocation
         self._plan = plan = allocation.plan
         self._columns = columns

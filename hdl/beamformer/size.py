@@ -1,4 +1,7 @@
-"""A prediction of a beamformer's size, from its allocation alone."""
+"""A prediction of a beamformer's size, from its allocation of multipliers alone.
+
+The small numbers in the formulas are rough allowances for carries, signs and multiplexers.
+"""
 
 from collections import defaultdict
 
@@ -18,7 +21,7 @@ _AXI_LITE_CELLS = 100
 _RAM_ADDRESS_CELLS = 20
 # A typical entry of the tap directory: a row and a column.
 _DIRECTORY_BITS = 12
-# A ROM up to this deep takes at most four LUTs per bit, and is assumed to stay in logic.
+# A ROM up to this deep takes only a few LUTs per bit, and is assumed to stay in logic.
 _LUT_ROM_ROWS = 64
 
 

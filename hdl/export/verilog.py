@@ -44,16 +44,16 @@ class _Library:
         self._modules: dict[Hashable, tuple[str, wiring.Signature]] = {}
         self.sources: list[str] = []
 
-    def get_shared_instance(self, copy: SharedInstance) -> Instance:
-        if (key := (copy.kind, copy.parameters)) not in self._modules:
+    def get_shared_instance(self, shared: SharedInstance) -> Instance:
+        if (key := (shared.kind, shared.parameters)) not in self._modules:
             name = f"{self._prefix}_part_{len(self._modules)}"
-            component = copy.kind(copy.parameters)
+            component = shared.kind(shared.parameters)
             self._modules[key] = name, component.signature
             self.sources.append(rtlil.convert(component, name, emit_src=False))
         name, signature = self._modules[key]
         ports = [
             ("i" if signature.members[port].flow == wiring.In else "o", port, value)
-            for port, value in copy.ports.items()
+            for port, value in shared.ports.items()
         ]
         return Instance(name, ("i", "clk", ClockSignal()), ("i", "rst", ResetSignal()), *ports)
 

@@ -60,6 +60,7 @@ class Quantiser:
         if plan.dither is None and whole_bits + self._table_fraction < TABLE_BITS:
             self.steps.append(LogicStep(1, self._decide_with_error))
             return
+        # Otherwise: dither, code, and error. Arithmetic in place of a table takes two levels.
         self.steps += [
             LogicStep(1 if plan.dither else 0, lambda _, total, dither: (total, total - dither)),
             LogicStep(1 if whole_bits < TABLE_BITS else 2, self._decide),
@@ -83,6 +84,7 @@ class Quantiser:
         return total, self._as_code(code)
 
     def _find_error(self, m: Module, total: FixedValue, code: FixedValue) -> _Pair:
+        """Find the error from the undithered total and the code."""
         top = tabulated(m, self._error_top, code.value, _floor(total, self._table_fraction))
         return self._error(m, total, *top), code
 
@@ -105,7 +107,7 @@ class Quantiser:
         return beyond | (bits[place] & bits[:place].any()) if place > 0 else beyond
 
     def _code(self, beyond: Integer, whole: Integer) -> Integer:
-        """The code, from ⌊u⌋ = ⌊offset⌋ − ⌊offset − u⌋ − beyond."""
+        """The code, from ⌊u⌋ = ⌊offset⌋ − `whole` − `beyond`, where `whole` is ⌊offset − u⌋."""
         levels = self._plan.levels
         offset = floor(self._half.low * ranges.unit(self._half.fraction))
         return limited((levels + offset - whole - beyond) >> 1, 0, levels - 1)

@@ -1,4 +1,7 @@
-"""Predictions of a loop's size in four-input LUTs, from counts of its adders and their widths."""
+"""Predictions of a loop's size in four-input LUTs, from counts of its adders and their widths.
+
+The small numbers in the formulas are rough allowances for carries, casts and pipeline registers.
+"""
 
 from sigmabeam.design.plan import ModulatorPlan, Schedule
 from sigmabeam.hdl.arithmetic.buffers import delay_uses_memory

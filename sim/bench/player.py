@@ -21,6 +21,8 @@ async def play(ports: SimulatorPorts, script: Script, name: str) -> None:
 
 
 class _RunPlayer:
+    """Plays one run. It checks latency and throughput only if the bench itself never stalls."""
+
     def __init__(self, ports: SimulatorPorts, script: Script, run: Run, rng: Random) -> None:
         self._ports = ports
         self._script = script

@@ -92,8 +92,10 @@ class _ScenarioWriter:
         return {"no_x_after_reset": [first]} | {n: [self._run(b)] for n, b in blocks.items()}
 
     def mixed_run(self) -> Run:
-        names = ("impulses", "tones", "white_noise", "sign_matched", "most_negative")
-        blocks = [getattr(self._stimuli, name)(3 * self._share) for name in names]
+        """Several of the stimuli in one run, with the bank changing on every beat."""
+        stimuli = self._stimuli
+        kinds = (stimuli.impulses, stimuli.tones, stimuli.white_noise, stimuli.sign_matched)
+        blocks = [kind(3 * self._share) for kind in (*kinds, stimuli.most_negative)]
         return self._run(np.concatenate(blocks), switching=True)
 
     def disturbances(self) -> dict[str, list[Run]]:

@@ -4,7 +4,7 @@
 // runs until it has taken them all and has given `wanted` beats since its reset. The reply is a
 // 64-bit count and then the new output beats. Beats are little-endian, as Verilator holds them.
 //
-// Arguments: bytes in an input beat, bytes in an output beat, bank, clocks that make a hang.
+// Arguments: bytes in an input beat, bytes in an output beat, bank, timeout in clocks.
 
 #include <cstdint>
 #include <cstdio>

@@ -44,7 +44,7 @@ def test_equals_the_model_for_any_schedule(plan, seed):
 
 @settings(UNSHRUNK, max_examples=14)
 @given(plans("modulator", schedule={"fold": FOLDS}), seeds)
-def test_every_timetable_equals_the_model(plan, seed):
+def test_every_folding_schedule_equals_the_model(plan, seed):
     check_folded(plan, seed)
 
 
@@ -62,7 +62,7 @@ def test_equals_the_model_on_many_plans(plan, seed):
     | plans("modulator", modulator=ODD_WORDS, schedule={"fold": FOLDS}),
     seeds,
 )
-def test_timetables_equal_the_model_on_many_plans(plan, seed):
+def test_folding_schedules_equal_the_model_on_many_plans(plan, seed):
     check_folded(plan, seed)
 
 

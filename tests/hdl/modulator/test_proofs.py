@@ -27,24 +27,42 @@ def handshake_rules(core):
     return m
 
 
-def small_core(fold):
-    plan = whole(line_plan(1, (), **NARROW), fold=fold, loop_stages=1)
-    if fold == 1:
+def small_core(channels, lags, **schedule):
+    """With two channels, every lag has a tap from each channel into each, and one is skewed."""
+    plan = whole(line_plan(channels, lags, **NARROW), **schedule)
+    if plan.schedule.fold == 1:
         return Modulator(plan.modulator, plan.schedule)
-    return folded_core(plan, next(folding_schedules(plan.modulator, fold)))
+    return folded_core(plan, next(folding_schedules(plan.modulator, plan.schedule.fold)))
 
 
-@pytest.mark.parametrize(("fold", "clocks"), [(1, 20), (5, 24)], ids=["parallel", "folded"])
-def test_handshake_from_reset(fold, clocks, tmp_path):
-    core = small_core(fold)
+# Each runs for long enough to fill the queue, drain it, and miss a beat that was lost meanwhile.
+each_small_core = pytest.mark.parametrize(
+    ("channels", "lags", "schedule", "clocks"),
+    [
+        pytest.param(1, (), {"loop_stages": 1}, 20, id="parallel, no taps"),
+        pytest.param(2, (2, 3), {}, 20, id="parallel, coupled"),
+        pytest.param(2, (4, 5), {"lanes": 2}, 20, id="two lanes, coupled"),
+        pytest.param(2, (0, 1), {}, 20, id="lag 0, coupled"),
+        pytest.param(1, (), {"fold": 5}, 44, id="folded, no taps"),
+        pytest.param(2, (1, 2), {"fold": 8}, 44, id="folded, coupled"),
+    ],
+)
+
+
+@each_small_core
+def test_handshake_from_reset(channels, lags, schedule, clocks, tmp_path):
+    core = small_core(channels, lags, **schedule)
     assert holds(handshake_rules(core), core, tmp_path, clocks)
 
 
-def test_handshake_proof_finds_one_credit_too_many(tmp_path, monkeypatch):
+@each_small_core
+def test_handshake_proof_finds_one_credit_too_many(
+    channels, lags, schedule, clocks, tmp_path, monkeypatch
+):
     has_credit = handshake._has_credit
     monkeypatch.setattr(handshake, "_has_credit", lambda m, n, *rest: has_credit(m, n + 1, *rest))
-    core = small_core(1)
-    assert not holds(handshake_rules(core), core, tmp_path, 20)
+    core = small_core(channels, lags, **schedule)
+    assert not holds(handshake_rules(core), core, tmp_path, clocks)
 
 
 def range_claims(core, monkeypatch, *, tighter=0):
