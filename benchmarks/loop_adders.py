@@ -8,8 +8,9 @@ from sigmabeam.design.fixed.lattice.digits import signed_digits
 from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
-from sigmabeam.sim import run_model, stimuli
+from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
+from sigmabeam.sim.samples import run_model
 
 TOWARD = unit_vectors(20)
 AMPLITUDES = {"transmitter": 0.6, "pipelined": 0.6, "skewed": 0.5}

@@ -19,8 +19,9 @@ from sigmabeam.design.loop import LoopProblem
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec import load_spec, override
-from sigmabeam.sim import run_model, stimuli
+from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
+from sigmabeam.sim.samples import run_model
 
 TAPS, PEAK, SAMPLES = 24, 1.5, 2**17
 AMPLITUDES = np.arange(4, 9) / 10

@@ -3,11 +3,12 @@
 python benchmarks/modulator_rate.py [FIRST_LAG:LANES ...]
 
 The loop is that of `pipelined.toml` with eight channels. The direct form is built for the first
-case. Needs the `boards` extra, and takes a few minutes.
+case. Needs the `boards` extra, and takes about a quarter of an hour.
 """
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,8 @@ from sigmabeam.steps.design.optimise import optimise
 from sigmabeam.steps.design.quantise import quantise
 
 CASES = ("4:2", "8:2", "8:4", "8:8")
+# One placement in several is a tenth slower than the rest, so the median is reported.
+SEEDS = (1, 2, 3)
 
 
 def check_direct_form(plan: ModulatorPlan) -> None:
@@ -46,10 +49,12 @@ def check_direct_form(plan: ModulatorPlan) -> None:
     np.testing.assert_array_equal(codes, ModulatorModel(plan).process(samples))
 
 
-def route(targets: Targets, name: str, core, lanes: int) -> float:
-    """Route `core`, print its figures, and return its rate per channel in MS/s."""
+def route(targets: Targets, name: str, make_core, lanes: int) -> float:
+    """Route a core, print its figures, and return its median rate per channel in MS/s."""
     with tempfile.TemporaryDirectory() as folder:
-        routed = measure_core(core, Path(folder))
+        runs = [measure_core(make_core(), Path(folder), seed=seed) for seed in SEEDS]
+    print(f"{name}: MHz by seed:", *(f"{run.fmax_hz / 1e6:.1f}" for run in runs))
+    routed = sorted(runs, key=lambda run: run.fmax_hz)[len(runs) // 2]
     targets.note(f"{name}: LUTs", routed.cells.luts)
     targets.note(f"{name}: flip-flops", routed.cells.flip_flops)
     targets.note(f"{name}: clock", routed.fmax_hz / 1e6, "MHz")
@@ -67,11 +72,13 @@ def main() -> None:
         name = f"first_lag {first_lag}, {lanes} lanes"
         targets.note(f"{name}: taps", len(plan.taps))
         targets.note(f"{name}: simulated SNDR", design.metrics["modulator.sndr_db"], "dB")
-        rate = route(targets, name, Modulator(plan, design.plan.schedule), lanes)
+        rate = route(targets, name, partial(Modulator, plan, design.plan.schedule), lanes)
         targets.at_least(f"{name}: rate per channel", rate, 200, "MS/s")
         if number == 0:
             check_direct_form(plan)
-            direct = route(targets, "direct form of the same taps", DirectLoop(plan), lanes=1)
+            direct = route(
+                targets, "direct form of the same taps", partial(DirectLoop, plan), lanes=1
+            )
             targets.at_least(f"{name}: rate over the direct form's", rate / direct, 4)
     targets.finish()
 

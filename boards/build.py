@@ -20,7 +20,8 @@ from sigmabeam.boards.toolchain.parts import cells_by_kind
 from sigmabeam.boards.toolchain.tools import require_tools
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.plan import Plan
-from sigmabeam.hdl import Resources, estimate_resources
+from sigmabeam.hdl import estimate_resources
+from sigmabeam.hdl.resources import CellCounts
 
 log = logging.getLogger(__name__)
 
@@ -144,7 +145,7 @@ def prepare(setup: BoardSetup, plan: Plan, waveform: Sequence[int], depth: int) 
 
 def _synthesise_to_fit(
     setup: BoardSetup, waveform: Sequence[int], depth: int, folder: Path
-) -> tuple[Plan, dict[str, str], Resources]:
+) -> tuple[Plan, dict[str, str], CellCounts]:
     """The first choice of multipliers that fits: its plan, its prepared files and its cells."""
     family = setup.family
     failure = None

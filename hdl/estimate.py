@@ -3,7 +3,7 @@
 from sigmabeam.design.plan import Plan
 from sigmabeam.hdl.beamformer.size import beamformer_size
 from sigmabeam.hdl.modulator import estimate_logic
-from sigmabeam.hdl.resources import Resources, total
+from sigmabeam.hdl.resources import CellCounts, Resources, total
 
 
 def estimate_resources(plan: Plan, *, dsp_bits: int = 18) -> Resources:
@@ -22,11 +22,12 @@ def estimate_resources(plan: Plan, *, dsp_bits: int = 18) -> Resources:
     Returns
     -------
     Resources
-        The predicted DSP blocks, LUTs, flip-flops and memories.
+        The predicted DSP blocks, LUTs, flip-flops and memory bits.
     """
     parts = []
     if plan.beamformer:
         parts.append(beamformer_size(plan.beamformer, plan.schedule, dsp_bits))
     if plan.modulator:
-        parts.append(estimate_logic(plan.modulator, plan.schedule))
-    return total(parts)
+        parts.append(CellCounts(**estimate_logic(plan.modulator, plan.schedule)._asdict()))
+    size = total(parts)
+    return Resources(size.dsps, size.luts, size.flip_flops, size.memory_bits)

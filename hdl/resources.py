@@ -1,10 +1,10 @@
-"""The record of a design's size, whether predicted or counted by the tools."""
+"""The record of a design's size, whether predicted or counted, and its two public views."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 
-class Resources(NamedTuple):
+class CellCounts(NamedTuple):
     """The FPGA resources that a design uses, or that a part has.
 
     Attributes
@@ -39,11 +39,36 @@ class Resources(NamedTuple):
         """
         return max(self.luts, self.flip_flops) + 50 * self.memories
 
+    def times(self, count: int) -> "CellCounts":
+        """The resources of `count` copies."""
+        return CellCounts(*(count * amount for amount in self))
+
+
+class Resources(NamedTuple):
+    """What `estimate_resources` predicts: `dsps`, `luts`, `flip_flops` and `memory_bits`.
+
+    The fields are those of `CellCounts`. Callers may unpack it, so it cannot gain any.
+    """
+
+    dsps: int = 0
+    luts: int = 0
+    flip_flops: int = 0
+    memory_bits: int = 0
+
     def times(self, count: int) -> "Resources":
         """The resources of `count` copies."""
         return Resources(*(count * amount for amount in self))
 
 
-def total(parts: Iterable[Resources]) -> Resources:
+class LogicEstimate(NamedTuple):
+    """What `estimate_logic` predicts, in fields of `CellCounts`. It cannot gain any either."""
+
+    luts: int
+    flip_flops: int
+    memory_bits: int
+    memories: int
+
+
+def total(parts: Iterable[CellCounts]) -> CellCounts:
     """The resources of all `parts` together."""
-    return Resources(*map(sum, zip(*parts, strict=True)))
+    return CellCounts(*map(sum, zip(*parts, strict=True)))

@@ -26,6 +26,8 @@ def test_each_class_name_has_one_meaning():
 def test_every_error_is_a_sigmabeam_error():
     errors = []
     for path, node in CLASSES:
+        if not node.bases:
+            continue
         parts = [part for part in path.with_suffix("").parts if part not in ("app", "__init__")]
         kind = getattr(importlib.import_module(".".join(["sigmabeam", *parts])), node.name)
         if issubclass(kind, BaseException):

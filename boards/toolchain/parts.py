@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sigmabeam.hdl import Resources
+from sigmabeam.hdl.resources import CellCounts
 
 CELL_KINDS = {
     "luts": "LUTs",
@@ -13,10 +13,10 @@ CELL_KINDS = {
     "dsps": "DSP blocks",
     "brams": "block RAMs",
 }
-"""The fields of `Resources` that the tools count, and their names in messages."""
+"""The fields of `CellCounts` that the tools count, and their names in messages."""
 
 
-def cells_by_kind(cells: Resources) -> dict[str, int]:
+def cells_by_kind(cells: CellCounts) -> dict[str, int]:
     """The counted fields of `cells`, under their keys in `summary.json`."""
     return {kind: getattr(cells, kind) for kind in CELL_KINDS}
 
@@ -28,7 +28,7 @@ class Part:
     name: str
     family: str
     options: tuple[str, ...] = ()
-    capacity: Resources | None = None
+    capacity: CellCounts | None = None
 
     def shortage(self, kind: str, used: int) -> str:
         """The end of a sentence that compares `used` cells of this kind with the capacity."""
@@ -38,16 +38,16 @@ class Part:
 
 # By the start of the device's name. Xilinx block RAM is counted in 18-kbit halves.
 CAPACITIES = {
-    "iCE40UP5K": Resources(luts=5_280, flip_flops=5_280, dsps=8, brams=30),
-    "iCE40HX1K": Resources(luts=1_280, flip_flops=1_280, dsps=0, brams=16),
-    "iCE40HX8K": Resources(luts=7_680, flip_flops=7_680, dsps=0, brams=32),
-    "iCE40LP8K": Resources(luts=7_680, flip_flops=7_680, dsps=0, brams=32),
-    "LFE5U-25F": Resources(luts=24_288, flip_flops=24_288, dsps=28, brams=56),
-    "LFE5U-45F": Resources(luts=43_848, flip_flops=43_848, dsps=72, brams=108),
-    "LFE5U-85F": Resources(luts=83_640, flip_flops=83_640, dsps=156, brams=208),
-    "GW1NR-LV9": Resources(luts=8_640, flip_flops=6_480, dsps=20, brams=26),
-    "xc7a35t": Resources(luts=20_800, flip_flops=41_600, dsps=90, brams=100),
-    "xc7a100t": Resources(luts=63_400, flip_flops=126_800, dsps=240, brams=270),
+    "iCE40UP5K": CellCounts(luts=5_280, flip_flops=5_280, dsps=8, brams=30),
+    "iCE40HX1K": CellCounts(luts=1_280, flip_flops=1_280, dsps=0, brams=16),
+    "iCE40HX8K": CellCounts(luts=7_680, flip_flops=7_680, dsps=0, brams=32),
+    "iCE40LP8K": CellCounts(luts=7_680, flip_flops=7_680, dsps=0, brams=32),
+    "LFE5U-25F": CellCounts(luts=24_288, flip_flops=24_288, dsps=28, brams=56),
+    "LFE5U-45F": CellCounts(luts=43_848, flip_flops=43_848, dsps=72, brams=108),
+    "LFE5U-85F": CellCounts(luts=83_640, flip_flops=83_640, dsps=156, brams=208),
+    "GW1NR-LV9": CellCounts(luts=8_640, flip_flops=6_480, dsps=20, brams=26),
+    "xc7a35t": CellCounts(luts=20_800, flip_flops=41_600, dsps=90, brams=100),
+    "xc7a100t": CellCounts(luts=63_400, flip_flops=126_800, dsps=240, brams=270),
 }
 
 ECP5_85F = Part(
@@ -79,7 +79,7 @@ _WEIGHTS: dict[str, tuple[dict[str, float], ...]] = {
 }
 
 
-def count_cells(family: str, cells_by_type: Mapping[str, int]) -> Resources:
+def count_cells(family: str, cells_by_type: Mapping[str, int]) -> CellCounts:
     """The resources that a netlist takes, given how many Yosys cells of each type it has."""
 
     def total(weights: dict[str, float]) -> int:
@@ -91,4 +91,4 @@ def count_cells(family: str, cells_by_type: Mapping[str, int]) -> Resources:
         )
         return math.ceil(used)
 
-    return Resources(**dict(zip(CELL_KINDS, map(total, _WEIGHTS[family]), strict=True)))
+    return CellCounts(**dict(zip(CELL_KINDS, map(total, _WEIGHTS[family]), strict=True)))

@@ -13,7 +13,7 @@ from sigmabeam.hdl.beamformer.allocation import Allocation, allocate_multipliers
 from sigmabeam.hdl.beamformer.history import max_age, register_count, uses_ram
 from sigmabeam.hdl.beamformer.mixer import mixer_multipliers
 from sigmabeam.hdl.beamformer.taps import stored_column
-from sigmabeam.hdl.resources import Resources, total
+from sigmabeam.hdl.resources import CellCounts, total
 
 # Round allowances, in LUTs and as many flip-flops, for logic that hardly grows with the design.
 _SEQUENCER_CELLS = 50
@@ -25,7 +25,7 @@ _DIRECTORY_BITS = 12
 _LUT_ROM_ROWS = 64
 
 
-def beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> Resources:
+def beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> CellCounts:
     """The predicted size of `Beamformer(plan, schedule)`, with DSP operands of `dsp_bits`."""
     allocation = allocate_multipliers(plan, schedule)
     inputs, outputs = allocation.inputs, allocation.outputs
@@ -34,7 +34,7 @@ def beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> 
     dsp = None if schedule.multipliers == "logic" else dsp_bits
     control = _SEQUENCER_CELLS + 3 * outputs.width
     parts = [
-        Resources(luts=control, flip_flops=control + inputs.width),
+        CellCounts(luts=control, flip_flops=control + inputs.width),
         _history(allocation, bits),
         _filters(allocation, bits, dsp),
     ]
@@ -42,7 +42,7 @@ def beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> 
         parts.append(_adder(bits + plan.tap.bits + 2).times(len(allocation.groups)))
     if plan.writable:
         stored = len(allocation.values[0]) * (plan.banks * plan.tap.bits + _DIRECTORY_BITS)
-        parts.append(Resources(0, _AXI_LITE_CELLS, _AXI_LITE_CELLS, stored, memories=2))
+        parts.append(CellCounts(0, _AXI_LITE_CELLS, _AXI_LITE_CELLS, stored, memories=2))
     if plan.mixer:
         slow, word = (outputs, plan.output) if plan.receive else (inputs, plan.input)
         table_bits = plan.mixer.fraction + 2
@@ -56,37 +56,37 @@ def beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> 
     return total(parts)
 
 
-def _adder(bits: int) -> Resources:
-    return Resources(luts=bits, flip_flops=bits)
+def _adder(bits: int) -> CellCounts:
+    return CellCounts(luts=bits, flip_flops=bits)
 
 
-def _multiplier(bits: int, factor_bits: int, dsp: int | None) -> Resources:
+def _multiplier(bits: int, factor_bits: int, dsp: int | None) -> CellCounts:
     if dsp is None:  # One row of LUTs and one adder per radix-4 digit.
         return _adder(bits + 3).times(2 * -(-factor_bits // 2))
     blocks = -(-bits // dsp) * -(-factor_bits // dsp)
-    return Resources(blocks, (blocks - 1) * (bits + factor_bits), bits + factor_bits)
+    return CellCounts(blocks, (blocks - 1) * (bits + factor_bits), bits + factor_bits)
 
 
-def _table(rows: int, bits: int, *, writable: bool) -> Resources:
+def _table(rows: int, bits: int, *, writable: bool) -> CellCounts:
     if writable or rows > _LUT_ROM_ROWS:
-        return Resources(flip_flops=bits, memory_bits=rows * bits, memories=1)
+        return CellCounts(flip_flops=bits, memory_bits=rows * bits, memories=1)
     # Few rows allow few different columns, which synthesis merges.
-    return Resources(0, bits * rows // 32, bits * min(rows, 32) // 32)
+    return CellCounts(0, bits * rows // 32, bits * min(rows, 32) // 32)
 
 
-def _history(allocation: Allocation, bits: int) -> Resources:
+def _history(allocation: Allocation, bits: int) -> CellCounts:
     if not uses_ram(allocation, bits):
         selecting = len(allocation.ports) * (allocation.steps - 1) * bits * 2 // 3
-        return Resources(0, selecting, register_count(allocation) * bits)
+        return CellCounts(0, selecting, register_count(allocation) * bits)
     words = sum(
         len({sample[:2] for sample in port}) << max_age(port).bit_length()
         for port in allocation.ports
     )
     logic = len(allocation.ports) * (2 * bits + _RAM_ADDRESS_CELLS)
-    return Resources(0, logic, logic, words * bits, len(allocation.ports))
+    return CellCounts(0, logic, logic, words * bits, len(allocation.ports))
 
 
-def _filters(allocation: Allocation, bits: int, dsp: int | None) -> Resources:
+def _filters(allocation: Allocation, bits: int, dsp: int | None) -> CellCounts:
     """Multipliers, their tables, and the adder that each one's product enters."""
     plan = allocation.plan
     parts = []

@@ -6,7 +6,7 @@ from sigmabeam.hdl.modulator.folding import folding_schedules
 from sigmabeam.hdl.modulator.handshake import Datapath, StreamedLoop
 from sigmabeam.hdl.modulator.parallel import ParallelLoop
 from sigmabeam.hdl.modulator.size import folded_size, parallel_size
-from sigmabeam.hdl.resources import Resources
+from sigmabeam.hdl.resources import CellCounts, LogicEstimate
 from sigmabeam.hdl.streams import ONE_SAMPLE_PER_CLOCK
 
 
@@ -39,7 +39,7 @@ class Modulator(StreamedLoop):
         super().__init__(plan, schedule, _smallest_loop(plan, schedule)[0])
 
 
-def estimate_logic(plan: ModulatorPlan, schedule: Schedule = ONE_SAMPLE_PER_CLOCK) -> Resources:
+def estimate_logic(plan: ModulatorPlan, schedule: Schedule = ONE_SAMPLE_PER_CLOCK) -> LogicEstimate:
     """Predict the size of `Modulator(plan, schedule)` without building it.
 
     Parameters
@@ -49,15 +49,16 @@ def estimate_logic(plan: ModulatorPlan, schedule: Schedule = ONE_SAMPLE_PER_CLOC
 
     Returns
     -------
-    Resources
+    LogicEstimate
         Rough counts of LUTs, flip-flops, memories and memory bits. No DSP block is ever used.
     """
-    return _smallest_loop(plan, schedule)[1]
+    _, size = _smallest_loop(plan, schedule)
+    return LogicEstimate(size.luts, size.flip_flops, size.memory_bits, size.memories)
 
 
-def _smallest_loop(plan: ModulatorPlan, schedule: Schedule) -> tuple[Datapath, Resources]:
+def _smallest_loop(plan: ModulatorPlan, schedule: Schedule) -> tuple[Datapath, CellCounts]:
     """The parallel loop competes too: at a small fold, it is smaller than shared multipliers."""
-    loops: list[tuple[Datapath, Resources]] = [
+    loops: list[tuple[Datapath, CellCounts]] = [
         (FoldedLoop(plan, folding), folded_size(plan, folding))
         for folding in folding_schedules(plan, schedule.fold)
     ]

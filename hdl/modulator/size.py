@@ -8,7 +8,7 @@ from sigmabeam.hdl.arithmetic.buffers import delay_uses_memory
 from sigmabeam.hdl.modulator import ranges
 from sigmabeam.hdl.modulator.folding import FoldingSchedule
 from sigmabeam.hdl.modulator.products import digit_pairs
-from sigmabeam.hdl.resources import Resources, total
+from sigmabeam.hdl.resources import CellCounts, total
 
 # Round allowances, in cells, for logic that hardly grows with the loop. The predictions choose the
 # datapath, so a change to any figure here can change a core's latency.
@@ -28,7 +28,7 @@ def _quantiser_luts(plan: ModulatorPlan, sum_bits: int) -> int:
     return sum_bits + 2 * ranges.error_bits(plan) + 6 * plan.code_bits + casts + dither
 
 
-def parallel_size(plan: ModulatorPlan, schedule: Schedule) -> Resources:
+def parallel_size(plan: ModulatorPlan, schedule: Schedule) -> CellCounts:
     """The predicted size of a `ParallelLoop` with its handshake."""
     lanes = schedule.lanes
     sum_bits = _sum_bits(plan)
@@ -43,18 +43,18 @@ def parallel_size(plan: ModulatorPlan, schedule: Schedule) -> Resources:
     per_channel = 2 * plan.input.bits + 2 * sum_bits + error_bits + 32 * bool(plan.dither)
     flip_flops = lanes * (adder_luts // 2 + plan.channels * per_channel)
 
-    parts = [Resources(luts=luts + _HANDSHAKE_CELLS, flip_flops=flip_flops + _HANDSHAKE_CELLS)]
+    parts = [CellCounts(luts=luts + _HANDSHAKE_CELLS, flip_flops=flip_flops + _HANDSHAKE_CELLS)]
     for skew in plan.skew:
         for samples, bits in ((skew, plan.input.bits), (plan.delay - skew, plan.code_bits)):
             if delay_uses_memory(samples // lanes, lanes * bits):
                 cells = _ADDRESS_CELLS + lanes * bits
-                parts.append(Resources(0, cells, cells + lanes * bits, samples * bits, memories=1))
+                parts.append(CellCounts(0, cells, cells + lanes * bits, samples * bits, memories=1))
             else:
-                parts.append(Resources(flip_flops=samples * bits))
+                parts.append(CellCounts(flip_flops=samples * bits))
     return total(parts)
 
 
-def folded_size(plan: ModulatorPlan, folding: FoldingSchedule) -> Resources:
+def folded_size(plan: ModulatorPlan, folding: FoldingSchedule) -> CellCounts:
     """The predicted size of a `FoldedLoop` with its handshake."""
     sum_bits = _sum_bits(plan)
     error_bits = ranges.error_bits(plan)
@@ -79,4 +79,4 @@ def folded_size(plan: ModulatorPlan, folding: FoldingSchedule) -> Resources:
         memories += 2
         memory_bits += (slots << lag_bits) * error_bits
         memory_bits += folding.frame_clocks * (tap_bits + lag_bits + slots.bit_length())
-    return Resources(0, luts, flip_flops, memory_bits, memories)
+    return CellCounts(0, luts, flip_flops, memory_bits, memories)

@@ -12,6 +12,8 @@ import typer
 
 import sigmabeam
 from sigmabeam.cli.entry import app
+from sigmabeam.hdl import estimate_resources
+from sigmabeam.hdl.modulator import estimate_logic
 
 RELEASES = sorted(Path(__file__).parent.glob("*.txt"))
 
@@ -93,3 +95,10 @@ def test_a_withdrawal_of_each_kind_is_noticed():
         "spec.modulator.support = 'absent'",
     ]
     assert withdrawn(["sigmabeam.run", *never_offered]) == never_offered
+
+
+def test_predicted_sizes_unpack_as_they_did():
+    plan = sigmabeam.load_design(Path(__file__).with_name("format_1")).plan
+    assert estimate_resources(plan)._fields == ("dsps", "luts", "flip_flops", "memory_bits")
+    logic = estimate_logic(plan.modulator, plan.schedule)
+    assert logic._fields == ("luts", "flip_flops", "memory_bits", "memories")

@@ -6,8 +6,7 @@ from scipy.signal import upfirdn
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.plan import Plan, Word
-from sigmabeam.sim import run_model
-from sigmabeam.sim.samples import model_engine, run_blocks, to_integers
+from sigmabeam.sim.samples import model_engine, run_blocks, run_model, to_integers
 from support.verilog import small_beamformer, small_modulator, small_transmitter
 
 MODULATOR = Plan(1.0, modulator=small_modulator())

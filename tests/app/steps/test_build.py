@@ -16,8 +16,9 @@ from sigmabeam.design.errors import InfeasibleError, InputError, ToolError
 from sigmabeam.design.plan import Plan, Schedule
 from sigmabeam.design.spec import load_spec, override, parse_spec
 from sigmabeam.design.storage import load_design, save_design
-from sigmabeam.hdl import Resources
-from sigmabeam.sim import beats, run_model
+from sigmabeam.hdl.resources import CellCounts
+from sigmabeam.sim import beats
+from sigmabeam.sim.samples import run_model
 from sigmabeam.steps.build import build, default_waveform
 from sigmabeam.steps.connect import connect
 from sigmabeam.steps.design.command import make_design
@@ -47,7 +48,7 @@ def tools(monkeypatch):
     """Stands in for Yosys and nextpnr, whose results the test then sets."""
 
     class Tools:
-        cells, fmax_hz, failure = Resources(luts=100, flip_flops=100, dsps=0, brams=2), 50e6, None
+        cells, fmax_hz, failure = CellCounts(luts=100, flip_flops=100, dsps=0, brams=2), 50e6, None
 
     def route(folder, part, cells, target_hz, seed, options):
         if Tools.failure:
@@ -131,7 +132,7 @@ def test_missed_timing_is_recorded_and_raised(folder, tools):
     ("fault", "value", "error"),
     [
         ("fmax_hz", 20e6, InfeasibleError),
-        ("cells", Resources(luts=6000, flip_flops=100, dsps=0, brams=2), InfeasibleError),
+        ("cells", CellCounts(luts=6000, flip_flops=100, dsps=0, brams=2), InfeasibleError),
         ("failure", ToolError("nextpnr failed"), ToolError),
         ("failure", KeyboardInterrupt(), KeyboardInterrupt),
     ],
@@ -148,7 +149,7 @@ def test_a_failed_build_leaves_the_earlier_one_whole(fault, value, error, folder
 
 def test_too_little_logic_is_reported_before_routing(folder, tools):
     tools.cells, tools.failure = (
-        Resources(luts=6000, flip_flops=100, dsps=0, brams=2),
+        CellCounts(luts=6000, flip_flops=100, dsps=0, brams=2),
         AssertionError("routed"),
     )
     with pytest.raises(InfeasibleError, match=r"too little logic: .* 6,000 LUTs .* has 5,280"):

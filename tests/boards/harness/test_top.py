@@ -8,9 +8,9 @@ import pytest
 from sigmabeam.boards.link.protocol import CAPTURE_DEPTH
 from sigmabeam.design.errors import InputError, ToolError
 from sigmabeam.design.plan import Plan, Schedule
-from sigmabeam.sim import beats, run_model
+from sigmabeam.sim import beats
 from sigmabeam.sim.models import Model
-from sigmabeam.sim.samples import from_integers, to_integers
+from sigmabeam.sim.samples import from_integers, run_model, to_integers
 from sigmabeam.steps.connect import BoardClient
 from support.boards import DEPTH, SimulatedBoard, beamformer, modulator, modulator_plan
 

@@ -9,7 +9,7 @@ from sigmabeam.boards.toolchain import tools
 from sigmabeam.boards.toolchain.flow import check_fit, measure_core, synthesise_netlist
 from sigmabeam.boards.toolchain.parts import ICE40_UP5K, count_cells
 from sigmabeam.design.errors import InfeasibleError, ToolError
-from sigmabeam.hdl import Resources
+from sigmabeam.hdl.resources import CellCounts
 
 
 class Accumulator(wiring.Component):
@@ -24,13 +24,13 @@ class Accumulator(wiring.Component):
 
 def test_carries_and_small_memories_count_as_luts():
     cells = {"LUT4": 10, "CCU2C": 4, "TRELLIS_DPR16X4": 1, "TRELLIS_FF": 7, "DP16KD": 2, "IB": 3}
-    assert count_cells("ecp5", cells) == Resources(luts=24, flip_flops=7, dsps=0, brams=2)
+    assert count_cells("ecp5", cells) == CellCounts(luts=24, flip_flops=7, dsps=0, brams=2)
 
 
 def test_every_shortage_is_named():
     check_fit(ICE40_UP5K.capacity, ICE40_UP5K)
     with pytest.raises(InfeasibleError, match=r"6,000 LUTs .* has 5,280.* 9 DSP blocks .* has 8$"):
-        check_fit(Resources(luts=6000, flip_flops=10, dsps=9, brams=0), ICE40_UP5K)
+        check_fit(CellCounts(luts=6000, flip_flops=10, dsps=9, brams=0), ICE40_UP5K)
 
 
 def test_a_missing_tool_says_how_to_get_it(monkeypatch, tmp_path):

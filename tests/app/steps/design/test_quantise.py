@@ -12,10 +12,11 @@ from sigmabeam.design.plan import Plan
 from sigmabeam.design.spec import load_spec
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.design.storage import load_design, save_design
-from sigmabeam.sim import run_model, stimuli
+from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
 from sigmabeam.sim.measure.spectra import split_tone
 from sigmabeam.sim.measure.tone_response import tone_response
+from sigmabeam.sim.samples import run_model
 from sigmabeam.steps.design.optimise import optimise
 from sigmabeam.steps.design.quantise import quantise_design
 from support.quantised import FILTERS, floating, quantised, spec_of

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sigmabeam.sim import run_model
 from sigmabeam.sim.measure.spectra import split_tone
+from sigmabeam.sim.samples import run_model
 from support.quantised import band_filters, own_taps_design, quantised
 
 RATE_HZ = 80e6
