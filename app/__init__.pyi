@@ -27,7 +27,7 @@ from .steps.run import run as run
 from .steps.simulate import simulate as simulate
 from .steps.simulate import simulate_file as simulate_file
 from .steps.sweep.runner import sweep as sweep
-from .steps.verify import verify as verify
+from .steps.verify.regression import verify as verify
 from .steps.verilog import write_verilog as write_verilog
 
 __version__: str

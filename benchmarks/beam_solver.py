@@ -20,7 +20,8 @@ from harness import EXAMPLES, Targets, run_python
 from sigmabeam.design.array import build_array
 from sigmabeam.design.beam import BeamProblem
 from sigmabeam.design.beam.symmetry import fir_expansion
-from sigmabeam.design.solver import presolve, solve
+from sigmabeam.design.solver import presolve
+from sigmabeam.design.solver.backends import solve
 from sigmabeam.design.spec import load_spec
 
 SPEC = EXAMPLES / "wideband_sidelobes.toml"

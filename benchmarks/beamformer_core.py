@@ -17,7 +17,7 @@ from sigmabeam.boards.toolchain.flow import measure_core
 from sigmabeam.boards.toolchain.parts import ECP5_85F, ICE40_UP5K, cells_by_kind
 from sigmabeam.design.plan import BeamformerPlan, BeamTaps, Plan, Schedule, Word
 from sigmabeam.hdl import build_core, estimate_resources
-from sigmabeam.hdl.export import export_files
+from sigmabeam.hdl.export.files import export_files
 from sigmabeam.sim.simulators.discovery import verilator_root
 
 

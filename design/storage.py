@@ -90,14 +90,15 @@ def design_folder(path: str | Path) -> Path:
     return path.parent if path.is_file() or path.name == FILE_NAME else path
 
 
-def require_plan(design: Design, folder: str | Path) -> Plan:
-    """The plan of the design from `folder`, or the error that says why it has none."""
+def load_quantised(path: str | Path) -> tuple[Design, Plan, Path]:
+    """The design at `path`, its plan and its folder, or the error that says why it has no plan."""
+    design = load_design(path)
     if design.plan:
-        return design.plan
+        return design, design.plan, design_folder(path)
     if design.spec.signal.architecture == "analogue":
-        raise InputError(f"{folder}: analogue weights have no cores, and so no Verilog")
+        raise InputError(f"{path}: analogue weights have no cores, and so no Verilog")
     raise InputError(
-        f"{folder}: the design is not quantised; add a [fixed_point] table to the spec and "
+        f"{path}: the design is not quantised; add a [fixed_point] table to the spec and "
         "design again, or use `sigmabeam run`"
     )
 

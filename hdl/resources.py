@@ -40,7 +40,7 @@ class CellCounts(NamedTuple):
         return max(self.luts, self.flip_flops) + 50 * self.memories
 
     def times(self, count: int) -> "CellCounts":
-        """The resources of `count` copies."""
+        """The cells of `count` copies."""
         return CellCounts(*(count * amount for amount in self))
 
 

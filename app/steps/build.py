@@ -17,7 +17,7 @@ from sigmabeam.design.limits import MAX_SPEC_BYTES
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.units import show_hertz
-from sigmabeam.design.storage import design_folder, load_design, require_plan
+from sigmabeam.design.storage import load_quantised
 from sigmabeam.design.text import read_text
 from sigmabeam.sim import beats, stimuli
 from sigmabeam.sim.samples import to_integers
@@ -59,13 +59,12 @@ def build(
 
     if not 0 <= seed < 2**31:
         raise InputError(f"the seed must be 0 to {2**31 - 1}, not {seed}")
-    design = load_design(folder)
-    plan = require_plan(design, folder)
+    design, plan, folder = load_quantised(folder)
     hardware = design.spec.hardware
     depth = hardware.waveform_depth or _default_depth(plan)
     with tempfile.TemporaryDirectory(prefix="sigmabeam-") as scratch:
         setup = choose_setup(plan, _find_board(board), pins or hardware.pins, hardware.baud)
-        target = design_folder(folder) / "boards" / setup.family.board.name
+        target = folder / "boards" / setup.family.board.name
         check_output_folder(target)
         tone = default_waveform(design.spec, plan, depth)
         summary, files = build_board(setup, tone, depth, Path(scratch), seed=seed)

@@ -12,7 +12,7 @@ from sigmabeam.boards.link.client import Link, SerialPort
 from sigmabeam.boards.toolchain.tools import require_tools
 from sigmabeam.design.errors import InputError, ToolError
 from sigmabeam.design.plan import Plan
-from sigmabeam.design.storage import load_design, require_plan
+from sigmabeam.design.storage import load_quantised
 from sigmabeam.sim import beats
 from sigmabeam.sim.samples import check_shape, from_integers, to_integers
 
@@ -166,8 +166,7 @@ def connect(folder: str | Path, port: str) -> BoardClient:
     ToolError
         If the port does not open, or the board does not answer or holds another design.
     """
-    design = load_design(folder)
-    plan = require_plan(design, folder)
+    design, plan, folder = load_quantised(folder)
     baud = design.spec.hardware.baud
     require_tools("pyserial")
     import serial

@@ -6,7 +6,7 @@ import numpy as np
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.fixed.lattice.digits import signed_bits
-from sigmabeam.design.formats.taps import TapSet, write_taps
+from sigmabeam.design.formats.taps.writing import TapSet, write_taps
 from sigmabeam.design.loop.filters import LoopFilter
 from sigmabeam.design.result import Design
 from sigmabeam.design.weights import write_weights

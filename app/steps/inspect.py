@@ -13,9 +13,9 @@ from sigmabeam.design.formats.layouts import names_positions, read_layout
 from sigmabeam.design.formats.names import Paths, expand, in_port_order
 from sigmabeam.design.formats.patterns import Patterns, sets
 from sigmabeam.design.formats.scans import is_scan, read_scans
-from sigmabeam.design.formats.signals import SIGNAL_SUFFIXES, open_signal
+from sigmabeam.design.formats.signals.files import SIGNAL_SUFFIXES, open_signal
 from sigmabeam.design.formats.table import read_table
-from sigmabeam.design.formats.taps import READ_SUFFIXES, read_taps
+from sigmabeam.design.formats.taps.reading import READ_SUFFIXES, read_taps
 from sigmabeam.design.numerics.decibels import amplitude_db
 from sigmabeam.notices import recorded_warnings
 

@@ -50,7 +50,7 @@ def write_report(folder: str | Path) -> Path:
         tests=verification and summary.verification_cells(verification),
         builds=summary.build_cells(builds),
         stale_builds=stale_builds,
-        spec=tomli_w.dumps(_without_none(design.spec.to_dict(folder))),
+        spec=tomli_w.dumps(design.spec.to_dict(folder, omit_none=True)),
         versions=_version_cells(),
     )
     write_text(folder / "report.html", page)
@@ -82,13 +82,6 @@ def _builds(design: Design, folder: Path) -> tuple[list[dict[str, Any]], list[st
         else:
             stale.append(path.parent.name)
     return current, stale
-
-
-def _without_none(data: Any) -> Any:
-    """TOML has no null; a key that is left out means the same."""
-    if isinstance(data, dict):
-        return {key: _without_none(value) for key, value in data.items() if value is not None}
-    return [_without_none(item) for item in data] if isinstance(data, list) else data
 
 
 def _version_cells() -> Cells:

@@ -7,16 +7,11 @@ from pathlib import Path
 from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.signals import (
-    SignalFile,
-    SignalHeader,
-    check_signal_suffix,
-    open_signal,
-    write_signal,
-)
+from sigmabeam.design.formats.signals.files import check_signal_suffix, open_signal, write_signal
+from sigmabeam.design.formats.signals.model import SignalFile, SignalHeader
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.result import Design
-from sigmabeam.design.storage import design_folder, load_design, require_plan
+from sigmabeam.design.storage import load_quantised
 from sigmabeam.sim.manifest import read_rtl
 from sigmabeam.sim.samples import (
     Engine,
@@ -46,8 +41,8 @@ def simulate(
         engine: `"model"`, or `"rtl"` to run the Verilog in `folder/rtl` under Verilator.
         bank: The direction of the steering table to use.
     """
-    plan = require_plan(load_design(folder), folder)
-    return run_samples(plan, samples, _engine(plan, design_folder(folder), engine, bank))
+    _, plan, folder = load_quantised(folder)
+    return run_samples(plan, samples, _engine(plan, folder, engine, bank))
 
 
 def simulate_file(
@@ -63,13 +58,12 @@ def simulate_file(
     Each file is `.npy`, CSV, WAV or SigMF, by its suffix, and is handled in blocks. `folder`,
     `engine` and `bank` are those of `simulate`.
     """
-    design = load_design(folder)
+    design, plan, folder = load_quantised(folder)
     output = Path(output)
-    plan = require_plan(design, folder)
     check_signal_suffix(output)
     signal = _fitted(open_signal(Path(input)), plan)
     header = _output_header(design, plan, signal.header.shape[0])
-    run = _engine(plan, design_folder(folder), engine, bank)
+    run = _engine(plan, folder, engine, bank)
     log.info("Simulating %s samples", f"{signal.header.shape[0]:,}")
     write_signal(
         output, header, run_blocks(plan, signal.blocks(block_length(plan)), run, str(input))

@@ -7,9 +7,9 @@ from pathlib import Path
 from sigmabeam.design.atomic import check_output_folder, staged_files
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.plan import PlanError
-from sigmabeam.design.storage import design_folder, load_design, require_plan
+from sigmabeam.design.storage import load_quantised
 from sigmabeam.design.text import read_text
-from sigmabeam.hdl.export import MANIFEST, export_files
+from sigmabeam.hdl.export.files import MANIFEST, export_files
 from sigmabeam.sim.testbench import testbench_files
 
 log = logging.getLogger(__name__)
@@ -34,8 +34,7 @@ def write_verilog(folder: str | Path) -> list[Path]:
     list of Path
         Every file that was written.
     """
-    plan = require_plan(load_design(folder), folder)
-    folder = design_folder(folder)
+    _, plan, folder = load_quantised(folder)
     for subfolder in _LISTS.values():
         check_output_folder(folder / subfolder)
     log.info("Generating Verilog")

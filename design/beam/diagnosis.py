@@ -12,7 +12,8 @@ from sigmabeam.design.beam.refinement import GUARD_DB, refine
 from sigmabeam.design.beam.synthesis import Synthesis
 from sigmabeam.design.errors import InfeasibleError, SolverError
 from sigmabeam.design.numerics.decibels import amplitude_db
-from sigmabeam.design.solver import InfeasibleProgramError, blas_threads
+from sigmabeam.design.solver.program import InfeasibleProgramError
+from sigmabeam.design.solver.threads import blas_threads
 
 log = logging.getLogger(__name__)
 

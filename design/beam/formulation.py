@@ -22,7 +22,7 @@ from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.numerics.regions import Area, point_area, sidelobe_area
-from sigmabeam.design.solver import blas_threads
+from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec.beam import BeamSpec, PolarisationSpec, ResponseSpec, SidelobeSpec
 
 _JONES = {

@@ -21,7 +21,8 @@ from sigmabeam.design.beam.synthesis import MAX_UNKNOWNS, Synthesis, regularised
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
-from sigmabeam.design.solver import Backend, blas_threads
+from sigmabeam.design.solver.backends import Backend
+from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.signal import SignalSpec
 

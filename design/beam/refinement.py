@@ -14,7 +14,9 @@ from sigmabeam.design.beam.bounds.base import Bound
 from sigmabeam.design.beam.synthesis import Synthesis
 from sigmabeam.design.errors import SolverError
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
-from sigmabeam.design.solver import ROUGH_TOLERANCE, Cones, InfeasibleProgramError
+from sigmabeam.design.solver import Cones
+from sigmabeam.design.solver.backends import ROUGH_TOLERANCE
+from sigmabeam.design.solver.program import InfeasibleProgramError
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,10 @@ from sigmabeam.design.beam.bounds.base import Bound
 from sigmabeam.design.beam.power import Power
 from sigmabeam.design.beam.symmetry import reduce_cones
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.solver import Backend, ConeProgram, Cones, blas_threads, solve
+from sigmabeam.design.solver import Cones
+from sigmabeam.design.solver.backends import Backend, solve
+from sigmabeam.design.solver.program import ConeProgram
+from sigmabeam.design.solver.threads import blas_threads
 
 # The normal equations then take 3.2 GB, and the cones' rows at most 1 GB.
 MAX_UNKNOWNS = 20_000

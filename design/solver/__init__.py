@@ -1,15 +1,5 @@
 """Second-order cone programs, and the two back ends that solve them."""
 
-from sigmabeam.design.solver.backends import ROUGH_TOLERANCE, Backend, solve
-from sigmabeam.design.solver.program import ConeProgram, Cones, InfeasibleProgramError
-from sigmabeam.design.solver.threads import blas_threads
+from sigmabeam.design.solver.program import Cones
 
-__all__ = [
-    "ROUGH_TOLERANCE",
-    "Backend",
-    "ConeProgram",
-    "Cones",
-    "InfeasibleProgramError",
-    "blas_threads",
-    "solve",
-]
+__all__ = ["Cones"]

@@ -30,13 +30,16 @@ class Spec(SpecTable):
     hardware: HardwareSpec = HardwareSpec()
     tolerances: TolerancesSpec | None = None
 
-    def to_dict(self, folder: Path | None = None) -> dict[str, Any]:
+    def to_dict(self, folder: Path | None = None, *, omit_none: bool = False) -> dict[str, Any]:
         """The keys that were given, as plain data that `parse_spec` reads back.
 
         File names are relative to `folder` where one is given, and absolute otherwise.
+        `omit_none` leaves out keys that are None, for TOML, which has no null.
         """
         context = {"folder": folder and folder.resolve()}
-        return self.model_dump(mode="json", exclude_unset=True, context=context)
+        return self.model_dump(
+            mode="json", exclude_unset=True, exclude_none=omit_none, context=context
+        )
 
     def banks(self, name: str) -> dict[str, BeamSpec]:
         """Each direction of a beam's steering table as a beam of its own, under its dotted name."""

@@ -13,7 +13,7 @@ from sigmabeam.design.errors import InfeasibleError, InputError, SolverError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import amplitude_db
 from sigmabeam.design.result import Beam
-from sigmabeam.design.solver import blas_threads
+from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.signal import SignalSpec

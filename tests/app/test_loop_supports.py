@@ -6,7 +6,7 @@ from sigmabeam.design.spec import override
 from sigmabeam.design.storage import save_design
 from sigmabeam.steps.design.optimise import optimise
 from sigmabeam.steps.design.quantise import quantise
-from sigmabeam.steps.verify import verify
+from sigmabeam.steps.verify.regression import verify
 from sigmabeam.steps.verilog import write_verilog
 from support.loops import small
 

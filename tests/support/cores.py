@@ -10,7 +10,7 @@ from amaranth.hdl import ClockDomain, Module, Value
 from amaranth.sim import Simulator
 
 from sigmabeam.design.plan import BeamformerPlan, BeamTaps, Word
-from sigmabeam.hdl.export import export_files
+from sigmabeam.hdl.export.files import export_files
 from sigmabeam.sim.beats import pack
 from sigmabeam.sim.bench.regression import run_bench
 from sigmabeam.sim.manifest import read_rtl

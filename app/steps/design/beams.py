@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sigmabeam.design.array import Array
 from sigmabeam.design.beam import BeamProblem
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.taps import read_taps
+from sigmabeam.design.formats.taps.reading import read_taps
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.result import Beam
 from sigmabeam.design.spec import Spec

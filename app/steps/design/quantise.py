@@ -20,7 +20,7 @@ from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
 from sigmabeam.design.loop import LoopProblem
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.result import Design, SparseTaps
-from sigmabeam.design.solver import blas_threads
+from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.notices import recorded_warnings

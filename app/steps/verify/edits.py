@@ -23,7 +23,7 @@ def check_edits(rtl: Rtl, plan: Plan, simulated: bool) -> CheckResult:
     edited = rtl.edited()
     if not edited:
         return CheckResult(name)
-    from sigmabeam.hdl.export import export_files
+    from sigmabeam.hdl.export.files import export_files
 
     exported = export_files(plan)
     problems = []

@@ -10,7 +10,7 @@ from pathlib import Path
 from sigmabeam.design.atomic import check_output_folder, staged_files
 from sigmabeam.design.errors import InputError, ToolError
 from sigmabeam.design.plan import Plan
-from sigmabeam.design.storage import design_folder, load_design, require_plan
+from sigmabeam.design.storage import load_quantised
 from sigmabeam.sim.bench.regression import run_bench
 from sigmabeam.sim.bench.result import FOLDER_NAME, SUMMARY_NAME, Verification, load_verification
 from sigmabeam.sim.bench.scenarios import DEFAULT_SEED
@@ -58,8 +58,7 @@ def verify(
     check_simulator_name(simulator)
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
-    plan = require_plan(load_design(folder), folder)
-    folder = design_folder(folder)
+    _, plan, folder = load_quantised(folder)
     rtl = read_rtl(folder / "rtl")
     results = folder / FOLDER_NAME
     check_output_folder(results)

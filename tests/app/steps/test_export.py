@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.taps import read_taps
+from sigmabeam.design.formats.taps.reading import read_taps
 from sigmabeam.steps.export import export_taps
 from support.quantised import LOOP, band_filters, floating, own_taps_design, quantised
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import wavfile
 
 from sigmabeam.design.errors import InputError, SigmabeamError
-from sigmabeam.design.formats.signals import open_signal
+from sigmabeam.design.formats.signals.files import open_signal
 from sigmabeam.design.plan import Plan, Schedule
 from sigmabeam.design.storage import save_design
 from sigmabeam.steps.simulate import simulate, simulate_file

@@ -6,7 +6,7 @@ import pytest
 from sigmabeam.design.beam import diagnosis, synthesis
 from sigmabeam.design.beam.refinement import refine
 from sigmabeam.design.errors import InfeasibleError, SolverError
-from sigmabeam.design.solver import InfeasibleProgramError
+from sigmabeam.design.solver.program import InfeasibleProgramError
 from support.beams import CUT, DIPOLE, LINE, PASSBAND, example_problem, problem_of
 
 TAME = {"limits": {"tap_energy": -5}}

@@ -9,12 +9,8 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.signals import (
-    SIGNAL_SUFFIXES,
-    SignalHeader,
-    open_signal,
-    write_signal,
-)
+from sigmabeam.design.formats.signals.files import SIGNAL_SUFFIXES, open_signal, write_signal
+from sigmabeam.design.formats.signals.model import SignalHeader
 
 REAL = np.random.default_rng(0).uniform(-1, 1, (11, 3))
 COMPLEX = REAL + 1j * REAL[::-1]

@@ -6,14 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sigmabeam.design.errors import InputError, SolverError
-from sigmabeam.design.solver import (
-    ConeProgram,
-    Cones,
-    InfeasibleProgramError,
-    backends,
-    dense,
-    solve,
-)
+from sigmabeam.design.solver import Cones, backends, dense
+from sigmabeam.design.solver.backends import solve
+from sigmabeam.design.solver.program import ConeProgram, InfeasibleProgramError
 
 # Rows, count, and whether there is a slope, only some columns, and a sum.
 KINDS = st.tuples(st.integers(0, 5), st.integers(1, 6), st.booleans(), st.booleans(), st.booleans())

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 
 from sigmabeam.design.plan import Plan, Schedule
 from sigmabeam.hdl.beamformer import allocation
-from sigmabeam.hdl.export import export_files
+from sigmabeam.hdl.export.files import export_files
 from support.cores import bench_failures, export, lint, wide_beamformer
 from support.plans import plans
 from support.verilog import small_beamformer, small_transmitter, steerable_transmitter
@@ -74,7 +74,7 @@ def test_two_designs_share_a_project(rtl, tmp_path):
 def test_another_process_in_another_folder_writes_the_same_text(rtl, tmp_path):
     code = (
         "import json, sys; sys.path.append(sys.argv[1]); from dataclasses import replace\n"
-        "from sigmabeam.hdl.export import export_files\n"
+        "from sigmabeam.hdl.export.files import export_files\n"
         "from support.verilog import steerable_transmitter as plan\n"
         "print(json.dumps(export_files(replace(plan(), prefix='left'))))"
     )

@@ -11,7 +11,7 @@ from sigmabeam.sim.measure import farfield
 from sigmabeam.steps.design.optimise import optimise
 from sigmabeam.steps.design.quantise import quantise
 from sigmabeam.steps.simulate import simulate
-from sigmabeam.steps.verify import verify
+from sigmabeam.steps.verify.regression import verify
 from sigmabeam.steps.verilog import write_verilog
 from support.specs import cli
 

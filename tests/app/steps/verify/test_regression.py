@@ -8,7 +8,8 @@ import pytest
 
 from sigmabeam.design.errors import InputError, ToolError
 from sigmabeam.sim.bench import regression
-from sigmabeam.steps.verify import load_verification, verify
+from sigmabeam.sim.bench.result import load_verification
+from sigmabeam.steps.verify.regression import verify
 from sigmabeam.steps.verilog import write_verilog
 from support.specs import cli
 from support.verilog import mutated, mutations, save_plan, small_transmitter, steerable_transmitter

@@ -1,7 +1,7 @@
 import pytest
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.taps import read_taps
+from sigmabeam.design.formats.taps.reading import read_taps
 
 
 def read(tmp_path, text, encoding="utf-8"):

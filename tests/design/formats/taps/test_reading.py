@@ -3,7 +3,7 @@ import pytest
 from scipy.io import savemat
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.formats.taps import read_taps
+from sigmabeam.design.formats.taps.reading import read_taps
 
 TAPS = [[0.5, -1.25, 2.0], [0.0, 3.5, -4.0]]
 
