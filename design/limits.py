@@ -1,4 +1,7 @@
-"""The largest inputs accepted. Past one, sigmabeam refuses before it allocates anything."""
+"""The largest inputs accepted. Past one, sigmabeam refuses before it allocates anything.
+
+They lie far above usual designs, and are there to catch a mistyped size or a wrong file.
+"""
 
 MAX_ELEMENTS = 16_384
 MAX_BEAM_TAPS = 16_384

@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 # These two end a search that rounding has stalled: rounds in all, and idle rounds in a row.
 _MAX_ROUNDS = 40
 _PATIENCE = 5
-# The fewest and most directions to start with. More make each step dearer, and save rounds.
+# The fewest and most directions to start with. More make each step slower, and save rounds.
 _FIRST_DIRECTIONS = (48, 300)
 # The first program lacks directions that matter, so solving it closely would be wasted.
 _FIRST_TOLERANCE = 0.03
