@@ -1,5 +1,6 @@
 from functools import partial
 
+import numpy as np
 import pytest
 
 from sigmabeam.design.array import build_array
@@ -24,10 +25,13 @@ def tuned(spec):
     return tune(spec, build_array(spec.array))
 
 
-def peak_sndr_db(design):
+def peak_sndr_db(design, runs=1):
+    """The loop is chaotic: a nudge of the amplitude gives a new run, scattered by 0.09 dB rms."""
     analysis = LoopAnalysis(design, bins=8192)
     assert len(analysis.directions) == 3
-    return analysis.sndr_curve([0.55, 0.6, 0.65, 0.7]).peak_db
+    amplitudes = np.array([0.55, 0.6, 0.65, 0.7])
+    curves = [analysis.sndr_curve(amplitudes + 2e-4 * run).simulated_db for run in range(runs)]
+    return np.mean(curves, axis=0).max()
 
 
 def test_nothing_is_chosen_unless_asked():
@@ -45,7 +49,9 @@ def test_the_dissertations_example_reaches_33_db():
 @pytest.mark.slow
 @pytest.mark.parametrize("keys", [["power_bound"], TUNABLE_KEYS])
 def test_the_integers_of_the_dissertations_example_reach_33_db(keys):
-    assert peak_sndr_db(quantise(optimise(example("skewed", **dict.fromkeys(keys, "auto"))))) >= 33
+    design = quantise(optimise(example("skewed", **dict.fromkeys(keys, "auto"))))
+    # The integers may lose 0.1 dB of the floating loop's 33.2, so one run could not tell.
+    assert peak_sndr_db(design, runs=32) >= 33
 
 
 def test_every_auto_gets_a_value_even_if_the_support_ignores_it(short_records):
