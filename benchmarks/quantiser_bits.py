@@ -15,7 +15,7 @@ from harness import EXAMPLES, Targets
 
 import sigmabeam
 from sigmabeam.design.beam import beam_problem
-from sigmabeam.steps.design.quantise import quantise_design
+from sigmabeam.steps.design.integers import quantise_design
 
 
 def quantised(design, cache, **keys):

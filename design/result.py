@@ -1,6 +1,6 @@
 """A finished design: what `design.json` holds."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -118,6 +118,10 @@ class Design:
         """The unit vector [3] along which bank 0 of the beam `name` points."""
         toward = self.spec.beams[name].toward
         return unit_vectors(toward.azimuth, toward.elevation)
+
+    def measured(self, more: Measurement) -> "Design":
+        """A copy that has `more` among what is measured on the integers."""
+        return replace(self, built=(self.built or Measurement()) | more)
 
     @property
     def metrics(self) -> dict[str, float]:

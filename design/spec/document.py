@@ -13,6 +13,7 @@ from sigmabeam.design.spec.fields import SpecKeyError, SpecTable
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.design.spec.hardware import HardwareSpec
 from sigmabeam.design.spec.modulator import ORDERED, ModulatorSpec
+from sigmabeam.design.spec.require import RequireSpec
 from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.design.spec.tolerances import TolerancesSpec
 
@@ -29,6 +30,7 @@ class Spec(SpecTable):
     fixed_point: FixedPointSpec | None = None
     hardware: HardwareSpec = HardwareSpec()
     tolerances: TolerancesSpec | None = None
+    require: RequireSpec = RequireSpec()
 
     def to_dict(self, folder: Path | None = None, *, omit_none: bool = False) -> dict[str, Any]:
         """The keys that were given, as plain data that `parse_spec` reads back.

@@ -96,6 +96,11 @@ class ModulatorSpec(SpecTable):
     """Where the loop error saturates, in half quantiser steps; for two levels, in full scales."""
     dither: Annotated[Number, Field(ge=0, le=1)] | Auto = 0.0
     """The peak of the uniform dither, in half quantiser steps."""
+    idle_dither: Annotated[Number, Field(ge=0, le=1)] | Auto = "auto"
+    """The peak of a dither that acts only on faint input, in half quantiser steps. `auto` is the
+    least that keeps the gain linear to 12 dB below the in-band noise, or to `require.linear_to`,
+    as far as the input word reaches; 0 turns it off. A `filter` of your own gets none unless you
+    set this key."""
     seed: Index = 1
     """Seeds the dither."""
 

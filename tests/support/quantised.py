@@ -8,8 +8,8 @@ import numpy as np
 
 from sigmabeam.design.spec import override, parse_spec
 from sigmabeam.design.spec.reader import with_overrides
+from sigmabeam.steps.design.integers import quantise_design
 from sigmabeam.steps.design.optimise import optimise
-from sigmabeam.steps.design.quantise import quantise_design
 
 LOOP = """\
 [array]

@@ -17,8 +17,8 @@ from sigmabeam.sim.measure import farfield
 from sigmabeam.sim.measure.spectra import split_tone
 from sigmabeam.sim.measure.tone_response import tone_response
 from sigmabeam.sim.samples import run_model
+from sigmabeam.steps.design.integers import quantise_design
 from sigmabeam.steps.design.optimise import optimise
-from sigmabeam.steps.design.quantise import quantise_design
 from support.quantised import FILTERS, floating, quantised, spec_of
 from support.specs import TRANSMITTER
 

@@ -1,0 +1,11 @@
+"""The figures that are measured on a whole plan."""
+
+from sigmabeam.design.result import Design
+from sigmabeam.sim.measure.loop_analysis import assess_loop
+from sigmabeam.sim.measure.tone_response import measure_signal
+
+
+def with_figures(design: Design) -> Design:
+    """The quantised design, with what the bit-exact models show of it."""
+    design = design.measured(measure_signal(design))
+    return design.measured(assess_loop(design)) if design.modulator else design
