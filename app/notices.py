@@ -23,7 +23,15 @@ def recorded_warnings() -> Iterator[list[str]]:
     logger = logging.getLogger("sigmabeam")
     recorder = _Recorder()
     logger.addHandler(recorder)
+    # Warnings decide the verdict, so they are recorded even where the user has silenced them.
+    level, propagate = logger.level, logger.propagate
+    if silenced := logger.getEffectiveLevel() > logging.WARNING:
+        logger.setLevel(logging.WARNING)
+        logger.propagate = False
     try:
         yield recorder.messages
     finally:
         logger.removeHandler(recorder)
+        if silenced:
+            logger.setLevel(level)
+            logger.propagate = propagate

@@ -1,7 +1,7 @@
 """What is measured on a set of taps, and whether it meets the spec."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -50,3 +50,21 @@ class Measurement:
 
     def __or__(self, other: "Measurement") -> "Measurement":
         return Measurement(self.requirements + other.requirements, self.metrics | other.metrics)
+
+
+class BuiltMetrics(dict[str, float]):
+    """The `built` figures of a design, and only those when they are listed or saved.
+
+    A figure that only the `floating` optimum has, such as its duality gap, says nothing about the
+    integers. It can still be looked up by its name, since released names keep working.
+    """
+
+    def __init__(self, built: Any = (), floating: dict[str, float] | None = None) -> None:
+        super().__init__(built)
+        self._floating = floating or {}
+
+    def __missing__(self, name: str) -> float:
+        return self._floating[name]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self or name in self._floating else default

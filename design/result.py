@@ -1,18 +1,22 @@
 """A finished design: what `design.json` holds."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from html import escape
+from typing import Any, Literal
 
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array, build_array, unit_vectors
-from sigmabeam.design.measurement import Measurement, Requirement
+from sigmabeam.design.measurement import BuiltMetrics, Measurement, Requirement
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.tables import metric_cells, requirement_cells, table_html
 
 SparseTaps = tuple[tuple[int, int, int, float], ...]
 """The non-zero loop taps g[k, j, t] as (k, j, t, g), sorted."""
+
+Verdict = Literal["pass", "pass with warnings", "fail"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +90,12 @@ class Design:
         beams: Each beam's taps, by name.
         modulator: The loop filter, if the spec has a modulator.
         ideal: The requirements and metrics of the floating taps.
-        built: The same, measured on the integers; None until the design is quantised.
+        built: The same, measured on the integers or on the codes of analogue parts; None
+            until there are any.
         plan: Every integer and word format of the hardware; None until it is quantised.
         noise_budget: The noise that each word of the plan adds.
         tuned: The value chosen for each dotted key of the modulator that was `"auto"`.
-        warnings: The warnings that were logged while the design was made.
+        warnings: What the health check found, and what was logged while the design was made.
     """
 
     spec: Spec
@@ -105,6 +110,10 @@ class Design:
     warnings: tuple[str, ...] = ()
     # A field, not a cached property, so that copies made by `dataclasses.replace` share it.
     _arrays: dict[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
+    # The user's constraints by beam, for `quantise`. They are code, so no file holds them.
+    _constraints: Mapping[str, Callable[..., Any]] = field(
+        default_factory=dict, repr=False, kw_only=True
+    )
 
     @property
     def array(self) -> Array:
@@ -125,8 +134,10 @@ class Design:
 
     @property
     def metrics(self) -> dict[str, float]:
-        """Every figure: as built where the design is quantised, and floating otherwise."""
-        return self.ideal.metrics | (self.built.metrics if self.built else {})
+        """The figures as built if the design is quantised, and the floating ones otherwise."""
+        if self.built is None:
+            return dict(self.ideal.metrics)
+        return BuiltMetrics(self.built.metrics, self.ideal.metrics)
 
     @property
     def unmet(self) -> tuple[Requirement, ...]:
@@ -138,13 +149,25 @@ class Design:
         """True if `unmet` is empty."""
         return not self.unmet
 
+    @property
+    def verdict(self) -> Verdict:
+        """`"fail"` if a requirement is missed, and otherwise a pass, with or without `warnings`."""
+        if self.unmet:
+            return "fail"
+        return "pass with warnings" if self.warnings else "pass"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Constraints are often lambdas, which would keep the design from being pickled.
+        return self.__dict__ | {"_constraints": {}}
+
     def __repr__(self) -> str:
         parts = [f"{len(self.positions_m)} elements", *(f"beam {name!r}" for name in self.beams)]
         if self.modulator:
             parts.append("modulator")
         parts.append("quantised" if self.plan else "floating")
-        return f"<Design: {', '.join(parts)}; {'meets' if self.meets_spec else 'misses'} its spec>"
+        return f"<Design: {', '.join(parts)}; {self.verdict}>"
 
     def _repr_html_(self) -> str:
         tables = (cells(self.ideal, self.built) for cells in (requirement_cells, metric_cells))
-        return "".join(map(table_html, tables))
+        lines = (f"Verdict: {self.verdict}", *(f"Warning: {text}" for text in self.warnings))
+        return "".join([*(f"<p>{escape(line)}</p>" for line in lines), *map(table_html, tables)])

@@ -3,11 +3,14 @@
 from html import escape
 
 from sigmabeam.design.measurement import Measurement
+from sigmabeam.design.spec.units import show_hertz
 
 Cells = list[list[str]]
 """A header followed by rows."""
 
 ABSENT = "–"
+
+_TIME_UNITS = ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"), (1e-12, "ps"))
 
 
 def verdict(passed: bool) -> str:
@@ -31,14 +34,20 @@ def metric_cells(ideal: Measurement, built: Measurement | None) -> Cells:
     names = list(sides[0] | sides[1])
     groups = list(dict.fromkeys(name.partition(".")[0] for name in names))
     return [["Figure", "Floating", "As built"]] + [
-        [name, *(_figure(name, side[name]) if name in side else ABSENT for side in sides)]
+        [name, *(show_figure(name, side[name]) if name in side else ABSENT for side in sides)]
         for name in sorted(names, key=lambda name: groups.index(name.partition(".")[0]))
     ]
 
 
-def _figure(name: str, value: float) -> str:
+def show_figure(name: str, value: float, *, with_unit: bool = False) -> str:
+    """A metric's value. Its name ends in its unit, which can be repeated after the number."""
+    if with_unit and name.endswith("_hz"):
+        return show_hertz(value, digits=9)
+    if with_unit and name.endswith("_s"):
+        scale, unit = next((pair for pair in _TIME_UNITS if abs(value) >= pair[0]), (1, "s"))
+        return f"{value / scale:.4g} {unit}"
     if name.endswith(("_db", "_dbi")):
-        return f"{value:.2f}"
+        return f"{value:.2f} dB" if with_unit else f"{value:.2f}"
     return f"{value:.0f}" if float(value).is_integer() and abs(value) < 1e12 else f"{value:.4g}"
 
 

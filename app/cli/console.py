@@ -4,16 +4,21 @@ rich is imported where it is used, so that `--help` does not wait for it.
 """
 
 import logging
+import math
+import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-# In a log file, a progress line is repeated only this often.
+# In a log file, a progress line is repeated only this often, but some line comes this often. That
+# keeps silences under ten seconds even if a solver holds the interpreter for a few.
 _REPEAT_SECONDS = 5.0
+# A later health check replaces an earlier one's warnings, so commands print the design's own.
+_HEALTH_LOGGER = "sigmabeam.health"
 # Wide enough that a table's rows are not folded, so that they can be searched line by line.
 _PIPE_COLUMNS = 200
 
@@ -31,62 +36,123 @@ def _console(stderr: bool = False) -> "Console":
 
 
 class _ProgressHandler(logging.Handler):
-    """Shows the latest step beside a spinner on a terminal, and as sparse lines elsewhere."""
+    """Shows the latest step beside a spinner on a terminal, and as sparse lines elsewhere.
+
+    While `held` is a list, warnings wait in it.
+    """
 
     def __init__(self) -> None:
         from rich.live import Live
         from rich.spinner import Spinner
 
         super().__init__(logging.INFO)
+        self.held: list[str] | None = None
         self._console = _console(stderr=True)
         self._spinner = Spinner("dots")
         self._live = Live(self._spinner, console=self._console, transient=True)
         self._warned: set[str] = set()
         self._last_shown: dict[str, float] = {}
+        self._step = "Working"
+        self._started = self._last_output = time.monotonic()
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        if record.levelno >= logging.WARNING:
-            if message not in self._warned:
-                self._warned.add(message)
-                self._console.print(f"warning: {message}", style="yellow", soft_wrap=True)
-        elif self._console.is_terminal:
-            self._spinner.update(text=self._console.render_str(message))
-            self._live.start()
-        elif time.monotonic() >= self._last_shown.get(str(record.msg), 0) + _REPEAT_SECONDS:
-            self._last_shown[str(record.msg)] = time.monotonic()
-            self._console.print(message, soft_wrap=True)
+        if record.levelno < logging.WARNING:
+            self._step = message
+            due = self._last_shown.get(str(record.msg), -math.inf) + _REPEAT_SECONDS
+            if self._console.is_interactive or time.monotonic() >= due:
+                self._last_shown[str(record.msg)] = time.monotonic()
+                self._show_step(message)
+        elif record.name == _HEALTH_LOGGER:
+            return
+        elif self.held is None:
+            self.warn([message])
+        else:
+            self.held.append(message)
 
-    def clear(self) -> None:
-        self._live.stop()
+    def warn(self, messages: Iterable[str]) -> None:
+        """Print those that have not been printed yet."""
+        with self.lock or nullcontext():
+            for message in messages:
+                if message not in self._warned:
+                    self._warned.add(message)
+                    self._console.print(f"warning: {message}", style="yellow", soft_wrap=True)
+
+    def keep_alive(self, finished: threading.Event) -> None:
+        """Until `finished`, repeat the latest step with the time taken whenever it gets quiet."""
+        while not finished.wait(_REPEAT_SECONDS / 10):
+            with self.lock or nullcontext():
+                now = time.monotonic()
+                if now >= self._last_output + _REPEAT_SECONDS:
+                    self._show_step(f"{self._step} ({now - self._started:.0f} s so far)")
+
+    @contextmanager
+    def standing_aside(self) -> Iterator[None]:
+        """Keep the spinner and the heartbeat out of what the block prints."""
+        with self.lock or nullcontext():
+            self._live.stop()
+            yield
+            self._last_output = time.monotonic()
+
+    def _show_step(self, text: str) -> None:
+        self._last_output = time.monotonic()
+        # A dumb terminal shows no spinner.
+        if self._console.is_interactive:
+            self._spinner.update(text=self._console.render_str(text))
+            self._live.start()
+        else:
+            self._console.print(text, soft_wrap=True)
 
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """Show the package's log while the block runs."""
+    """Show the package's log while the block runs, and a sign of life when it logs nothing."""
     logger = logging.getLogger("sigmabeam")
     progress = _ProgressHandler()
+    finished = threading.Event()
+    heartbeat = threading.Thread(target=progress.keep_alive, args=(finished,), daemon=True)
     level = logger.level
     logger.setLevel(logging.INFO)
     logger.addHandler(progress)
+    heartbeat.start()
     try:
         yield
     finally:
-        progress.clear()
-        logger.removeHandler(progress)
-        logger.setLevel(level)
+        finished.set()
+        heartbeat.join()
+        with progress.standing_aside():
+            logger.removeHandler(progress)
+            logger.setLevel(level)
 
 
-def _results() -> "Console":
-    for handler in logging.getLogger("sigmabeam").handlers:
-        if isinstance(handler, _ProgressHandler):
-            handler.clear()
-    return _console()
+@contextmanager
+def holding_warnings() -> Iterator[None]:
+    """Keep warnings back until `warn` or the block's end, so that they stand beside the verdict."""
+    progress = _progress()
+    progress.held = []
+    try:
+        yield
+    finally:
+        warn(())
+        progress.held = None
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Print these warnings, and any that were held back, each once."""
+    progress = _progress()
+    with progress.standing_aside():
+        progress.warn([*messages, *(progress.held or ())])
+
+
+def _progress() -> _ProgressHandler:
+    handlers = logging.getLogger("sigmabeam").handlers
+    return next(handler for handler in handlers if isinstance(handler, _ProgressHandler))
 
 
 def say(text: str, style: str | None = None) -> None:
     """Print one line of results."""
-    _results().print(text, style=style, soft_wrap=True)
+    with _progress().standing_aside():
+        _console().print(text, style=style, soft_wrap=True)
 
 
 def show_table(cells: Sequence[Sequence[str]]) -> None:
@@ -102,4 +168,5 @@ def show_table(cells: Sequence[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*(Text(c, {"pass": "green", "FAIL": "bold red"}.get(c, "")) for c in row))
     if rows:
-        _results().print(table, "")
+        with _progress().standing_aside():
+            _console().print(table, "")

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import sigmabeam
-from sigmabeam.cli.console import say, show_table
+from sigmabeam.cli.console import holding_warnings, say, show_table, warn
 from sigmabeam.cli.hardware_commands import show_verification
 from sigmabeam.cli.options import (
     Folder,
@@ -16,11 +16,16 @@ from sigmabeam.cli.options import (
     Settings,
     Simulator,
     SpecFile,
+    Strict,
+    Verbose,
     assignments,
     read_spec,
 )
 from sigmabeam.design.errors import InputError, SigmabeamError
-from sigmabeam.design.tables import metric_cells, requirement_cells
+
+_VERDICT_STYLES = {"pass": "bold green", "pass with warnings": "bold yellow", "fail": "bold red"}
+# A steering table can miss a bound in thousands of banks, and the tables above show them all.
+_MOST_NAMED = 6
 
 
 def run(
@@ -30,16 +35,20 @@ def run(
     simulator: Simulator = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """Design, quantise, write Verilog, verify it and write the report."""
     parsed = read_spec(spec, settings)
-    result = sigmabeam.run(parsed, output, simulator=simulator, jobs=jobs, scheduler=scheduler)
-    _show_design(result.design)
-    say(f"Wrote {result.report}")
-    if result.verification:
-        say(f"Wrote the Verilog in {output / 'rtl'}")
-        show_verification(result.verification)
-    _require_spec_met(result.design)
+    with holding_warnings():
+        result = sigmabeam.run(parsed, output, simulator=simulator, jobs=jobs, scheduler=scheduler)
+        _show_design(result.design, verbose)
+        say(f"Wrote {result.report}")
+        failure = None
+        if result.verification:
+            say(f"Wrote the Verilog in {output / 'rtl'}")
+            failure = show_verification(result.verification)
+        _conclude(result.design, result.verdict, strict, failure)
 
 
 def design(
@@ -48,13 +57,16 @@ def design(
     settings: Settings = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
-    """Write DIR/design.json, quantised if the spec has [fixed_point]."""
+    """Write DIR/design.json, quantised if the spec has [fixed_point] or [require]."""
     parsed = read_spec(spec, settings)
-    result = sigmabeam.make_design(parsed, output, jobs=jobs, scheduler=scheduler)
-    _show_design(result)
-    say(f"Wrote {output / 'design.json'}")
-    _require_spec_met(result)
+    with holding_warnings():
+        result = sigmabeam.make_design(parsed, output, jobs=jobs, scheduler=scheduler)
+        _show_design(result, verbose)
+        say(f"Wrote {output / 'design.json'}")
+        _conclude(result, result.verdict, strict)
 
 
 def sweep(
@@ -74,6 +86,7 @@ def sweep(
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    strict: Strict = False,
 ) -> None:
     """Design each combination of some values into DIR/results.csv."""
     from sigmabeam.sweeps.grid import parse_values
@@ -100,6 +113,11 @@ def sweep(
     say(f"Wrote {output / 'results.csv'}: {counts}")
     if "ok" not in statuses:
         raise SigmabeamError(f"no point meets the spec; for the first, {result.rows[0].reason}")
+    warned = sum(bool(row.warnings) for row in result.rows if row.status == "ok")
+    if warned:
+        warn([f"{warned} of the points that meet the spec have warnings; results.csv lists them"])
+    if strict and warned == statuses.count("ok"):
+        raise SigmabeamError("no point passes without warnings, and --strict allows none")
 
 
 def report(folder: Folder) -> None:
@@ -107,13 +125,31 @@ def report(folder: Folder) -> None:
     say(f"Wrote {sigmabeam.write_report(folder)}")
 
 
-def _show_design(design: "sigmabeam.Design") -> None:
-    show_table(requirement_cells(design.ideal, design.built))
-    show_table(metric_cells(design.ideal, design.built))
+def _show_design(design: "sigmabeam.Design", verbose: bool) -> None:
+    from sigmabeam.design.tables import metric_cells, requirement_cells
+    from sigmabeam.report import overview
+
+    every = (design.ideal, design.built)
+    show_table(requirement_cells(*every) if verbose else overview.worst_requirement_cells(design))
+    show_table(overview.bank_cells(design))
+    show_table(overview.key_figure_cells(design))
+    if verbose:
+        show_table(metric_cells(*every))
     for key, value in design.tuned.items():
         say(f"Tuned {key} = {value}")
 
 
-def _require_spec_met(design: "sigmabeam.Design") -> None:
+def _conclude(
+    design: "sigmabeam.Design", verdict: str, strict: bool, failure: str | None = None
+) -> None:
+    """Print the warnings and the verdict, and raise unless all is well. `failure` is Verilog's."""
+    warn(design.warnings)
+    say(f"Verdict: {verdict}", style=_VERDICT_STYLES[verdict])
+    if failure:
+        raise SigmabeamError(failure)
     if design.unmet:
-        raise SigmabeamError("the spec is not met: " + "; ".join(map(str, design.unmet)))
+        named = "; ".join(map(str, design.unmet[:_MOST_NAMED]))
+        more = len(design.unmet) - _MOST_NAMED
+        raise SigmabeamError(f"the spec is not met: {named}" + f"; and {more} more" * (more > 0))
+    if strict and verdict == "pass with warnings":
+        raise SigmabeamError("the design has warnings, and --strict allows none")

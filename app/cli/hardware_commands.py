@@ -28,7 +28,9 @@ def verify(
     waves: Annotated[bool, Option("--waves", help="Record a waveform.")] = False,
 ) -> None:
     """Check the Verilog in DIR/rtl against the model, bit for bit."""
-    show_verification(sigmabeam.verify(folder, simulator=simulator, seed=seed, waves=waves))
+    result = sigmabeam.verify(folder, simulator=simulator, seed=seed, waves=waves)
+    if failure := show_verification(result):
+        raise SigmabeamError(failure)
 
 
 def simulate(
@@ -65,8 +67,8 @@ def build(
         say(f"In that folder, load it with: {summary['program']}")
 
 
-def show_verification(result: "Verification") -> None:
-    """Print the outcome, and raise if it is a failure."""
+def show_verification(result: "Verification") -> str | None:
+    """Print the outcome. If it is a failure, return the error's message."""
     from sigmabeam.report.summary import verification_cells
 
     simulator = f"{result.simulator} {result.version}"
@@ -75,5 +77,6 @@ def show_verification(result: "Verification") -> None:
     if not result.passed:
         show_table([row[:2] for row in verification_cells(result)])
         causes = "".join(f"\n{test.name}: {test.failure}" for test in result.failures[:3])
-        raise SigmabeamError(f"the regression failed under {simulator}{causes}")
+        return f"the regression failed under {simulator}{causes}"
     say(f"Verified: all {len(result.tests)} tests pass under {simulator}", style="green")
+    return None

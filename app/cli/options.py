@@ -21,6 +21,10 @@ Jobs = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler, not local processes.")
 ]
+Strict = Annotated[bool, Option("--strict", help="Take a pass with warnings for a failure.")]
+Verbose = Annotated[
+    bool, Option("--verbose", "-v", help="Show every figure, and every bank's requirements.")
+]
 Simulator = Annotated[
     str | None,
     Option(metavar="NAME", help="verilator, icarus or amaranth. The default is the first found."),

@@ -18,7 +18,7 @@ from sigmabeam.design.numerics.chunks import chunked
 from sigmabeam.design.numerics.decibels import amplitude_db, power_db
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec.units import show_hertz
-from sigmabeam.plots.style import axes, finish, frequency_axis, plain, shade_band
+from sigmabeam.plots.style import axes, finish, frequencies, frequency_axis, plain, shade_band
 
 Cut = Literal["azimuth", "elevation"]
 
@@ -136,16 +136,16 @@ def plot_response(
     view = _view(design, beam, ideal)
     ax = axes(ax)
     spec = view.formulation.beam
-    frequency_hz = np.linspace(*view.pattern.band_hz, 401)
+    frequency_hz = frequencies(design.spec.signal, *view.pattern.band_hz, 401)
     reach = spec.flatness.steps[0] if spec.flatness else 0
     for index in np.unique(np.rint(np.linspace(-reach, reach, 7))):
         azimuth = spec.toward.azimuth + (index * spec.flatness.step if spec.flatness else 0)
         levels = view.levels_db(frequency_hz, azimuth, spec.toward.elevation, component="co")
         ax.plot(frequency_hz, levels, lw=1 if index else 2, label=f"azimuth {azimuth:g}°")
-    frequency_axis(ax)
+    frequency_axis(ax, design.spec.signal)
     ax.set_ylabel("Level (dB)")
     view.title(ax, "main-beam response")
-    return finish(ax)
+    return finish(ax, legend=len(view.pattern.array) > 1)
 
 
 def plot_filters(
@@ -169,13 +169,13 @@ def plot_filters(
     ax = axes(ax)
     drive_map = view.pattern.drive_map
     start = 0 if signal.architecture == "passband" and signal.filter_band_hz[1] > 0 else -0.5
-    seen_hz = signal.rate_hz * np.linspace(start, 0.5, 2001)
+    seen_hz = frequencies(signal, start * signal.rate_hz, signal.rate_hz / 2, 2001)
     shown = np.unique(np.linspace(0, drive_map.shape[0] - 1, 16).astype(int))
     drives = drive_map.drives(view.x, seen_hz + signal.shift_hz)[:, shown]
     passband = np.abs(drive_map.drives(view.x, view.pattern.band_nodes[0])).mean(axis=0).max()
     ax.plot(seen_hz, _db(drives / (passband or 1)), lw=0.8)
     shade_band(ax, signal.filter_band_hz)
-    frequency_axis(ax, "Frequency at the filter")
+    frequency_axis(ax, signal, "Frequency at the filter")
     ax.set(ylabel="Level (dB)", xlim=(seen_hz[0], seen_hz[-1]))
     ax.set_ylim(bottom=max(ax.get_ylim()[0], -100))
     view.title(ax, "element filters")

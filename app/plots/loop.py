@@ -14,7 +14,7 @@ from sigmabeam.design.loop.noise import noise_gain
 from sigmabeam.design.loop.places import find_places
 from sigmabeam.design.numerics.decibels import amplitude_db, power_db
 from sigmabeam.design.result import Design
-from sigmabeam.plots.style import axes, finish, frequency_axis, shade_band
+from sigmabeam.plots.style import axes, finish, frequencies, frequency_axis, shade_band
 from sigmabeam.sim.measure.loop_analysis import LoopAnalysis, Spectra
 
 # The NTF map is computed in blocks of this many values, to bound its memory.
@@ -61,6 +61,8 @@ def plot_ntf(
     sign = 1 if signal.centre_hz > signal.shift_hz else -1
     points = 257 if len(spatial) > 1 else 2049
     frequency_hz = np.sort(signal.shift_hz + sign * np.linspace(0, signal.rate_hz / 2, points))
+    if len(spatial) == 1:
+        frequency_hz = frequencies(signal, frequency_hz[0], frequency_hz[-1], points)
     blocks = max(1, len(analysis.array) * len(spatial) * points // _MAP_VALUES)
     sources = slice(None) if source is None else [source]
     power = [
@@ -68,7 +70,8 @@ def plot_ntf(
         for block in np.array_split(frequency_hz, min(blocks, points))
     ]
     _draw_map(ax, analysis, spatial, frequency_hz, power_db(np.hstack(power)), "Gain (dB)")
-    ax.set_title("Composite NTF" if source is None else f"NTF of the error of channel {source}")
+    whole = "Composite NTF" if len(analysis.array) > 1 else "Noise transfer function"
+    ax.set_title(whole if source is None else f"NTF of the error of channel {source}")
     return ax
 
 
@@ -123,7 +126,8 @@ def plot_sndr(design: Design | LoopAnalysis, *, ax: Axes | None = None) -> Axes:
     ax.plot(level_db, curve.predicted_db, "--", label="predicted")
     ax.axvline(amplitude_db(stable), color="grey", label=f"largest stable input, {stable:g}")
     ax.set(xlabel="Tone on each element (dBFS)", ylabel="SNDR (dB)")
-    ax.set_title("Far-field SNDR in the worst steering direction")
+    several = len(analysis.array) > 1
+    ax.set_title("Far-field SNDR in the worst steering direction" if several else "In-band SNDR")
     return finish(ax)
 
 
@@ -174,6 +178,7 @@ def _draw_map(
         ax.plot(frequency_hz, values_db[0])
         ax.set(ylabel=label, ylim=(min(low, values_db.min()) - 3, None))
         _mark_band(ax, analysis)
+        finish(ax, legend=False)
         return
     image = ax.pcolormesh(spatial, frequency_hz, values_db.T, vmin=low, vmax=high, rasterized=True)
     ax.figure.colorbar(image, ax=ax, label=label)
@@ -196,4 +201,4 @@ def _draw_spectra(ax: Axes, analysis: LoopAnalysis, spectra: Spectra) -> Axes:
 
 def _mark_band(ax: Axes, analysis: LoopAnalysis) -> None:
     shade_band(ax, analysis.signal.band)
-    frequency_axis(ax)
+    frequency_axis(ax, analysis.signal)

@@ -35,10 +35,11 @@ def plot_tone_spectrum(design: Design, beam: str | None = None, *, ax: Axes | No
             design.array, signal, samples, design.beam_direction(beam), segments=_SEGMENTS
         )
         shade_band(ax, signal.band)
-        ax.set_title("Far-field spectrum toward the beam")
+        several = len(design.array) > 1
+        ax.set_title("Far-field spectrum toward the beam" if several else "Spectrum of the output")
     levels = power_db(power / max(power.max(), 1e-300))
     ax.plot(frequency_hz, levels, linewidth=0.7)
     ax.set_ylabel("Power per bin (dB)")
     ax.set_ylim(max(levels.min() - 3, -_RANGE_DB), 5)
-    frequency_axis(ax)
+    frequency_axis(ax, signal)
     return finish(ax, legend=False)

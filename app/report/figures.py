@@ -57,13 +57,18 @@ def _beam_plots(design: Design, name: str) -> Iterator[Plot]:
         return partial(plot, design, name, **options)
 
     taps = "floating" if design.beams[name].taps is None else "as built"
-    yield f"The pattern in azimuth, {taps}.", of_beam(plots.plot_cut)
+    is_array = len(design.positions_m) > 1
+    if is_array:
+        yield f"The pattern in azimuth, {taps}.", of_beam(plots.plot_cut)
     if np.ptp(design.positions_m[:, 2]) > 0:
         yield f"The pattern in elevation, {taps}.", of_beam(plots.plot_cut, cut="elevation")
         yield "The front half at the band's centre.", of_beam(plots.plot_uv)
         yield "The array factor in and beyond the visible region.", of_beam(plots.plot_array_factor)
-    yield "The azimuth cut at every frequency of the band.", of_beam(plots.plot_angle_frequency)
-    yield "The main beam's response.", of_beam(plots.plot_response)
+    low, high = design.spec.signal.band
+    if is_array and high > low:
+        yield "The azimuth cut at every frequency of the band.", of_beam(plots.plot_angle_frequency)
+    if high > low:
+        yield "The main beam's response.", of_beam(plots.plot_response)
     if design.beams[name].ideal_taps.shape[1] > 1:
         yield "The element filters.", of_beam(plots.plot_filters)
     if design.plan:
@@ -71,14 +76,20 @@ def _beam_plots(design: Design, name: str) -> Iterator[Plot]:
 
 
 def _loop_plots(analysis: LoopAnalysis) -> Iterator[Plot]:
-    for caption, plot in (
+    wanted: list[Plot] = [
         ("Noise gain by direction: a prediction of the linear model.", plots.plot_noise_gain),
         ("The noise transfer function over space and time: a prediction.", plots.plot_ntf),
         ("The simulated output over space and time.", plots.plot_space_time_spectrum),
         ("The spectrum on the pins, predicted and simulated.", plots.plot_quantiser_spectrum),
         ("The far-field spectrum, predicted and simulated.", plots.plot_far_field_spectrum),
-        ("SNDR against the amplitude of a tone on each element.", plots.plot_sndr),
-    ):
+    ]
+    if len(analysis.array) == 1:
+        wanted = [
+            ("The noise transfer function: a prediction of the linear model.", plots.plot_ntf),
+            ("The spectrum on the pin, predicted and simulated.", plots.plot_quantiser_spectrum),
+        ]
+    wanted.append(("SNDR against the amplitude of a tone on each element.", plots.plot_sndr))
+    for caption, plot in wanted:
         yield caption, partial(plot, analysis)
 
 

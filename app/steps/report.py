@@ -15,7 +15,7 @@ from sigmabeam.design.atomic import write_text
 from sigmabeam.design.result import Design
 from sigmabeam.design.storage import design_folder, load_design
 from sigmabeam.design.tables import Cells, metric_cells, requirement_cells, table_html
-from sigmabeam.report import summary
+from sigmabeam.report import overview, summary
 from sigmabeam.report.blocks import block_diagram
 from sigmabeam.report.figures import galleries
 from sigmabeam.sim.bench.result import load_verification
@@ -40,7 +40,11 @@ def write_report(folder: str | Path) -> Path:
         table_html=table_html,
         name=folder.resolve().name,
         design=design,
-        requirements=requirement_cells(design.ideal, design.built),
+        verdict="fail" if current and verification and not verification.passed else design.verdict,
+        requirements=overview.worst_requirement_cells(design),
+        every_requirement=requirement_cells(design.ideal, design.built),
+        banks=overview.bank_cells(design),
+        key_figures=overview.key_figure_cells(design),
         metrics=metric_cells(design.ideal, design.built),
         galleries=galleries(design),
         words=summary.word_cells(design),

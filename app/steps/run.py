@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from sigmabeam.design.result import Design
+from sigmabeam.design.result import Design, Verdict
 from sigmabeam.design.spec import Spec
 from sigmabeam.sim.bench.result import Verification
 from sigmabeam.steps.design.command import design_into
@@ -28,6 +28,11 @@ class RunResult:
         """Whether the integers meet the spec and the Verilog equals the model."""
         return self.design.meets_spec and (self.verification is None or self.verification.passed)
 
+    @property
+    def verdict(self) -> Verdict:
+        """The design's verdict, or `"fail"` if the Verilog differs from the model."""
+        return self.design.verdict if self.passed else "fail"
+
 
 def run(
     spec: Spec,
@@ -46,7 +51,7 @@ def run(
         jobs: The number of local processes that design a steering table; by default one per core.
         scheduler: The address of a Dask scheduler to use instead.
 
-    A missed requirement or a failed test is no exception: read the result's `passed`.
+    A missed requirement or a failed test is no exception: read the result's `verdict`.
     """
     check_simulator_name(simulator)
     design = design_into(spec, Path(folder), quantised=True, jobs=jobs, scheduler=scheduler)

@@ -14,6 +14,7 @@ from sigmabeam.design.array.model import Array
 from sigmabeam.design.array.networks import accepted_share, scattering_of
 from sigmabeam.design.array.pattern_grid import PatternGrid, grid_vectors
 from sigmabeam.design.array.ports import AcceptedPower, ConstantMatrix, InterpolatedMatrix
+from sigmabeam.design.array.scan_coverage import scan_coverage
 from sigmabeam.design.array.scans import PlaneWaveSpectra
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.formats.patterns import Patterns, read_patterns
@@ -88,7 +89,9 @@ def from_scans(spec: ArraySpec, data: ScansSpec, layout_m: NDArray | None) -> Ar
     samples = spectra.about(references)
     pattern_set = _embed(key, data, samples, grid, scans.frequencies_hz, spec.wave_speed, rotation)
     pattern_set = replace(pattern_set, forward_only=bool(rotation[1, 2] == 1))
-    return _array(spec, pattern_set, positions, scattering_of(spec, len(positions), None))
+    array = _array(spec, pattern_set, positions, scattering_of(spec, len(positions), None))
+    step_m = float(np.linalg.norm(spectra.lattice.basis_m, axis=1).min())
+    return replace(array, scan_coverage=scan_coverage(scans, step_m, references, rotation))
 
 
 def _as_stated(patterns: Patterns, data: PatternsSpec) -> Patterns:

@@ -1,14 +1,19 @@
 """The array as the designers and the measurements see it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.array.elements import Element
 from sigmabeam.design.array.embedded import EmbeddedElement, EmbeddedSet
+from sigmabeam.design.array.interpolation import FrequencyInterpolator
+
+if TYPE_CHECKING:
+    from sigmabeam.design.array.scan_coverage import ScanCoverage
 
 PortMatrix = Callable[[NDArray], NDArray]
 """Maps frequencies [F] in Hz to matrices [F, element, element]."""
@@ -31,6 +36,7 @@ class Array:
         frequencies_hz: The frequencies of the pattern files, if the elements come from files.
         whole_sphere: False if the patterns do not cover the sphere. The radiated power, and so the
             directivity, is then unknown.
+        scan_coverage: What the scans can vouch for, if the elements come from near-field scans.
     """
 
     positions_m: NDArray
@@ -43,6 +49,7 @@ class Array:
     incident: PortMatrix | None = None
     frequencies_hz: NDArray | None = None
     whole_sphere: bool = True
+    scan_coverage: "ScanCoverage | None" = None
 
     def __len__(self) -> int:
         return len(self.elements)
@@ -67,6 +74,20 @@ class Array:
         if isinstance(first, EmbeddedElement) and first.pattern_set.elements == self.elements:
             return first.pattern_set
         return None
+
+    @cached_property
+    def extended(self) -> "Array":
+        """The same array, with a field everywhere, for searches that no spec confines.
+
+        Patterns from files are zero beyond their angles, and held beyond their frequencies.
+        """
+        first = self.elements[0]
+        if not isinstance(first, EmbeddedElement):
+            return self
+        known = first.pattern_set
+        band = known.band and FrequencyInterpolator(known.key, known.band.frequencies_hz, hold=True)
+        elements = replace(known, band=band, zero_elsewhere=True).elements
+        return replace(self, elements=elements * (len(self) // known.count))
 
     @property
     def components(self) -> int:

@@ -1,6 +1,7 @@
 """Solving a synthesis, and saying why when that fails."""
 
 import logging
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,8 @@ log = logging.getLogger(__name__)
 # The weight of tap energy when the best level is sought: a level that takes thousands of times the
 # usual energy does not count as within reach.
 _LEVEL_RIDGE = 1e-3
+# As small a guard as the search for peaks, which is good to about 0.001 dB, can keep to.
+_EDGE_GUARD_DB = 0.002
 # Keeps the advice to a line or two.
 _MAX_NAMED_BOUNDS = 8
 # A region whose peak cannot be brought more than 1.4 dB below the beam probably contains the beam.
@@ -52,18 +55,29 @@ def synthesise(synthesis: Synthesis, margin_db: float = 0.0) -> NDArray:
             failure = error
         if margin_db > 0 and isinstance(failure, InfeasibleProgramError):
             raise InfeasibleError(f"{synthesis.key} cannot be met with {margin_db:g} dB to spare")
+        with suppress(InfeasibleProgramError, SolverError):
+            return _solve_at_edge(synthesis, margin_db)
         log.info("%s: no solution; looking for the cause", synthesis.key)
         if cause := _find_cause(synthesis):
             raise InfeasibleError(cause)
-        try:
-            # Every bound is within reach, so the spec may lie within the guard of the edge.
-            return refine(synthesis, margin_db - GUARD_DB)
-        except (InfeasibleProgramError, SolverError):
-            raise SolverError(
-                f"{synthesis.key}: the solver failed, though the spec may be feasible: {failure}. "
-                "A bound in limits, such as tap_energy, makes the problem easier"
-                + _other_bounds_advice(synthesis.bounds)
-            ) from failure
+        raise SolverError(
+            f"{synthesis.key}: the solver failed, though the spec may be feasible: {failure}. "
+            "A bound in limits, such as tap_energy, makes the problem easier"
+            + _other_bounds_advice(synthesis.bounds)
+        ) from failure
+
+
+def _solve_at_edge(synthesis: Synthesis, margin_db: float) -> NDArray:
+    """The optimum of a spec that may be feasible by less than the refinement's guard.
+
+    With no guard, the program holds the limits themselves at some of their points, so its failure
+    rules the spec out. Its solution may pass them by the guard between those points, so one that
+    keeps within them is sought as well.
+    """
+    x = refine(synthesis, margin_db - GUARD_DB)
+    with suppress(InfeasibleProgramError, SolverError):
+        return refine(synthesis, margin_db, guard_db=_EDGE_GUARD_DB)
+    return x
 
 
 def _find_cause(synthesis: Synthesis) -> str | None:

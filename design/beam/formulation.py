@@ -21,7 +21,13 @@ from sigmabeam.design.beam.target import wanted_response
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
-from sigmabeam.design.numerics.regions import Area, point_area, sidelobe_area
+from sigmabeam.design.numerics.regions import (
+    Area,
+    box_area,
+    point_area,
+    radiating_area,
+    sidelobe_area,
+)
 from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec.beam import BeamSpec, PolarisationSpec, ResponseSpec, SidelobeSpec
 
@@ -80,6 +86,7 @@ class Formulation:
     def bounds(self) -> tuple[Bound, ...]:
         """Every bound, the most basic first: when they conflict, a later one is blamed."""
         bounds = (*self._main_beam(), *self.more_bounds, *self._limits(), *self._region_bounds)
+        bounds += tuple(self._stopbands())
         return tuple(bound for bound in bounds if bound.limit is not None)
 
     @cached_property
@@ -211,6 +218,18 @@ class Formulation:
                     yield DriverPower(key, limit, pattern, self.figures.supplied(key))
                 case "driver_current":
                     yield DriverCurrent(key, limit, pattern)
+
+    def _stopbands(self) -> Iterator[Bound]:
+        low, high = self.pattern.band_hz
+        for index, spec in enumerate(self.beam.stopbands):
+            key = f"stopbands.{index}"
+            if spec.band[0] < high and spec.band[1] > low:
+                raise InputError(f"{self.key}.{key}.band: this overlaps signal.band")
+            pattern = replace(self.pattern, band_hz=spec.band)
+            everywhere = radiating_area(pattern.array.forward_only)
+            area = box_area(spec.inside) if spec.inside else everywhere
+            yield SidelobePeak(*self._limit(f"{key}.peak", spec.peak), pattern, area)
+            yield SidelobeRms(*self._limit(f"{key}.rms", spec.rms), pattern, area)
 
     def _limit(self, key: str, level_db: float | None) -> tuple[str, float | None]:
         """A bound's first two arguments: its whole key, and its limit as an amplitude."""

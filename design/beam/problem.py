@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,7 +19,7 @@ from sigmabeam.design.beam.far_field import Pattern
 from sigmabeam.design.beam.formulation import Formulation, beam_polarisation
 from sigmabeam.design.beam.symmetry import fir_expansion, restrict
 from sigmabeam.design.beam.synthesis import MAX_UNKNOWNS, Synthesis, regularised
-from sigmabeam.design.errors import InputError
+from sigmabeam.design.errors import InfeasibleError, InputError, SolverError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.solver.backends import Backend
@@ -26,12 +27,18 @@ from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.signal import SignalSpec
 
+if TYPE_CHECKING:
+    from sigmabeam.design.beam.bounds.own import OwnConstraints
+
 log = logging.getLogger(__name__)
 
 # No ordinary taper loses this much; only drives that cancel each other do.
 SUPERDIRECTIVE_DB = 10.0
 # Taps this far above the matched filter's energy cost five more bits, at 6 dB per bit.
 _OUT_OF_BAND_DB = 30.0
+# The share of a margin that a user's constraints are asked for, in turn. A pair such as
+# 0.99 ≤ a ≤ 1.01 has little to give, and must not cost the spec's bounds their margin.
+_OWN_MARGIN_SHARES = (1.0, 0.1, 0.01, 0.0)
 
 
 @dataclass(frozen=True)
@@ -103,8 +110,8 @@ class BeamProblem:
         synthesis = self.synthesis
         if constraints:
             # A user's constraints need not share the problem's symmetry.
-            extra = partial(self._apply, constraints)
-            synthesis = replace(synthesis, expansion=None, extra=extra)
+            unknowns = partial(self._unknowns, self.formulation())
+            synthesis = replace(synthesis, expansion=None, extra=lambda x: constraints(unknowns(x)))
         if support is not None:
             free = fir.to_parameters(np.asarray(support, dtype=bool) * (1 + 1j), self._parts) > 0
             synthesis = replace(synthesis, expansion=restrict(synthesis.basis, free))
@@ -115,12 +122,35 @@ class BeamProblem:
             self._warn(x)
         return self.taps(x)
 
+    def solve_with_margin(
+        self,
+        margin_db: float,
+        own: "OwnConstraints | None",
+        support: NDArray | None = None,
+    ) -> NDArray | None:
+        """`solve`, with what margin the user's `own` constraints can take too; None if it fails."""
+        shares = _OWN_MARGIN_SHARES if own and margin_db else (0.0,)
+        for share in shares:
+            with suppress(InfeasibleError, SolverError):
+                constraints = own.tightened(share * margin_db) if own else None
+                return self.solve(margin_db, constraints, support=support)
+        return None
+
     def measure(self, taps: NDArray) -> Measurement:
         """The requirements and figures of any `taps` [element, tap], of any length.
 
         They are measured over the continuous band and regions, and not on a grid.
         """
         return self.formulation(np.shape(taps)[-1]).measure(self.parameters(taps))
+
+    def own_constraints(self, constraints: UserConstraints, optimum: NDArray) -> "OwnConstraints":
+        """A user's `constraints` as bounds to measure, given the taps [element, tap] designed."""
+        # cvxpy is slow to import, and most designs never need it.
+        from sigmabeam.design.beam.bounds.own import OwnConstraints
+
+        formulation = self.formulation(optimum.shape[1])
+        unknowns = partial(self._unknowns, formulation)
+        return OwnConstraints(formulation.key, constraints, unknowns, self.parameters(optimum))
 
     def parameters(self, taps: NDArray) -> NDArray:
         """`taps` [element, tap] as the flat, real x [size] that bounds and patterns take.
@@ -199,12 +229,12 @@ class BeamProblem:
             elif level_db is not None:
                 log.warning("%s is ignored: there is no such image %s", key, when)
 
-    def _apply(self, constraints: UserConstraints, x: Any) -> Iterable:
-        """The user's constraints on the cvxpy expression x."""
+    def _unknowns(self, formulation: Formulation, x: Any) -> Unknowns:
+        """The cvxpy expression x, as a user's constraints see it."""
         parts = x.reshape((len(self.array), -1), order="C")
         count = parts.shape[1] // self._parts
         taps = parts[:, :count] + 1j * parts[:, count:] if self._parts == 2 else parts
-        return constraints(Unknowns(taps, x, self.formulation().pattern))
+        return Unknowns(taps, x, formulation.pattern)
 
     def _warn(self, x: NDArray) -> None:
         formulation = self.formulation()
@@ -219,7 +249,9 @@ class BeamProblem:
                 formulation.key,
                 loss_db,
             )
-        elif excess_db > _OUT_OF_BAND_DB:
+            # That much of the tap energy is accounted for.
+            excess_db -= loss_db
+        if excess_db > _OUT_OF_BAND_DB:
             log.warning(
                 "%s has %.0f dB more tap energy than its band needs, so its taps will need many "
                 "bits. Bound limits.tap_energy",

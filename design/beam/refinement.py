@@ -84,17 +84,20 @@ class _WorkingSet:
         return float(levels.max(initial=0))
 
 
-def refine(synthesis: Synthesis, margin_db: float = 0.0, estimate: bool = False) -> NDArray:
+def refine(
+    synthesis: Synthesis, margin_db: float = 0.0, estimate: bool = False, guard_db: float = GUARD_DB
+) -> NDArray:
     """The optimal x with every bound `margin_db` tighter. Raises what the solver raises.
 
     An `estimate` accepts a tenth of a decibel of error in a minimised peak. If it takes many
-    rounds, it also accepts a growing excess over the bounds.
+    rounds, it also accepts a growing excess over the bounds. A smaller `guard_db` gets nearer to
+    the edge of what is feasible, in more rounds.
     """
     x = synthesis.start
     # The limit that each bound has in the program, and the weight that each goal has.
     limits = {
         _WorkingSet(synthesis, bound, not bound.waits): (bound.limit or np.inf)
-        / amplitude(margin_db + GUARD_DB * bound.continuous)
+        / amplitude(margin_db + guard_db * bound.continuous)
         for bound in synthesis.bounds
     }
     goals = {_WorkingSet(synthesis, bound, True): bound.scale for bound in synthesis.goals}
@@ -131,7 +134,7 @@ def refine(synthesis: Synthesis, margin_db: float = 0.0, estimate: bool = False)
                 return x
             raise
         excesses = [
-            amplitude_db(each.add_peaks(x, limit) / limit) - GUARD_DB * each.bound.continuous
+            amplitude_db(each.add_peaks(x, limit) / limit) - guard_db * each.bound.continuous
             for each, limit in limits.items()
         ]
         if goals:

@@ -31,6 +31,8 @@ _SLOPE_STEP_DEG = 1e-3
 # The equaliser is interpolated linearly between so many frequencies. They are cheap, and must be
 # close enough that the elements' common phase turns by under 180° from one to the next.
 _EQUALISER_NODES = 257
+# The loss to squint is greatest at an edge of the band, unless a null sweeps across the beam.
+_SQUINT_NODES = 65
 
 
 def beam_problem(name: str, beam: BeamSpec, signal: SignalSpec, array: Array) -> BeamProblem:
@@ -98,12 +100,28 @@ class SingleTapProblem(BeamProblem):
         return self._whole_band
 
     def measure(self, taps: NDArray) -> Measurement:
-        """As for filters, and the slope of each difference over the sum, at the reference."""
-        slopes = {
+        """As for filters, with each difference's slope over the sum and any loss to squint."""
+        figures = {
             f"beams.{self.name}.differences.{name}.slope_per_deg": self._slope(name, taps)
             for name in self.signs
         }
-        return super().measure(taps) | Measurement(metrics=slopes)
+        if self.control == "phase":
+            figures[f"beams.{self.name}.squint_loss_db"] = self.squint(taps)[0]
+        return super().measure(taps) | Measurement(metrics=figures)
+
+    def squint(self, taps: NDArray) -> tuple[float, float]:
+        """The most dB that the beam loses in the band against the reference, and the frequency.
+
+        Each level is taken over what the same weights would give if they added in phase, which
+        leaves out the elements' own slope.
+        """
+        pattern = self._whole_band.pattern
+        frequency_hz = np.append(np.linspace(*self.signal.band, _SQUINT_NODES), self.reference_hz)
+        fields = pattern.fields(frequency_hz, self.beam.toward.azimuth, self.beam.toward.elevation)
+        terms = fields[:, 0] * pattern.drive_map.drives(self.parameters(taps), frequency_hz)
+        shares = np.abs(terms.sum(axis=1)) / np.maximum(np.abs(terms).sum(axis=1), 1e-100)
+        loss_db = amplitude_db(shares[-1]) - amplitude_db(shares.min())
+        return loss_db, float(frequency_hz[shares.argmin()])
 
     @cached_property
     def main_beam_row(self) -> NDArray:

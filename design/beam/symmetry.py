@@ -64,6 +64,7 @@ def restrict(expansion: sparse.csr_array, free: NDArray) -> sparse.csr_array:
 def _spec_is_even(beam: BeamSpec, angle: str) -> bool:
     """True if every direction and region of the beam is its own mirror image in `angle`."""
     boxes = [box for region in beam.sidelobes for box in (region.inside, region.outside) if box]
+    boxes += [stopband.inside for stopband in beam.stopbands if stopband.inside]
     directions = [beam.toward, *(null.toward for null in beam.nulls)]
     centred = not any(getattr(direction, angle) for direction in directions)
     return centred and not any(sum(getattr(box, angle)) for box in boxes)

@@ -26,7 +26,7 @@ def solve_program(
     if program.equalities:
         constraints.append(program.equalities[0] @ y == program.equalities[1])
     if extra:
-        constraints += _checked(extra(program.restore(y)))
+        constraints += checked_constraints(extra(program.restore(y)))
     problem = cp.Problem(cp.Minimize(cost), constraints)
     try:
         with warnings.catch_warnings():
@@ -56,7 +56,8 @@ def _constraints(batch: Cones, y: Any) -> list:
     return [cp.SOC(allowance, errors, axis=1)]
 
 
-def _checked(constraints: Any) -> list:
+def checked_constraints(constraints: Any) -> list:
+    """What a user's function returned, as a list of convex cvxpy constraints."""
     constraints = list(constraints) if isinstance(constraints, Iterable) else [constraints]
     for index, constraint in enumerate(constraints):
         if not isinstance(constraint, cp.Constraint):

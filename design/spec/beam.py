@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from sigmabeam.design.limits import MAX_BEAM_TAPS
 from sigmabeam.design.spec.angles import Direction, Region
 from sigmabeam.design.spec.fields import (
+    Band,
     Count,
     Decibels,
     Degrees,
@@ -216,6 +217,27 @@ class NullSpec(SpecTable):
     """The highest level at any frequency of the band."""
 
 
+class StopbandSpec(SpecTable):
+    """Bounds at frequencies outside the beam's band, relative to the main beam's 1."""
+
+    band: Band
+    """The lower and upper edge, as radiated."""
+    inside: Region | None = None
+    """The directions that are bounded. The default is all."""
+    peak: Decibels | None = None
+    """The highest level at any direction and frequency."""
+    rms: Decibels | None = None
+    """The highest rms over `band` in any direction."""
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.band[0] < 0:
+            raise SpecKeyError("band", "the edges are radiated frequencies and cannot be negative")
+        if self.peak is None and self.rms is None:
+            raise SpecKeyError("peak", "give peak, rms or both")
+        return self
+
+
 class LimitsSpec(SpecTable):
     """Bounds on the drive, for an input of unit power spread evenly over the band."""
 
@@ -265,6 +287,8 @@ class BeamSpec(SpecTable):
     """Any number of regions, each with its bounds."""
     nulls: Annotated[tuple[NullSpec, ...], Field(max_length=MAX_REGIONS)] = ()
     """Any number of directions."""
+    stopbands: Annotated[tuple[StopbandSpec, ...], Field(max_length=MAX_REGIONS)] = ()
+    """Any number of bands outside `signal.band`, each with its bounds."""
     limits: LimitsSpec = LimitsSpec()
     """Bounds on power, current and sensitivity, which keep a design from being superdirective."""
 

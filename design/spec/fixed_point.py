@@ -47,6 +47,10 @@ class FixedPointSpec(SpecTable):
     this and the three limits on cost apply to the loop."""
     tap_loss: Loss = 0.1
     """How much of a beam's objective `tap_bits = "auto"` may give up."""
+    tap_gain: Annotated[Decibels, Field(ge=-120, le=120)] | Auto = "auto"
+    """The scale at which the beam taps are built. `"0 dB"` builds them as they are, and the
+    output word then reaches beyond ±1 if it must. `auto` scales them so that no input at all takes
+    the output past ±1. With a modulator, `modulator.drive` sets the scale."""
     tap_digits: Count | None = None
     """The most non-zero signed digits in a beam tap; 1 allows only powers of two."""
     nonzero_taps: Count | None = None

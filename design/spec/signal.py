@@ -56,6 +56,15 @@ class SignalSpec(SpecTable):
         return self.band[0] - self.shift_hz, self.band[1] - self.shift_hz
 
     @property
+    def nyquist_zone_hz(self) -> tuple[float, float]:
+        """The radiated frequencies, about the band, that the elements' samples can tell apart."""
+        low, high = self.shift_hz - self.rate_hz / 2, self.shift_hz + self.rate_hz / 2
+        if self.architecture != "baseband":
+            above = self.centre_hz > self.shift_hz
+            low, high = (self.shift_hz, high) if above else (low, self.shift_hz)
+        return max(low, 0.0), high
+
+    @property
     def band_share(self) -> float:
         """The share of a real signal's white noise that falls in the band."""
         return 2 * (self.band[1] - self.band[0]) / self.rate_hz

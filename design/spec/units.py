@@ -82,9 +82,9 @@ def _parse_text(text: str, kind: Kind) -> float:
         raise InputError(f'"{text}" does not start with a number') from None
 
 
-def show_hertz(value: float) -> str:
-    """A frequency in Hz as text, with the prefix that suits it."""
+def show_hertz(value: float, digits: int = 6) -> str:
+    """A frequency in Hz as text, with the prefix that suits it and at most so many `digits`."""
     for scale, unit in ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")):
         if abs(value) >= scale:
-            return f"{value / scale:g} {unit}"
-    return f"{value:g} Hz"
+            return f"{value / scale:.{digits}g} {unit}"
+    return f"{value:.{digits}g} Hz"

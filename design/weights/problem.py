@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sigmabeam.design.array import Array
 from sigmabeam.design.beam.problem import UserConstraints
 from sigmabeam.design.beam.single_tap import SingleTapProblem
-from sigmabeam.design.errors import InfeasibleError, InputError, SolverError
+from sigmabeam.design.errors import InputError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import amplitude_db
 from sigmabeam.design.result import Beam
@@ -52,18 +52,31 @@ class WeightsProblem:
                 codes, taps = self._quantise(optimum, constraints)
         return Beam(optimum, taps, delays_s=problem.delays_s, settings=self._settings(codes))
 
-    def measure(self, beam: Beam) -> Measurement:
+    def measure(self, beam: Beam, constraints: UserConstraints | None = None) -> Measurement:
         """The requirements and figures as built, and a few of the optimum under `unquantised`."""
-        ideal = self._problem.measure(beam.ideal_taps)
+        return self.measure_both(beam, constraints)[1]
+
+    def measure_both(
+        self, beam: Beam, constraints: UserConstraints | None = None
+    ) -> tuple[Measurement, Measurement]:
+        """What is measured on the optimum, and on the codes. Without codes, the two are one."""
+        problem = self._problem
+        own = problem.own_constraints(constraints, beam.ideal_taps) if constraints else None
+
+        def measure(taps: NDArray) -> Measurement:
+            found = problem.measure(taps)
+            return found | own.measure(problem.parameters(taps)) if own else found
+
+        ideal = measure(beam.ideal_taps)
         if beam.taps is None:
-            return ideal
+            return ideal, ideal
         key = f"beams.{self._problem.name}"
         before = {
             f"{key}.unquantised.{name}": ideal.metrics[f"{key}.{name}"]
             for name in _UNQUANTISED_METRICS
             if f"{key}.{name}" in ideal.metrics
         }
-        return self._problem.measure(beam.taps) | Measurement(metrics=before)
+        return ideal | Measurement(metrics=before), measure(beam.taps) | Measurement(metrics=before)
 
     def peak_sidelobe_db(self, beam: Beam) -> float:
         """The highest sidelobe over the main beam at the reference frequency, for any weights."""
@@ -74,15 +87,14 @@ class WeightsProblem:
     def _quantise(self, optimum: NDArray, extra: UserConstraints | None) -> tuple[NDArray, NDArray]:
         """Codes and their taps. If they violate a bound, it tries again from more margin."""
         log.info("%s: choosing the codes", self._problem.key)
-        search = CodeSearch(self._problem, optimum)
+        own = self._problem.own_constraints(extra, optimum) if extra else None
+        search = CodeSearch(self._problem, optimum, own.bounds if own else ())
         best = search.run(optimum)
         for margin_db in _MARGINS_DB:
-            if best.excess <= 1:
+            start = self._problem.solve_with_margin(margin_db, own) if best.excess > 1 else None
+            if start is None:
                 break
-            try:
-                best = min(best, search.run(self._problem.solve(margin_db, extra)))
-            except (InfeasibleError, SolverError):
-                break
+            best = min(best, search.run(start))
         return best.codes, search.taps(best.codes)[:, None]
 
     def _settings(self, codes: NDArray) -> dict[str, list[float]]:

@@ -5,6 +5,7 @@ many roundings, which differ in a gain and a phase common to all elements, and t
 element at a time by one count while that lowers the pattern's highest peaks.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -94,9 +95,14 @@ class CodeChoice:
 
 
 class CodeSearch:
-    """Searches for the codes that keep the most of the `optimum` taps' objective, within bounds."""
+    """Searches for the codes that keep the most of the `optimum` taps' objective, within bounds.
 
-    def __init__(self, problem: SingleTapProblem, optimum: NDArray) -> None:
+    Those are the problem's, and the user's `own`.
+    """
+
+    def __init__(
+        self, problem: SingleTapProblem, optimum: NDArray, own: Sequence[Bound] = ()
+    ) -> None:
         self._problem = problem
         self._table = CodeTable(problem.spec)
         x = problem.parameters(optimum)
@@ -107,7 +113,7 @@ class CodeSearch:
             goals = (PowerBound("", None, synthesis.objective),)
         level = max(*(goal.ratio(x) for goal in goals), LEAST_LEVEL)
         self._goals = [(goal, level * goal.scale) for goal in goals]
-        self._bounds = [(bound, bound.scale) for bound in synthesis.bounds]
+        self._bounds = [(bound, bound.scale) for bound in (*synthesis.bounds, *own)]
         # The cones of the goals, and those of the bounds, at the peaks seen so far.
         self._cones: tuple[list[Cones], list[Cones]] = ([], [])
 

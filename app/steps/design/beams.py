@@ -38,14 +38,32 @@ class _BankTask:
     constraints: Callable[..., Any] | None
 
 
+@dataclass(frozen=True)
+class _BankResult:
+    """`built` is `ideal` unless there are codes. A worker's log does not reach the user."""
+
+    beam: Beam
+    ideal: Measurement
+    built: Measurement
+    warnings: list[str]
+
+
+def check_beam_names(spec: Spec, constraints: Mapping[str, Callable[..., Any]]) -> None:
+    """Refuse a user's constraints on a beam that does not exist."""
+    if unknown := set(constraints) - set(spec.beams):
+        raise InputError(f"constraints: the spec has no beam named {min(unknown)!r}")
+
+
 def design_beams(
     spec: Spec,
     array: Array,
     constraints: Mapping[str, Callable[..., Any]],
     workers: Workers,
     cache: dict | None = None,
-) -> tuple[dict[str, Beam], Measurement]:
-    """Every beam in floating point, by name, and what is measured on them.
+) -> tuple[dict[str, Beam], Measurement, Measurement | None]:
+    """Every beam in floating point, by name; what is measured on them; and the same as built.
+
+    The last is None unless analogue weights are rounded to the codes of their parts.
 
     Args:
         spec: The spec.
@@ -55,7 +73,7 @@ def design_beams(
         cache: Keeps beams between calls, such as those of a sweep.
     """
     beams = {}
-    ideal = Measurement()
+    ideal = built = Measurement()
     cache = {} if cache is None else cache
     for name, beam in spec.beams.items():
         extra = constraints.get(name)
@@ -68,28 +86,34 @@ def design_beams(
             log.info("Designing beam %s%s", name, extent)
             cache[key] = (workers if beam.steering else Workers()).map(_design_bank, banks)
         results = cache[key]
-        first, *others = (bank for bank, _, _ in results)
+        first, *others = (result.beam for result in results)
         beams[name] = replace(first, steering=tuple(others))
-        for _, measurement, warnings in results:
-            ideal |= measurement
-            for warning in warnings:
+        for result in results:
+            ideal |= result.ideal
+            built |= result.built
+            for warning in result.warnings:
                 log.warning("%s", warning)
-    return beams, ideal
+    coded = any(beam.taps is not None for beam in beams.values())
+    return beams, ideal, built if coded else None
 
 
-def _design_bank(bank: _BankTask) -> tuple[Beam, Measurement, list[str]]:
-    """The beam, its measurement, and its warnings, as a worker's log does not reach the user."""
+def _design_bank(bank: _BankTask) -> _BankResult:
     with recorded_warnings() as warnings:
         if bank.beam.weights:
             weights = WeightsProblem(bank.name, bank.beam, bank.signal, bank.array)
             beam = weights.solve(bank.constraints)
-            return beam, weights.measure(beam), warnings
+            return _BankResult(beam, *weights.measure_both(beam, bank.constraints), warnings)
         problem = BeamProblem(bank.name, bank.beam, bank.signal, bank.array)
         if bank.beam.taps_file:
             taps = _file_taps(bank)
         else:
             taps = problem.solve(constraints=bank.constraints)
-        return Beam(taps), problem.measure(taps), warnings
+        ideal = problem.measure(taps)
+        if bank.constraints:
+            ideal |= problem.own_constraints(bank.constraints, taps).measure(
+                problem.parameters(taps)
+            )
+        return _BankResult(Beam(taps), ideal, ideal, warnings)
 
 
 def _file_taps(bank: _BankTask) -> NDArray:

@@ -1,23 +1,33 @@
 """Designing a spec into a folder."""
 
+import logging
+from contextlib import suppress
 from pathlib import Path
 
 from sigmabeam.design.atomic import check_output_folder
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec import Spec
-from sigmabeam.design.storage import save_design
+from sigmabeam.design.storage import FILE_NAME, save_design
 from sigmabeam.design.weights import write_weights
 from sigmabeam.steps.design.optimise import optimise
+
+log = logging.getLogger(__name__)
+
+# Where the floating design waits if the folder holds an earlier design, which its Verilog and its
+# builds belong to until there is a whole new one.
+_FLOATING_FOLDER = "design.floating"
 
 
 def make_design(
     spec: Spec, folder: str | Path, *, jobs: int | None = None, scheduler: str | None = None
 ) -> Design:
-    """Optimise `spec`, quantise if it has `[fixed_point]`, and write `design.json` into `folder`.
+    """Optimise `spec`, and write `design.json` into `folder`.
 
-    `jobs` and `scheduler` are those of `optimise`. Analogue weights also get a `weights.csv`.
+    The design is quantised if the spec has `[fixed_point]` or sets a key of `[require]`. `jobs` and
+    `scheduler` are those of `optimise`. Analogue weights also get a `weights.csv`.
     """
-    quantised = spec.fixed_point is not None
+    required = any(value is not None for _, value in spec.require)
+    quantised = spec.fixed_point is not None or required
     return design_into(spec, Path(folder), quantised=quantised, jobs=jobs, scheduler=scheduler)
 
 
@@ -29,14 +39,29 @@ def design_into(
     design = optimise(spec, jobs=jobs, scheduler=scheduler)
     analogue = spec.signal.architecture == "analogue"
     if quantised and not analogue:
-        # Quantising needs the compiled models, which are slow to import.
-        from sigmabeam.steps.design.quantise import quantise
-
-        design = quantise(design)
+        design = _save_and_quantise(design, folder)
     save_design(design, folder)
+    # Absent after most runs, and left alone if the user has put more into it.
+    with suppress(OSError):
+        (folder / _FLOATING_FOLDER / FILE_NAME).unlink()
+        (folder / _FLOATING_FOLDER).rmdir()
     if analogue:
         for number, name in enumerate(design.beams, 1):
             # Numbered, because a beam's name may not be a valid file name.
             file = "weights.csv" if number == 1 else f"weights-{number}.csv"
             write_weights(design, folder / file, beam=name)
     return design
+
+
+def _save_and_quantise(design: Design, folder: Path) -> Design:
+    """The quantised design. Whatever stops that, the optimum is not lost."""
+    earlier = (folder / FILE_NAME).exists()
+    path = save_design(design, folder / _FLOATING_FOLDER if earlier else folder)
+    try:
+        # Quantising needs the compiled models, which are slow to import.
+        from sigmabeam.steps.design.quantise import quantise
+
+        return quantise(design)
+    except BaseException:
+        log.warning("Quantising did not finish; the floating design is in %s", path)
+        raise

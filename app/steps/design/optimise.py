@@ -9,12 +9,12 @@ import numpy as np
 
 from sigmabeam.design.array import Array
 from sigmabeam.design.beam.tolerances import measure_tolerances
-from sigmabeam.design.errors import InputError
 from sigmabeam.design.loop import LoopProblem
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec import Spec, override
+from sigmabeam.health import with_health
 from sigmabeam.notices import recorded_warnings
-from sigmabeam.steps.design.beams import design_beams
+from sigmabeam.steps.design.beams import check_beam_names, design_beams
 from sigmabeam.tuning import tune
 from sigmabeam.workers import open_workers
 
@@ -34,6 +34,7 @@ def optimise(
     Args:
         spec: What `load_spec` or `parse_spec` returned.
         constraints: For each beam's name, a function that returns cvxpy constraints of your own.
+            Each is a requirement, `beams.NAME.constraints.N`, which `quantise` then holds too.
         jobs: The number of local processes that design a steering table; by default one per core.
         scheduler: The address of a Dask scheduler to use instead.
         cache: A dict in which calls keep the work that they have in common. It changes no result.
@@ -41,14 +42,14 @@ def optimise(
     Raises:
         InfeasibleError: The spec cannot be met.
     """
-    if unknown := set(constraints or ()) - set(spec.beams):
-        raise InputError(f"constraints: the spec has no beam named {min(unknown)!r}")
+    constraints = dict(constraints or {})
+    check_beam_names(spec, constraints)
     with recorded_warnings() as warnings, open_workers(jobs, scheduler) as workers:
         # The design is started empty, so that it keeps the array that is read here.
-        design = Design(spec, np.zeros((0, 3)))
+        design = Design(spec, np.zeros((0, 3)), _constraints=constraints)
         array = design.array
         _check_tables(spec, array)
-        beams, ideal = design_beams(spec, array, constraints or {}, workers, cache)
+        beams, ideal, built = design_beams(spec, array, constraints, workers, cache)
         if spec.modulator:
             tuned, trial = tune(spec, array)
             spec = override(spec, tuned)
@@ -59,8 +60,12 @@ def optimise(
             loop = solution.loop
             ideal |= problem.measure(loop.skew, loop.ideal_taps) | solution.certificate | trial
             design = replace(design, spec=spec, modulator=loop, tuned=tuned)
-    design = replace(design, positions_m=array.positions_m, beams=beams, warnings=tuple(warnings))
-    return replace(design, ideal=ideal | measure_tolerances(design, array))
+        design = replace(
+            design, positions_m=array.positions_m, beams=beams, ideal=ideal, built=built
+        )
+        tolerances = measure_tolerances(design, array)
+        design = design.measured(tolerances) if built else replace(design, ideal=ideal | tolerances)
+        return with_health(replace(design, warnings=tuple(warnings)))
 
 
 def _check_tables(spec: Spec, array: Array) -> None:

@@ -26,11 +26,13 @@ class ImagePeak(Bound):
     The image bands are as wide as the signal's and begin at `starts_hz` [band]. A point is an
     element and a frequency. The mean magnitude is convex but stands on the right side of the
     inequality, so the cones use its tangent at x, which is never above it. The elements must share
-    one basis, as FIR filters do.
+    one basis, as FIR filters do. No passband counts as less than `weakest_passband` times the
+    strongest.
     """
 
     pattern: Pattern
     starts_hz: NDArray
+    weakest_passband: float = _WEAKEST_PASSBAND
     continuous = True
     linearised = True
     waits = True
@@ -47,7 +49,7 @@ class ImagePeak(Bound):
         x = x.reshape(self.pattern.drive_map.shape)
         means = weights @ np.abs(basis @ x.T)
         # Each filter is scaled to a passband of 1.
-        scaled = x / np.maximum(means, max(_WEAKEST_PASSBAND * means.max(), 1e-100))[:, None]
+        scaled = x / np.maximum(means, max(self.weakest_passband * means.max(), 1e-100))[:, None]
 
         def magnitudes(element: NDArray, frequency_hz: NDArray) -> NDArray:
             rows = self.pattern.drive_map.basis(frequency_hz)[..., 0, :]
@@ -71,7 +73,7 @@ class ImagePeak(Bound):
         for element in np.unique(points[:, 0]).astype(int):
             rows = drive_map.basis(points[points[:, 0] == element, 1])
             columns = drive_map.columns(element)
-            if means[element] <= (weakest := _WEAKEST_PASSBAND * means.max()):
+            if means[element] <= (weakest := self.weakest_passband * means.max()):
                 yield Cones.from_complex(rows, limit * weakest, columns=columns)
                 continue
             tangent = (weights * np.exp(-1j * np.angle(drives[:, element])) @ basis).real

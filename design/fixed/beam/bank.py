@@ -5,19 +5,21 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.beam import BeamProblem, Formulation
 from sigmabeam.design.beam.bounds.base import Bound
-from sigmabeam.design.errors import InfeasibleError, SolverError
 from sigmabeam.design.fixed.memo import Memo
-from sigmabeam.design.measurement import Requirement
+from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.solver import Cones
 from sigmabeam.design.solver.stack import ConeStack
+
+if TYPE_CHECKING:
+    from sigmabeam.design.beam.bounds.own import OwnConstraints
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +43,7 @@ _DRIVE_TOLERANCE = 0.015
 _BUSY_SHARE = 0.8
 _DRIVE_FREQUENCIES = 9
 # The relative rms error (−40 dB) that taps from a file may take on if their width is automatic.
-_FILE_TAP_ERROR = 0.01
+FILE_TAP_ERROR = 0.01
 # A minimised peak is held to this share of `tap_loss`. The rest is for peaks between the samples.
 _GOAL_SHARE_OF_LOSS = 0.9
 # Even with no `tap_loss`, its limit must lie above the optimum, or no integers could meet it.
@@ -89,8 +91,19 @@ class Bank:
     def requirements(self) -> list[Bound]:
         """The bounds that integers must meet: for taps from a file, only those that they meet."""
         passing = amplitude(Requirement.tolerance)
-        bounds = self._formulation.bounds
+        bounds = (*self._formulation.bounds, *(self._own.bounds if self._own else ()))
         return [b for b in bounds if not self.from_file or b.ratio(self.ideal_x) <= passing]
+
+    @cached_property
+    def at_edge(self) -> bool:
+        """True if the spec is so near the edge of what is feasible that it allows no margin."""
+        margins = (USUAL_MARGIN_DB, *_FALLBACK_MARGINS_DB)
+        return all(self._solve(margin_db, None) is None for margin_db in margins)
+
+    def measure(self, x: NDArray) -> Measurement:
+        """The requirements, the user's own among them, and the figures."""
+        measurement = self.problem.measure(self.problem.taps(x))
+        return measurement | self._own.measure(x) if self._own else measurement
 
     def target(self, margin_db: float, support: NDArray | None = None) -> NDArray | None:
         """A floating x with about this margin, and no taps outside `support` [element, tap].
@@ -120,7 +133,7 @@ class Bank:
         """
         if self.from_file:
             error = np.linalg.norm(x - self.ideal_x)
-            return 0.0 if error <= _FILE_TAP_ERROR * np.linalg.norm(self.ideal_x) else math.inf
+            return 0.0 if error <= FILE_TAP_ERROR * np.linalg.norm(self.ideal_x) else math.inf
         main_beam = self._formulation.response.level_rows[0]
         drift_db = amplitude_db(abs(main_beam @ x) / abs(main_beam @ self.ideal_x))
         rise_db = amplitude_db(self._cost(x) / self._cost(self.ideal_x))
@@ -176,6 +189,10 @@ class Bank:
         return self.problem.formulation(self.ideal.shape[1])
 
     @cached_property
+    def _own(self) -> "OwnConstraints | None":
+        return self.problem.own_constraints(self.extra, self.ideal) if self.extra else None
+
+    @cached_property
     def _limits(self) -> list[tuple[Bound, float]]:
         """Each requirement with its limit, and each minimised peak with the level it may reach."""
         limits = [(bound, bound.scale) for bound in self.requirements]
@@ -194,10 +211,8 @@ class Bank:
     def _solve(self, margin_db: float, support: NDArray | None) -> NDArray | None:
         def solve() -> NDArray | None:
             log.info("Quantising beam %s: designing with %g dB of margin", problem.name, margin_db)
-            try:
-                return problem.parameters(problem.solve(margin_db, self.extra, support=support))
-            except (InfeasibleError, SolverError):
-                return None
+            taps = problem.solve_with_margin(margin_db, self._own, support)
+            return None if taps is None else problem.parameters(taps)
 
         problem = self.problem
         if self.from_file or not (self.requirements or support is not None):

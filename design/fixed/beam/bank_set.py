@@ -13,6 +13,7 @@ from sigmabeam.design.fixed.beam.scaling import tone_peak
 from sigmabeam.design.fixed.beam.search import BankSearch, QuantisedBank
 from sigmabeam.design.fixed.lattice.digits import Alphabet, signed_bits
 from sigmabeam.design.measurement import Requirement
+from sigmabeam.design.numerics.decibels import amplitude
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.design.spec.signal import SignalSpec
 
@@ -36,7 +37,7 @@ class Quantisation:
         clipping: The largest floating tap over the largest integer. Above 1, the step is finer
             and the other taps make up for those that are clipped.
         step: The value of one count, in the pattern's units.
-        fraction: The tap word's fraction bits, if a modulator's drive fixes them.
+        fraction: The tap word's fraction bits, if a modulator's drive or `tap_gain` fixes them.
         banks: The result for each bank, in order.
     """
 
@@ -76,7 +77,12 @@ class BankSet:
             return None
         values = np.concatenate([bank.ideal_x for bank in self.banks])
         step = common_step(values)
-        return None if step is None else (max(signed_bits(np.round(values / step)), 2), step)
+        if step and self._gain:
+            # The built step is then a power of two, of which the common step must be a multiple.
+            step = 1 / Fraction(step * self._gain).denominator / self._gain
+        if step is None or np.abs(values).max() > step * _MAX_EXACT_INTEGER:
+            return None
+        return max(signed_bits(np.round(values / step)), 2), step
 
     @property
     def uses_margin(self) -> bool:
@@ -117,17 +123,26 @@ class BankSet:
         self, targets: list[NDArray], alphabet: Alphabet, clipping: float
     ) -> tuple[float, int | None]:
         if self.exact and self.exact[0] <= alphabet.bits:
-            return self.exact[1], None
+            step = self.exact[1]
+            return step, -round(math.log2(step * self._gain)) if self._gain else None
         # A limit on digits may rule out the largest value of the word.
         largest = float(alphabet.nearest(np.array(float(alphabet.max))))
         clipping = 1.0 if any(bank.from_file for bank in self.banks) else clipping
         step = float(max(np.abs(x).max() for x in targets)) / largest / clipping or 1.0
-        if not self.drive:
+        if self.drive:
+            unit = tone_peak(list(self.by_beam(targets).values()), self.signal) / self.drive or 1.0
+        elif self._gain:
+            unit = 1 / self._gain
+        else:
             return step, None
-        # The drive fixes the gain, so only steps a power of two apart can be built.
-        unit = tone_peak(list(self.by_beam(targets).values()), self.signal) / self.drive or 1.0
+        # The gain is fixed, so only steps a power of two apart can be built.
         fraction = math.floor(math.log2(unit / step))
         return unit * 2.0**-fraction, fraction
+
+    @property
+    def _gain(self) -> float | None:
+        """`tap_gain` as an amplitude, unless it is automatic."""
+        return None if self.spec.tap_gain == "auto" else amplitude(self.spec.tap_gain)
 
     @cached_property
     def _searches(self) -> list[BankSearch]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array
 from sigmabeam.design.beam import beam_problem
-from sigmabeam.design.errors import InfeasibleError
+from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank
 from sigmabeam.design.fixed.beam.bank_set import BankSet, Quantisation
 from sigmabeam.design.fixed.memo import Memo
@@ -56,7 +56,7 @@ class BeamIntegers:
         taps: Each beam's whole numbers, real or complex, [bank, element, tap].
         bits: The width of the tap word.
         step: The value of one count, in the pattern's units.
-        fraction: The tap word's fraction bits, if a modulator's drive fixes them.
+        fraction: The tap word's fraction bits, if a modulator's drive or `tap_gain` fixes them.
         measurement: The requirements and figures of these taps.
     """
 
@@ -84,6 +84,8 @@ def quantise_beams(
     spec = design.spec
     fixed = design.spec.fixed_point or fixed_point.FixedPointSpec()
     drive = spec.modulator.number("drive") if spec.modulator else None
+    if drive and fixed.tap_gain != "auto":
+        raise InputError("fixed_point.tap_gain: with a modulator, modulator.drive sets the gain")
 
     def bank(name: str, key: str, table: BeamSpec, ideal: NDArray) -> Bank:
         inputs = (ideal, constraints.get(name), fixed.tap_loss, bool(drive))
@@ -101,7 +103,7 @@ def quantise_beams(
         bits = fixed.tap_bits
         return _measured(beams, _fewest_bits(beams) if bits == "auto" else _best_at(beams, bits))
 
-    choices = (getattr(fixed, key) for key in ("quantiser", *fixed_point.TAP_KEYS))
+    choices = (getattr(fixed, key) for key in ("quantiser", "tap_gain", *fixed_point.TAP_KEYS))
     shared = stages.given(*(each.memo.inputs for each in beams.banks), drive, *choices)
     return shared.run("beam taps", quantise)
 
@@ -155,9 +157,11 @@ def _best_at(beams: BankSet, bits: int) -> Quantisation:
 
 def _miss_db(beams: BankSet, found: Quantisation) -> float:
     """By how much the integers miss a requirement or `tap_loss`; at most 0 if they will do."""
-    # Rounded taps have no margin, so they are given the requirements' own tolerance.
-    rounded = not beams.uses_margin or any(bank.from_file for bank in beams.banks)
-    excess_db = found.excess_db - (Requirement.tolerance if rounded else 0)
+    # Taps that have no margin are given the requirements' own tolerance.
+    tight = not beams.uses_margin or any(
+        bank.from_file or (bank.requirements and bank.at_edge) for bank in beams.banks
+    )
+    excess_db = found.excess_db - (Requirement.tolerance if tight else 0)
     if _cost_limits(beams.spec):
         # A limit on cost is paid for with the objective, so `tap_loss` does not apply.
         return excess_db
@@ -169,8 +173,7 @@ def _measured(beams: BankSet, found: Quantisation) -> BeamIntegers:
     # Adding zero turns −0.0 into 0.0.
     integers = [result.integers + 0.0 for result in found.banks]
     measurements = (
-        bank.problem.measure(bank.problem.taps(x * found.step))
-        for bank, x in zip(beams.banks, integers, strict=True)
+        bank.measure(x * found.step) for bank, x in zip(beams.banks, integers, strict=True)
     )
     losses = {
         f"beams.{bank.problem.name}.tap_loss_db": round(result.loss_db, 6)

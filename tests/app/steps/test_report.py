@@ -75,8 +75,8 @@ def test_in_a_browser(result, tmp_path, width):
     assert (found["overflow"], found["fetched"]) == (0, 0)
     assert found["images"] == [True] * 11
     assert found["headings"] == [
-        *("Requirements", f"Beam {NAME}", "Modulator", "Word lengths", "Block diagram"),
-        *("Regression", "Spec", "Tool versions"),
+        *("Requirements", "Key figures", f"Beam {NAME}", "Modulator", "Word lengths"),
+        *("Block diagram", "Regression", "Spec", "Tool versions"),
     ]
 
 

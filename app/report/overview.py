@@ -1,0 +1,111 @@
+"""A design at a glance, as rows of text: its requirements, its banks and its key figures."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sigmabeam.design.measurement import Measurement, Requirement
+from sigmabeam.design.result import Design
+from sigmabeam.design.tables import ABSENT, Cells, requirement_cells, show_figure, verdict
+
+# Of each row's metrics, the first that the design has is shown. BEAM is the first beam's key.
+_KEY_FIGURES = (
+    ("Array gain", "BEAM.gain_db"),
+    ("Peak sidelobe", "BEAM.peak_sidelobe_db"),
+    ("Squint loss", "BEAM.squint_loss_db"),
+    ("Loop noise gain", "modulator.noise_gain_db"),
+    ("SNDR", "BEAM.sndr_db", "modulator.sndr_db"),
+    ("Linear down to", "BEAM.linear_to_db", "modulator.linear_to_db"),
+    ("Gain, in to out", "BEAM.io_gain_db", "modulator.io_gain_db"),
+    ("Group delay", "BEAM.group_delay_s", "modulator.group_delay_s"),
+    ("Carrier", "signal.carrier_hz"),
+    ("Tap bits", "BEAM.tap_bits", "modulator.tap_bits"),
+    ("Multipliers", "cost.built.multipliers"),
+    ("Adders", "cost.built.adders"),
+    ("LUTs (est.)", "cost.built.luts"),
+    ("Flip-flops (est.)", "cost.built.flip_flops"),
+    ("Memory bits (est.)", "cost.built.memory_bits"),
+)
+_BANK_FIGURES = {"Array gain": "gain_db", "Peak sidelobe": "peak_sidelobe_db"}
+# These are measured once per beam, so they need columns only where there are several beams.
+_BEAM_FIGURES = {
+    "SNDR": "sndr_db",
+    "Linear down to": "linear_to_db",
+    "Gain, in to out": "io_gain_db",
+    "Group delay": "group_delay_s",
+}
+
+
+def worst_requirement_cells(design: Design) -> Cells:
+    """`requirement_cells`, with each bound of a steered beam once, at its worst bank's value."""
+    built = design.built and _worst_of_banks(design, design.built)
+    return requirement_cells(_worst_of_banks(design, design.ideal), built)
+
+
+def bank_cells(design: Design) -> Cells:
+    """A row for each bank of each beam, unless there is only one."""
+    several = len(design.beams) > 1
+    metrics = dict(design.metrics)
+    by_bank: dict[str, list[Requirement]] = {}
+    for bank, _, requirement in _with_banks(design, design.built or design.ideal):
+        by_bank.setdefault(bank, []).append(requirement)
+    figures = _BANK_FIGURES | (_BEAM_FIGURES if several else {})
+    rows = []
+    for name in design.beams:
+        for number, (bank, table) in enumerate(design.spec.banks(name).items()):
+            requirements = by_bank.get(bank, [])
+            margins = [requirement.margin for requirement in requirements]
+            rows.append([
+                name,
+                str(number),
+                f"{table.toward.azimuth:g}°",
+                f"{table.toward.elevation:g}°",
+                *(_shown(metrics, f"beams.{bank}.{metric}") for metric in figures.values()),
+                f"{min(margins):.2f} dB" if margins else ABSENT,
+                verdict(all(requirement.met for requirement in requirements)),
+            ])  # fmt: skip
+    header = ["Beam", "Bank", "Azimuth", "Elevation", *figures, "Least margin", "Result"]
+    return _without_empty_columns([header, *rows]) if len(rows) > 1 else [header]
+
+
+def key_figure_cells(design: Design) -> Cells:
+    """The figures that most users look for, of the first beam and of the whole design."""
+    floating = design.ideal.metrics
+    built = design.built.metrics if design.built else {}
+    beam = f"beams.{next(iter(design.beams), '')}"
+    cells = [["Figure", "Floating", "As built", "Metric"]]
+    for label, *patterns in _KEY_FIGURES:
+        names = (pattern.replace("BEAM", beam) for pattern in patterns)
+        if name := next((name for name in names if name in floating or name in built), None):
+            cells.append([label, _shown(floating, name), _shown(built, name), name])
+    return _without_empty_columns(cells)
+
+
+def _shown(metrics: dict[str, float], name: str) -> str:
+    return show_figure(name, metrics[name], with_unit=True) if name in metrics else ABSENT
+
+
+def _without_empty_columns(cells: Cells) -> Cells:
+    columns = [column for column in zip(*cells, strict=True) if set(column[1:]) != {ABSENT}]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _with_banks(design: Design, measured: Measurement) -> Iterator[tuple[str, str, Requirement]]:
+    """Each requirement after the names of its bank and its beam, which are empty if it has none."""
+    beams = {bank: name for name in design.beams for bank in design.spec.banks(name)}
+    for requirement in measured.requirements:
+        table, *parts = requirement.key.split(".")
+        # A bank's name has dots in it, so the longest name that fits is the one.
+        names = (".".join(parts[:count]) for count in range(len(parts), 0, -1))
+        bank = next((name for name in names if name in beams), "") if table == "beams" else ""
+        yield bank, beams.get(bank, ""), requirement
+
+
+def _worst_of_banks(design: Design, measured: Measurement) -> Measurement:
+    worst: dict[str, Requirement] = {}
+    for bank, beam, requirement in _with_banks(design, measured):
+        key = requirement.key
+        if beam and design.beams[beam].steering:
+            key = f"beams.{beam}{key.removeprefix(f'beams.{bank}')} (worst bank)"
+        if key not in worst or requirement.margin < worst[key].margin:
+            worst[key] = replace(requirement, key=key)
+    return Measurement(tuple(worst.values()))
