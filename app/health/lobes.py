@@ -73,8 +73,8 @@ def out_of_band_gain(bank: BankView) -> tuple[float, str] | None:
         f'["{show_hertz(low, 12)}", "{show_hertz(high, 12)}"]' for low, high in bands
     )
     cure = (
-        f"Bound {bank.key}.limits.tap_energy, or add [[{bank.key}.stopbands]] with "
-        f'peak = "{_ADVISED_STOPBAND_DB} dB" for band = {shown}'
+        f'Add [[{bank.key}.stopbands]] for band = {shown}, with peak = "{_ADVISED_STOPBAND_DB} dB" '
+        f"or the least that is within reach; or bound {bank.key}.limits.tap_energy"
     )
     if signal.architecture == "upconverting":
         # A real element signal meets complex taps at both signs of its frequency.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.beam.bounds.base import Bound
-from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
+from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak, StopbandPeak
 from sigmabeam.design.beam.refinement import GUARD_DB, refine
 from sigmabeam.design.beam.synthesis import Synthesis
 from sigmabeam.design.errors import InfeasibleError, SolverError
@@ -102,7 +102,8 @@ def _find_cause(synthesis: Synthesis) -> str | None:
             continue
         overall = _best_level(synthesis, bound, earlier + later) if later else best
         if overall is not None:
-            if isinstance(bound, SidelobePeak) and best > _MAIN_BEAM_LEVEL:
+            in_band = isinstance(bound, SidelobePeak) and not isinstance(bound, StopbandPeak)
+            if in_band and best > _MAIN_BEAM_LEVEL:
                 advice = _MAIN_BEAM_HINT
             beside = "the other bounds" if len(bounds) > 1 else "these elements and taps"
             beside += " and your own constraints" if synthesis.extra else ""

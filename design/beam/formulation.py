@@ -13,7 +13,12 @@ from sigmabeam.design.beam import power
 from sigmabeam.design.beam.bounds.base import Bound, PowerBound
 from sigmabeam.design.beam.bounds.drivers import DriverCurrent, DriverPower, TapSum
 from sigmabeam.design.beam.bounds.main_beam import MeanError, PeakError, ResponseFit, RmsError
-from sigmabeam.design.beam.bounds.sidelobes import SidelobeMean, SidelobePeak, SidelobeRms
+from sigmabeam.design.beam.bounds.sidelobes import (
+    SidelobeMean,
+    SidelobePeak,
+    SidelobeRms,
+    StopbandPeak,
+)
 from sigmabeam.design.beam.far_field import Pattern, Polarisation
 from sigmabeam.design.beam.metrics import FiguresOfMerit
 from sigmabeam.design.beam.synthesis import Synthesis
@@ -228,7 +233,7 @@ class Formulation:
             pattern = replace(self.pattern, band_hz=spec.band)
             everywhere = radiating_area(pattern.array.forward_only)
             area = box_area(spec.inside) if spec.inside else everywhere
-            yield SidelobePeak(*self._limit(f"{key}.peak", spec.peak), pattern, area)
+            yield StopbandPeak(*self._limit(f"{key}.peak", spec.peak), pattern, area)
             yield SidelobeRms(*self._limit(f"{key}.rms", spec.rms), pattern, area)
 
     def _limit(self, key: str, level_db: float | None) -> tuple[str, float | None]:

@@ -1,13 +1,15 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 
 import pytest
 
-from sigmabeam.steps.design import command
+import sigmabeam
+from sigmabeam.steps.design import command, quantise
 from support.specs import SIMULATOR, TRANSMITTER, cli, contents
 
 
@@ -153,3 +155,51 @@ def test_an_internal_fault_is_called_one(beam_file, tmp_path, monkeypatch):
     ended = cli("design", beam_file, "-o", tmp_path)
     assert "an internal fault, ZeroDivisionError" in ended.err
     assert "Traceback" not in ended.err
+
+
+def test_warnings_fail_only_a_strict_run(beam_file, tmp_path):
+    clean = cli("design", beam_file, "-o", tmp_path, "--strict")
+    assert (clean.status, clean.out.splitlines()[-1]) == (0, "Verdict: pass")
+    faults = ("--set", "fixed_point={ output_bits = 8, fraction.output = 12, loop_adders = 3 }")
+    for flags, status in ((), 0), (("--strict",), 1):
+        ended = cli("design", beam_file, "-o", tmp_path, *faults, *flags)
+        assert (ended.status, ended.out.splitlines()[-1]) == (status, "Verdict: pass with warnings")
+        assert ended.err.count("output word clips") == ended.err.count("is ignored") == 1
+
+
+def test_a_strict_sweep_needs_a_point_without_warnings(beam_file, tmp_path):
+    def status(fractions):
+        vary = ("--vary", f"fixed_point.fraction.output={fractions}")
+        word = ("--set", "fixed_point.output_bits=12")
+        return cli("sweep", beam_file, "-o", tmp_path, *word, *vary, "-j", 1, "--strict").status
+
+    assert (status("16,17"), status("11,16")) == (1, 0)
+
+
+def test_only_a_verbose_result_has_every_figure(beam_file, tmp_path):
+    banks = ("--set", "beams.main.steering=[{ azimuth = 15 }, { azimuth = 22.5 }]", "-j", 1)
+    short, long = (cli("design", beam_file, "-o", tmp_path, *banks, *v).out for v in ((), ("-v",)))
+    assert len(short.splitlines()) < 25 and "22.5°" in short and "steering" not in short
+    assert "beams.main.steering.1.sensitivity_db" in long
+
+
+def test_a_requirement_on_the_integers_makes_design_quantise(beam_file, tmp_path):
+    assert cli("design", beam_file, "-o", tmp_path, "--set", "require.sndr=30").status == 0
+    assert sigmabeam.load_design(tmp_path).plan
+
+
+def test_the_floating_design_outlives_a_failure_to_quantise(finished, tmp_path, monkeypatch):
+    def interrupted(design):
+        raise KeyboardInterrupt
+
+    old = shutil.copytree(finished, tmp_path / "old")
+    before = contents(old)
+    arguments = ("design", old / "spec.toml", "--set", "fixed_point.input_bits=9", "-o")
+    with monkeypatch.context() as patch:
+        patch.setattr(quantise, "quantise", interrupted)
+        for folder, saved in (tmp_path / "new",) * 2, (old, old / "design.floating"):
+            ended = cli(*arguments, folder)
+            assert ended.status == 130 and str(saved / "design.json") in ended.err
+            assert sigmabeam.load_design(saved).spec.fixed_point.input_bits == 9
+    assert before.items() <= contents(old).items()
+    assert cli(*arguments, old).status == 0 and not (old / "design.floating").exists()

@@ -131,6 +131,11 @@ class SidelobePeak(_RegionBound):
 
 
 @dataclass(frozen=True, eq=False)
+class StopbandPeak(SidelobePeak):
+    """The same where the pattern's band is not the signal's, and so holds no main beam."""
+
+
+@dataclass(frozen=True, eq=False)
 class SidelobeRms(SidelobePeak):
     """The highest rms over the band in any direction. A point's frequency is not used."""
 

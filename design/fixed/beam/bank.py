@@ -95,10 +95,12 @@ class Bank:
         return [b for b in bounds if not self.from_file or b.ratio(self.ideal_x) <= passing]
 
     @cached_property
-    def at_edge(self) -> bool:
-        """True if the spec is so near the edge of what is feasible that it allows no margin."""
+    def margin_db(self) -> float:
+        """How much of the usual margin the spec allows: none at the edge of what is feasible."""
+        if self.from_file or not self.requirements:
+            return USUAL_MARGIN_DB
         margins = (USUAL_MARGIN_DB, *_FALLBACK_MARGINS_DB)
-        return all(self._solve(margin_db, None) is None for margin_db in margins)
+        return next((each for each in margins if self._solve(each, None) is not None), 0.0)
 
     def measure(self, x: NDArray) -> Measurement:
         """The requirements, the user's own among them, and the figures."""

@@ -33,7 +33,7 @@ _MAX_ADDED_BITS = 8
 # coefficient width, and fits an 18-bit DSP multiplier.
 _FILE_TAP_BITS = 16
 # Tried in turn when the usual margin was more than needed. They need no further solves.
-_LESSER_MARGINS_DB = (0.03, 0.1, 0.25, 0.5)
+_LESSER_MARGINS_DB = (0.005, 0.03, 0.1, 0.25, 0.5)
 # Tried when the usual margin was too little. It leaves 29 % of each limit to rounding, not 11 %.
 _WIDE_MARGIN_DB = 3.0
 # The most by which the step is made finer at the price of clipping the largest taps. More clipping
@@ -148,7 +148,8 @@ def _best_at(beams: BankSet, bits: int) -> Quantisation:
         if found.excess_db <= 0 or (found.excess_db > _HOPELESS_DB + _DB_PER_BIT and not few):
             break
     # What the first attempt used of its margin shows how little margin could do.
-    for margin in (m for m in _LESSER_MARGINS_DB if m > USUAL_MARGIN_DB + tried[0].excess_db):
+    used_db = min(bank.margin_db for bank in beams.banks) + tried[0].excess_db
+    for margin in (m for m in _LESSER_MARGINS_DB if m > used_db):
         tried.append(found := beams.quantise(bits, margin, slight))
         if found.excess_db <= 0:
             break
@@ -159,7 +160,7 @@ def _miss_db(beams: BankSet, found: Quantisation) -> float:
     """By how much the integers miss a requirement or `tap_loss`; at most 0 if they will do."""
     # Taps that have no margin are given the requirements' own tolerance.
     tight = not beams.uses_margin or any(
-        bank.from_file or (bank.requirements and bank.at_edge) for bank in beams.banks
+        bank.from_file or not bank.margin_db for bank in beams.banks
     )
     excess_db = found.excess_db - (Requirement.tolerance if tight else 0)
     if _cost_limits(beams.spec):

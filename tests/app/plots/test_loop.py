@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+import sigmabeam
 from sigmabeam.design.errors import InputError
 from sigmabeam.plots import loop
 from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
@@ -28,3 +29,12 @@ def test_a_component_ntf_needs_a_channel_of_the_array(analysis):
     )
     with pytest.raises(InputError, match="source"):
         loop.plot_ntf(analysis, source=3, ax=Figure().subplots())
+
+
+@pytest.mark.parametrize(("low_hz", "scale"), [(0, "log"), (20, "log"), (12e3, "linear")])
+def test_a_low_pass_band_gets_a_logarithmic_axis(low_hz, scale):
+    signal = {"band": [low_hz, 20e3], "sample_rate": 640e3}
+    spec = sigmabeam.parse_spec({"array": {"count": 1}, "signal": signal, "modulator": {"taps": 2}})
+    for plot in loop.plot_ntf, loop.plot_quantiser_spectrum:
+        ax = plot(sigmabeam.optimise(spec), ax=Figure().subplots())
+        assert ax.get_xscale() == scale and ax.get_xlim()[0] < 1e3 < 3e5 < ax.get_xlim()[1]
