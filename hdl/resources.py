@@ -21,6 +21,9 @@ class CellCounts(NamedTuple):
         The separate memories that hold those bits. Predictions only.
     brams
         Block RAMs. Only synthesis counts these, as it decides which memories get one.
+    multipliers, adders
+        The datapath's multipliers, whether in DSP blocks or in logic, and its two-input adders
+        outside them. Counters and rounding are left out. Predictions only.
     """
 
     dsps: int = 0
@@ -29,6 +32,8 @@ class CellCounts(NamedTuple):
     memory_bits: int = 0
     memories: int = 0
     brams: int = 0
+    multipliers: int = 0
+    adders: int = 0
 
     @property
     def cost(self) -> int:

@@ -41,8 +41,8 @@ def steered_tone(
     `signal` is the spec's `[signal]` table, `tone_hz` the radiated frequency, `direction` a unit
     vector [3], and `amplitude` the peak on every element.
     """
-    phases = np.angle(_responses(array, tone_hz, direction))
-    return _element_tone(signal, tone_hz, count, amplitude * np.exp(-1j * phases))
+    phases = np.angle(element_responses(array, tone_hz, direction))
+    return element_tone(signal, tone_hz, count, amplitude * np.exp(-1j * phases))
 
 
 def plane_wave(
@@ -58,9 +58,9 @@ def plane_wave(
     `signal` is the spec's `[signal]` table, `tone_hz` the wave's frequency, `direction` a unit
     vector [3], and `amplitude` the peak on the element that receives most.
     """
-    responses = _responses(array, tone_hz, direction)
+    responses = element_responses(array, tone_hz, direction)
     scale = amplitude / (np.abs(responses).max() or 1.0)
-    return _element_tone(signal, tone_hz, count, scale * responses)
+    return element_tone(signal, tone_hz, count, scale * responses)
 
 
 def band_noise(
@@ -87,7 +87,7 @@ def band_noise(
     return noise * (rms / np.sqrt(np.mean(np.abs(noise) ** 2, axis=0)))
 
 
-def _responses(array: Array, tone_hz: float, direction: ArrayLike) -> NDArray:
+def element_responses(array: Array, tone_hz: float, direction: ArrayLike) -> NDArray:
     """Each element's field [element] in the polarisation that the array radiates best."""
     fields = array.fields(tone_hz, np.asarray(direction, float))
     polarisation = np.linalg.svd(fields, full_matrices=False)[0][:, 0]
@@ -97,7 +97,8 @@ def _responses(array: Array, tone_hz: float, direction: ArrayLike) -> NDArray:
     return responses * np.exp(-1j * np.angle(common))
 
 
-def _element_tone(signal: SignalSpec, tone_hz: float, count: int, phasors: NDArray) -> NDArray:
+def element_tone(signal: SignalSpec, tone_hz: float, count: int, phasors: NDArray) -> NDArray:
+    """A tone [`count`, element] that is radiated at `tone_hz`, with these `phasors` [element]."""
     cycles = signal.cycles(tone_hz)
     tone = np.outer(np.exp(2j * np.pi * cycles * np.arange(count)), phasors)
     return tone if signal.architecture == "baseband" else tone.real

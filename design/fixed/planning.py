@@ -11,9 +11,13 @@ from sigmabeam.design.fixed.words.beamformer import (
     plan_beamformer,
     safe_tap_fraction,
 )
-from sigmabeam.design.fixed.words.modulator import plan_modulator
+from sigmabeam.design.fixed.words.modulator import (
+    MOST_ERROR_FRACTION,
+    least_error_fraction,
+    plan_modulator,
+)
 from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
-from sigmabeam.design.fixed.words.sizing import fraction_for
+from sigmabeam.design.fixed.words.sizing import FaintTones, fraction_for
 from sigmabeam.design.loop.linear_model import error_variance
 from sigmabeam.design.plan import Plan, PlanError, Rounding, Word
 from sigmabeam.design.result import Loop
@@ -31,8 +35,6 @@ _MOST_ERROR_NOISE = 10 ** (-14 / 10)
 # Adding noise of a small share x costs 4.34·x dB, so this lets the error word cost at most half of
 # what `loop_loss` allows the taps.
 _ERROR_NOISE_PER_DB_OF_LOSS = 0.11
-# Products with 18-bit taps, and their sums, then stay well inside the models' 62 bits.
-_MOST_ERROR_FRACTION = 24
 
 
 def tap_word(beams: BeamIntegers, spec: Spec) -> Word:
@@ -48,8 +50,12 @@ def make_plan(
     beams: BeamIntegers | None,
     loop: Loop | None,
     loop_loss_db: float,
+    faint: FaintTones,
 ) -> Plan:
-    """The plan of these quantised beams and this quantised loop, with every word sized."""
+    """The plan of these quantised beams and this quantised loop, with every word sized.
+
+    It has no idle dither yet, as that is chosen by simulating it.
+    """
     fixed = spec.fixed_point or FixedPointSpec()
     allowance = None if fixed.word_noise is None else 10 ** (fixed.word_noise / 10)
     error_allowance = allowance
@@ -61,15 +67,20 @@ def make_plan(
         error_allowance = min(share, _MOST_ERROR_NOISE) * noise
     beamformer = modulator = None
     if beams:
-        beamformer = plan_beamformer(beams.taps, tap_word(beams, spec), spec, transfer, allowance)
+        tap = tap_word(beams, spec)
+        beamformer = plan_beamformer(beams.taps, tap, spec, transfer, allowance, faint)
     if loop:
         assert spec.modulator and allowance and error_allowance
         if beamformer:
             source = beamformer.output
+            faintest = faint.reach(beamformer.input) * transfer.output_amplitude
         else:
-            source = automatic_input(fixed, allowance / transfer.from_outputs(alike=True))
+            variance = allowance / transfer.from_outputs(alike=True)
+            source = automatic_input(fixed, variance, faint.for_input)
+            faintest = faint.reach(source)
         variance = error_allowance * (spec.modulator.levels - 1) ** 2 / transfer.from_outputs()
-        fraction = min(fraction_for(variance), _MOST_ERROR_FRACTION)
+        least = least_error_fraction(loop, faintest * (spec.modulator.levels - 1))
+        fraction = min(max(fraction_for(variance), least), MOST_ERROR_FRACTION)
         rounding = _error_rounding(spec.signal)
         modulator = plan_modulator(loop, spec.modulator, fixed, source, fraction, rounding)
         dither = modulator.dither

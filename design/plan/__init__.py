@@ -5,7 +5,7 @@ data, validation and port layouts only. Its docstrings define the arithmetic.
 """
 
 from sigmabeam.design.plan.beamformer import BeamformerPlan, BeamTaps, MixerPlan, TapTable
-from sigmabeam.design.plan.modulator import DitherPlan, LoopTap, ModulatorPlan
+from sigmabeam.design.plan.modulator import DitherPlan, IdleDitherPlan, LoopTap, ModulatorPlan
 from sigmabeam.design.plan.system import Plan, Schedule, StreamLayout
 from sigmabeam.design.plan.word import Overflow, PlanError, Rounding, Word
 
@@ -13,6 +13,7 @@ __all__ = [
     "BeamTaps",
     "BeamformerPlan",
     "DitherPlan",
+    "IdleDitherPlan",
     "LoopTap",
     "MixerPlan",
     "ModulatorPlan",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from sigmabeam.design.plan.word import PlanError, Word, require
+from sigmabeam.design.plan.word import MAX_BITS, PlanError, Word, require
 
 
 class LoopTap(NamedTuple):
@@ -44,23 +44,69 @@ class DitherPlan:
 
 
 @dataclass(frozen=True)
+class IdleDitherPlan:
+    """Dither that acts on a channel only while its input is faint, to break up idle patterns.
+
+    An input integer is *faint* if it lies in −2^`faint_bits` … 2^`faint_bits` − 1. A channel's gate
+    is open at a loop step if its skewed input was faint at that step and at the `hold` before it.
+    The zeros before the first sample count as faint.
+
+    The generators step as those of `DitherPlan` do, whether or not a gate is open. A channel takes
+    b = `bits` + `sparsity` bits per step, so a generator serves c = ⌊32 / b⌋ channels: channel k
+    reads the state of generator ⌊k / c⌋, from bit (k mod c) · b up, as an unsigned integer r.
+
+    If the gate is open and r < 2^`bits`, the dither is (2r + 1 − 2^`bits`) · 2^−`fraction` half
+    steps. Otherwise it is 0. So it is uniform over 2^`bits` values, in one step of 2^`sparsity`.
+    """
+
+    seeds: tuple[int, ...]
+    bits: int
+    fraction: int
+    faint_bits: int
+    hold: int
+    sparsity: int = 0
+
+    def __post_init__(self) -> None:
+        require(all(0 < seed < 2**32 for seed in self.seeds), "dither seeds are 1 to 2^32 − 1")
+        require(self.bits >= 1 and self.sparsity >= 0, "idle dither needs a bit")
+        require(self.random_bits <= 16, "idle dither takes at most 16 random bits")
+        require(self.faint_bits >= 0, "faint_bits cannot be negative")
+        require(1 <= self.hold < 2**32, "the idle dither's hold is 1 to 2^32 − 1 samples")
+
+    @property
+    def random_bits(self) -> int:
+        """The bits that each channel takes from a generator per step."""
+        return self.bits + self.sparsity
+
+    @property
+    def channels_per_seed(self) -> int:
+        return 32 // self.random_bits
+
+    @property
+    def peak(self) -> float:
+        """The dither's largest magnitude, in half quantiser steps."""
+        return (2**self.bits - 1) * 2.0**-self.fraction
+
+
+@dataclass(frozen=True)
 class ModulatorPlan:
     """An error-feedback loop over all channels, with L = `levels` output levels.
 
     `skew` is each channel's delay in samples, and so gives the number of channels. `taps` are g, as
-    integers with `tap_fraction` fraction bits. `dither` may be None.
+    integers with `tap_fraction` fraction bits. `dither` and `idle_dither` may be None.
 
     The input d is an `input` word, in units of full scale. Inside the loop the unit is half a
-    quantiser step, 1/(L − 1) of full scale, so that every level is an integer. With d and e zero
-    before n = 0:
+    quantiser step, 1/(L − 1) of full scale, so that every level is an integer. With w the idle
+    dither, and d, e and w zero before n = 0:
 
-        u_k[n]    = (L − 1) · d_k[n − skew_k] − Σ g[k, j, t] · e_j[n − t]
+        u_k[n]    = (L − 1) · d_k[n − skew_k] + w_k[n] − Σ g[k, j, t] · (e_j + w_j)[n − t]
         code_k[n] = clip(floor((u_k[n] + dither_k[n] + L) / 2), 0, L − 1)
         e_k[n]    = 2 · code_k[n] − (L − 1) − u_k[n]
 
-    Each g · e is cast to `product` and the whole of u, once, to `accumulator`; None keeps either
-    exact. e is rounded to the step of `error`, and its integer is then clipped to −`error_limit` …
-    `error_limit` − 1, or, if the word's rule is `wrap`, wrapped to the word instead.
+    Each g · (e + w) is cast to `product` and the whole of u, once, to `accumulator`; None keeps
+    either exact. e is rounded to the step of `error`, and its integer is then clipped to
+    −`error_limit` … `error_limit` − 1, or, if the word's rule is `wrap`, wrapped to the word
+    instead. The sum e + w is exact. So w is shaped as e is, and yet depends on nothing in the loop.
 
     Output sample n of channel k is code_k[n − (`delay` − skew_k)], or 0 before the loop has
     started: the channels are aligned again, `delay` samples late. Code c is the level
@@ -77,6 +123,7 @@ class ModulatorPlan:
     product: Word | None = None
     accumulator: Word | None = None
     dither: DitherPlan | None = None
+    idle_dither: IdleDitherPlan | None = None
 
     def __post_init__(self) -> None:
         require(bool(self.skew) and min(self.skew) >= 0, "each channel needs a skew of 0 or more")
@@ -86,6 +133,16 @@ class ModulatorPlan:
             self.dither is None or len(self.dither.seeds) == self.channels,
             "dither needs one seed per channel",
         )
+        if idle := self.idle_dither:
+            require(
+                len(idle.seeds) == -(-self.channels // idle.channels_per_seed),
+                f"idle dither needs one seed per {idle.channels_per_seed} channels",
+            )
+            require(
+                -MAX_BITS <= idle.fraction <= self.error.fraction,
+                "idle dither must be whole steps of the error word",
+            )
+            require(idle.faint_bits < self.input.bits, "faint_bits must be under the input's bits")
         self.order()
 
     @property
@@ -101,6 +158,12 @@ class ModulatorPlan:
     def code_bits(self) -> int:
         """The width of one channel's output code."""
         return (self.levels - 1).bit_length()
+
+    @property
+    def idle_limit(self) -> int:
+        """The idle dither's largest magnitude in steps of the error word, or 0 if there is none."""
+        idle = self.idle_dither
+        return (2**idle.bits - 1) << (self.error.fraction - idle.fraction) if idle else 0
 
     @property
     def first_lag(self) -> int | None:

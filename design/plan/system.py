@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from dataclasses import asdict, dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from sigmabeam.design.plan.beamformer import BeamformerPlan
 from sigmabeam.design.plan.modulator import ModulatorPlan
@@ -159,6 +159,17 @@ class Plan:
         lanes = max(1, lanes // self.interpolation)
         return StreamLayout(lanes, len(beamformer.beams), parts, bits, signed=True)
 
+    def to_dict(self) -> dict[str, Any]:
+        """The plan as plain data.
+
+        A feature that the first release lacked is left out unless it is used. So a plan keeps its
+        fingerprint from release to release, and Verilog that was made from it does not turn stale.
+        """
+        data = asdict(self)
+        if self.modulator and not self.modulator.idle_dither:
+            del data["modulator"]["idle_dither"]
+        return data
+
     def fingerprint(self) -> str:
         """A digest of everything in the plan, by which files made from another are noticed."""
-        return hashlib.sha256(json.dumps(asdict(self), sort_keys=True).encode()).hexdigest()
+        return hashlib.sha256(json.dumps(self.to_dict(), sort_keys=True).encode()).hexdigest()

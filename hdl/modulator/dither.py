@@ -38,21 +38,28 @@ def _as_dither(plan: DitherPlan, bits: Value, stage: int) -> FixedValue:
     return FixedValue.of(bits[-plan.bits :], Word(plan.bits, plan.fraction), stage)
 
 
-def dither_lanes(
-    m: Module, plan: DitherPlan, channel: int, lanes: int, enable: Value, stage: int
-) -> list[FixedValue]:
-    """One channel's dither for each lane, from registers that advance by a beat on `enable`."""
-    seed = plan.seeds[channel]
+def generator_lanes(
+    m: Module, seed: int, bits: int, lanes: int, enable: Value, name: str
+) -> list[Signal]:
+    """Registers whose top `bits` bits are a generator's in each lane. `enable` advances a beat."""
     # The state is that of the last lane, and the other lanes keep only the bits that they use.
-    state = Signal(32, init=_advance(seed, lanes - 1), name=f"dither{channel}_state")
+    state = Signal(32, init=_advance(seed, lanes - 1), name=f"{name}_state")
     earlier = [
-        Signal(plan.bits, init=_advance(seed, lane) >> (32 - plan.bits), name=f"dither{channel}")
+        Signal(bits, init=_advance(seed, lane) >> (32 - bits), name=name)
         for lane in range(lanes - 1)
     ]
     with m.If(enable):
         m.d.sync += state.eq(_ahead(state, lanes))
-        m.d.sync += [x.eq(_ahead(state, lane + 1, plan.bits)) for lane, x in enumerate(earlier)]
-    return [_as_dither(plan, x, stage) for x in (*earlier, state)]
+        m.d.sync += [x.eq(_ahead(state, lane + 1, bits)) for lane, x in enumerate(earlier)]
+    return [*earlier, state]
+
+
+def dither_lanes(
+    m: Module, plan: DitherPlan, channel: int, lanes: int, enable: Value, stage: int
+) -> list[FixedValue]:
+    """One channel's dither for each lane, from registers that advance by a beat on `enable`."""
+    states = generator_lanes(m, plan.seeds[channel], plan.bits, lanes, enable, f"dither{channel}")
+    return [_as_dither(plan, state, stage) for state in states]
 
 
 def dither_per_slot(

@@ -28,11 +28,14 @@ from sigmabeam.hdl.modulator.folding import (
     MultiplierProgram,
 )
 from sigmabeam.hdl.modulator.frames import FrameCounter, delay_per_slot
+from sigmabeam.hdl.modulator.idle import IdleDither
 from sigmabeam.hdl.modulator.products import cast_product, is_cast
 from sigmabeam.hdl.modulator.quantiser import Quantiser
 
 # After a code is decided, it takes two clocks to realign and one to join the output beat.
 _OUTPUT_CLOCKS = 3
+# The stage at which a slot's input leaves the skew's buffer.
+_SAMPLE_STAGE = 2
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,11 @@ class _FoldedBuilder:
             FrameCounter(m, self._ends(stage), folding.slots, max_age, name)
             for stage, name in ((0, "fetch"), (folding.write_stage, "store"))
         )
-        self._errors = [Signal(ranges.error_bits(plan), name="error") for _ in folding.engines]
+        self._errors = [Signal(ranges.fed_back_bits(plan), name="error") for _ in folding.engines]
+        self._idle = None
+        if plan.idle_dither:
+            last_slot = self._data.delay(self._fetch.last_slot, _SAMPLE_STAGE, "last_slot")
+            self._idle = IdleDither(m, plan.idle_dither, 1, self._ends(_SAMPLE_STAGE) & last_slot)
 
     def _ends(self, stage: int) -> Value:
         """High when `stage` holds the last clock of a slot."""
@@ -90,17 +97,21 @@ class _FoldedBuilder:
         folding = self._folding
         codes: dict[int, Value] = {}
         for engine, channels in enumerate(folding.engines):
-            drive = self._drive(samples, channels)
-            error, code = self._quantise(self._accumulate(drive, engine), channels)
+            sample = self._skewed(samples, channels)
+            idle = self._idle_dither(sample, channels)
+            total = self._accumulate(self._drive(sample, idle), engine)
+            error, code = self._quantise(total, channels)
             if any(program.source == engine for program in folding.multipliers):
-                self._m.d.comb += self._errors[engine].eq(error)
-            codes.update(zip(channels, self._gather(code, channels), strict=False))
+                # The write stage has no other logic, so this adder lengthens no loop.
+                fed_back = error + self._data.at(idle, folding.write_stage, "idle")
+                self._m.d.comb += self._errors[engine].eq(fed_back.value)
+            codes.update(zip(channels, self._gather(code.value, channels), strict=False))
         frame_ends = self._ends(folding.write_stage) & self._store.last_slot
         done = self._control.delay(frame_ends, _OUTPUT_CLOCKS, "frame_ends")
         return Cat(codes[channel] for channel in range(self._plan.channels)), done
 
-    def _drive(self, samples: Value, channels: tuple[int, ...]) -> FixedValue:
-        """The part of each slot's sum that comes from the skewed input."""
+    def _skewed(self, samples: Value, channels: tuple[int, ...]) -> Value:
+        """Each slot's input after its skew, at `_SAMPLE_STAGE`."""
         bits = self._plan.input.bits
         waiting = Signal(bits * len(channels), name="waiting", reset_less=True)
         with self._m.If(self._accept | self._slot_ends):
@@ -108,8 +119,22 @@ class _FoldedBuilder:
             self._m.d.sync += waiting.eq(Mux(self._accept, beat, waiting >> bits))
         skews = [self._plan.skew[channel] for channel in channels]
         name = f"d{channels[0]}_skewed"
-        sample = delay_per_slot(self._data, self._fetch, self._busy, waiting[:bits], skews, name)
-        terms = self._quantiser.input_terms(sample, stage=2)
+        return delay_per_slot(self._data, self._fetch, self._busy, waiting[:bits], skews, name)
+
+    def _idle_dither(self, sample: Value, channels: tuple[int, ...]) -> FixedValue:
+        """Each slot's idle dither, a stage after its `sample`."""
+        if self._idle is None:
+            return FixedValue.constant(0)
+        slots = self._folding.slots
+        slot = self._fetch.slot
+        slot = self._data.delay(slot, _SAMPLE_STAGE, "sample_slot") if slots > 1 else slot
+        dither = self._idle.per_slot(channels, slots, slot, sample, self._ends(_SAMPLE_STAGE))
+        return self._data.register(replace(dither, stage=_SAMPLE_STAGE), "idle")
+
+    def _drive(self, sample: Value, idle: FixedValue) -> FixedValue:
+        """The part of each slot's sum that comes from outside the loop."""
+        terms = self._quantiser.input_terms(sample, _SAMPLE_STAGE)
+        terms.append(Term(self._quantiser.sign, idle))
         total = self._data.sum(terms, "drive", registered=False)
         return self._data.at(total, ACCUMULATE_STAGE, "drive")
 
@@ -156,7 +181,7 @@ class _FoldedBuilder:
         errors.store(self._store.pointer, source, write, self._store.slot)
         pointer = self._data.delay(self._fetch.pointer, READ_STAGE, "read_pointer")
         address, written = errors.locate(pointer, lag, slot)
-        error = ranges.as_error(plan, errors.read(address), MULTIPLY_STAGE)
+        error = ranges.as_fed_back(plan, errors.read(address), MULTIPLY_STAGE)
         # An error from before the reset counts as zero. It is cheaper to zero the narrower tap.
         code = resize(Mux(written, code, radix4.offset), code.shape())
         code = self._data.delay(code, MULTIPLY_STAGE - READ_STAGE, "tap")
@@ -185,7 +210,9 @@ class _FoldedBuilder:
             row = SyncMemory(self._m, name, sum(widths), len(rows), rows).read(self._clock)
         return row[:slot_bits], row[slot_bits:][:lag_bits], resize(row[-shape.width :], shape)
 
-    def _quantise(self, total: FixedValue, channels: tuple[int, ...]) -> tuple[Value, Value]:
+    def _quantise(
+        self, total: FixedValue, channels: tuple[int, ...]
+    ) -> tuple[FixedValue, FixedValue]:
         """Each slot's error and code, at the schedule's write stage."""
         last = self._folding.write_stage
         dither = FixedValue.constant(0)
@@ -195,7 +222,7 @@ class _FoldedBuilder:
         scheduler = LogicScheduler(self._data, DepthLimits(last - 1, (QUANTISER_DEPTH,)))
         steps = self._quantiser.steps
         results, _ = scheduler.run(steps, Arrival(total.stage), (total, dither), "u")
-        error, code = (self._data.at(x, last, "quantised").value for x in results)
+        error, code = (self._data.at(x, last, "quantised") for x in results)
         return error, code
 
     def _gather(self, code: Value, channels: tuple[int, ...]) -> list[Value]:

@@ -15,7 +15,8 @@ from sigmabeam.hdl.arithmetic.buffers import delay_lanes
 from sigmabeam.hdl.arithmetic.scheduling import LogicScheduler, fit_depth_limits
 from sigmabeam.hdl.modulator import ranges
 from sigmabeam.hdl.modulator.dither import dither_lanes
-from sigmabeam.hdl.modulator.products import ErrorMultiples
+from sigmabeam.hdl.modulator.idle import IdleDither
+from sigmabeam.hdl.modulator.products import DitheredMultiples
 from sigmabeam.hdl.modulator.quantiser import Quantiser
 
 
@@ -41,7 +42,8 @@ class ParallelLoop:
     @property
     def lookahead(self) -> int:
         """The stage of the error and code registers: after the input's tree and the loop's."""
-        return tree_depth(len(csd_digits(self.plan.levels - 1))) + 2 + self.stages
+        idle = 1 if self.plan.idle_dither else 0
+        return tree_depth(len(csd_digits(self.plan.levels - 1))) + idle + 2 + self.stages
 
     @property
     def clocks(self) -> int:
@@ -72,13 +74,14 @@ class _ParallelBuilder:
 
         taps = [tap for tap in loop.plan.taps if tap.value]
         self._lag_zero_sources = {tap.source for tap in taps if tap.lag == 0}
-        self._lag_zero: dict[int, ErrorMultiples] = {}
+        self._lag_zero: dict[int, DitheredMultiples] = {}
         self._errors = {
             (source, lane): Signal(signed(ranges.error_bits(loop.plan)), name=f"e{source}_{lane}")
             for source in sorted({tap.source for tap in taps if tap.lag})
             for lane in range(self._lanes)
         }
-        self._stored = {key: self._stored_products(bits) for key, bits in self._errors.items()}
+        self._stored: dict[tuple[int, int], DitheredMultiples] = {}
+        self._idle: dict[tuple[int, int], FixedValue] = {}
 
     def _enable(self, stage: int) -> Signal:
         """A register that is high in each step in which `stage` holds a real beat."""
@@ -88,27 +91,50 @@ class _ParallelBuilder:
             self._m.d.sync += enable.eq(holds_beat)
         return self._enables[stage]
 
-    def _stored_products(self, register: Signal) -> ErrorMultiples:
+    def _stored_products(self, key: tuple[int, int]) -> DitheredMultiples:
         loop = self._loop
-        error = ranges.as_error(self._plan, register, self._last + 1)
-        error = self._pipeline.at(error, error.stage + loop.slack - loop.stages, register.name)
-        return ErrorMultiples(loop.plan, self._pipeline, Term(1, error), loop.stages, register.name)
+        name = self._errors[key].name
+        error = ranges.as_error(self._plan, self._errors[key], self._last + 1)
+        error = self._pipeline.at(error, error.stage + loop.slack - loop.stages, name)
+        # Two stages ahead of the error, the dither's products are summed before the error's come.
+        idle = self._idle.get(key)
+        idle = idle and self._pipeline.at(idle, error.stage - 2, f"{name}_idle")
+        return DitheredMultiples(loop.plan, self._pipeline, Term(1, error), idle, loop.stages, name)
 
     def build(self, samples: Value) -> tuple[Value, Value]:
         plan = self._plan
-        bits = plan.input.bits
         rows = ranges.taps_by_channel(plan)
+        skewed = {k: self._skewed(samples, k) for k in plan.order()}
+        self._idle = self._idle_dither(skewed)
+        self._stored = {key: self._stored_products(key) for key in self._errors}
         codes = {}
         for k in plan.order():
-            lanes = [Signal(bits, name=f"d{k}", reset_less=True) for _ in range(self._lanes)]
-            for lane, register in enumerate(lanes):
-                self._m.d.sync += register.eq(samples.word_select(lane * plan.channels + k, bits))
-            skewed = delay_lanes(self._pipeline, lanes, plan.skew[k], f"d{k}_skewed")
-            operands = enumerate(zip(skewed, self._dither(k), strict=True))
+            operands = enumerate(zip(skewed[k], self._dither(k), strict=True))
             early = [self._sample(k, lane, rows[k], *pair) for lane, pair in operands]
             codes[k] = delay_lanes(self._pipeline, early, plan.delay - plan.skew[k], f"q{k}_late")
         beat = Cat(codes[k][lane] for lane in range(self._lanes) for k in range(plan.channels))
         return beat, self._enable(self._last + 1)
+
+    def _skewed(self, samples: Value, channel: int) -> list[Value]:
+        """One channel's input in each lane, after its skew, at stage 0."""
+        plan = self._plan
+        bits = plan.input.bits
+        lanes = [Signal(bits, name=f"d{channel}", reset_less=True) for _ in range(self._lanes)]
+        for lane, register in enumerate(lanes):
+            self._m.d.sync += register.eq(samples.word_select(lane * plan.channels + channel, bits))
+        return delay_lanes(self._pipeline, lanes, plan.skew[channel], f"d{channel}_skewed")
+
+    def _idle_dither(self, skewed: dict[int, list[Value]]) -> dict[tuple[int, int], FixedValue]:
+        """The idle dither by channel and lane, at stage 1."""
+        if self._plan.idle_dither is None:
+            return {}
+        step = self._enable(0)
+        source = IdleDither(self._m, self._plan.idle_dither, self._lanes, step)
+        return {
+            (k, lane): self._pipeline.register(dither, f"w{k}_{lane}")
+            for k, samples in skewed.items()
+            for lane, dither in enumerate(source.for_lanes(k, samples, step))
+        }
 
     def _dither(self, channel: int) -> list[FixedValue]:
         if self._plan.dither is None:
@@ -126,9 +152,14 @@ class _ParallelBuilder:
         # The tree's result is positive if any term is. If no feedback term is, the input's must
         # be, and it is negated outside the loop.
         inputs = quantiser.input_terms(sample)
+        idle = self._idle.get((channel, lane))
         if all(term.sign < 0 for term in terms):
+            if idle:
+                inputs.append(Term(1, idle if quantiser.sign > 0 else -idle))
             drive = Term(1, self._pipeline.sum(inputs, f"{name}_drive"))
         else:
+            if idle:
+                inputs.append(Term(quantiser.sign, idle))
             drive = self._pipeline.signed_sum(inputs, f"{name}_drive")
         # It includes the quantiser's offset, which must not enter the loop before a real beat.
         terms.append(Term(drive.sign, self._pipeline.at(drive.x, self._entry, f"{name}_drive")))
@@ -142,7 +173,7 @@ class _ParallelBuilder:
         if channel in self._lag_zero_sources:
             level = end.level if end.stage == self._last else 0
             now = Term(1, self._pipeline.at(error, self._last), level)
-            multiples = ErrorMultiples(self._plan, self._pipeline, now, 1, f"e{channel}")
+            multiples = DitheredMultiples(self._plan, self._pipeline, now, idle, 1, f"e{channel}")
             self._lag_zero[channel] = multiples
         if (channel, lane) in self._errors:
             self._load_result(self._errors[channel, lane], error)
@@ -162,5 +193,5 @@ class _ParallelBuilder:
         # The error is of an earlier beat (`beats` ≤ 0), so this beat meets it at an earlier stage.
         return [
             Term(-self._quantiser.sign * sign, replace(x, stage=x.stage + beats), level)
-            for sign, x, level in errors.times(tap.value)
+            for sign, x, level in errors.times(tap, self._lanes)
         ]

@@ -1,10 +1,20 @@
 """Products of errors and constant taps, by shifts and adders that all taps of an error share."""
 
-from sigmabeam.design.plan import ModulatorPlan, Word
-from sigmabeam.hdl.arithmetic import Pipeline, Term, csd_digits, tree_depth
+from functools import cached_property
+
+from sigmabeam.design.plan import LoopTap, ModulatorPlan, Word
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, Term, csd_digits, tree_depth
 from sigmabeam.hdl.arithmetic.digits import trailing_zeros
 from sigmabeam.hdl.arithmetic.scheduling import DepthLimits, LogicScheduler, LogicStep, cast_steps
 from sigmabeam.hdl.modulator import ranges
+
+
+def meets_dither_apart(plan: ModulatorPlan, tap: LoopTap, lanes: int) -> bool:
+    """True if this tap has no time to wait for the sum of an error and its idle dither.
+
+    The sum takes a stage, and must then still be a stage ahead of the first lag's products.
+    """
+    return tap.lag // lanes < (plan.first_lag or 0) // lanes + 2
 
 
 def digit_pairs(value: int) -> list[tuple[int, int, int]]:
@@ -25,7 +35,7 @@ def digit_pairs(value: int) -> list[tuple[int, int, int]]:
 def is_cast(plan: ModulatorPlan, value: int) -> bool:
     """True if the cast to the product word can change a product with a tap of this value."""
     fraction = plan.tap_fraction + plan.error.fraction
-    bound = abs(value) * ranges.error_bound(plan) * ranges.unit(fraction)
+    bound = abs(value) * ranges.fed_back_bound(plan) * ranges.unit(fraction)
     return not ranges.holds(plan.product, bound, fraction - trailing_zeros(value))
 
 
@@ -83,3 +93,62 @@ class ErrorMultiples:
             x = self._pipeline.wire(x, f"{self._name}_times{multiple}")
             self._multiples[multiple] = Term(1, x, level + 1)
         return self._multiples[multiple]
+
+
+class DitheredMultiples:
+    """The products of one error plus its idle `dither` with taps, at no cost to the loop's depth.
+
+    The taps at the shortest lags multiply the two apart, and the dither's share is ready early.
+    All other taps share one sum, so a long filter pays for only a few products of its own.
+    """
+
+    def __init__(
+        self,
+        plan: ModulatorPlan,
+        pipeline: Pipeline,
+        error: Term,
+        dither: FixedValue | None,
+        stages: int,
+        name: str,
+    ) -> None:
+        self._plan = plan
+        self._pipeline = pipeline
+        self._error = error
+        self._dither = dither
+        self._stages = stages
+        self._name = name
+        self._of_error = self._multiples(error, name)
+
+    def times(self, tap: LoopTap, lanes: int) -> list[Term]:
+        """Terms that add up to the product with `tap`, in a loop of this many `lanes`."""
+        if self._dither is None:
+            return self._of_error.times(tap.value)
+        if not meets_dither_apart(self._plan, tap, lanes):
+            return self._of_registered_sum.times(tap.value)
+        if is_cast(self._plan, tap.value):
+            # A rounded product cannot be split.
+            return self._of_sum.times(tap.value)
+        return self._of_error.times(tap.value) + self._of_dither.times(tap.value)
+
+    def _multiples(self, x: Term, name: str) -> ErrorMultiples:
+        return ErrorMultiples(self._plan, self._pipeline, x, self._stages, name)
+
+    @cached_property
+    def _sum(self) -> Term:
+        assert self._dither
+        sign, x, level = self._pipeline.add(self._error, Term(1, self._dither))
+        return Term(sign, self._pipeline.wire(x, f"{self._name}_dithered"), level)
+
+    @cached_property
+    def _of_sum(self) -> ErrorMultiples:
+        return self._multiples(self._sum, f"{self._name}_dithered")
+
+    @cached_property
+    def _of_registered_sum(self) -> ErrorMultiples:
+        name = f"{self._name}_dithered"
+        return self._multiples(Term(1, self._pipeline.register(self._sum.x, name)), name)
+
+    @cached_property
+    def _of_dither(self) -> ErrorMultiples:
+        assert self._dither
+        return self._multiples(Term(1, self._dither), f"{self._name}_idle")

@@ -23,11 +23,29 @@ def error_bits(plan: ModulatorPlan) -> int:
     return shape_for(-error_bound(plan), error_bound(plan) - 1).width
 
 
+def fed_back_bound(plan: ModulatorPlan) -> int:
+    """The same bound for what the taps multiply: the error plus the idle dither."""
+    return error_bound(plan) + plan.idle_limit
+
+
+def fed_back_bits(plan: ModulatorPlan) -> int:
+    return shape_for(-fed_back_bound(plan), fed_back_bound(plan) - 1).width
+
+
 def as_error(plan: ModulatorPlan, bits: Value, stage: int = 0) -> FixedValue:
     """`bits` read as an error, with the error's range and fraction."""
-    bound = error_bound(plan)
-    value = resize(bits, shape_for(-bound, bound - 1))
-    return FixedValue(value, -bound, bound - 1, plan.error.fraction, stage)
+    return _within(error_bound(plan), bits, plan.error.fraction, stage)
+
+
+def as_fed_back(plan: ModulatorPlan, bits: Value, stage: int) -> FixedValue:
+    """`bits` read as an error plus its idle dither."""
+    return _within(fed_back_bound(plan), bits, plan.error.fraction, stage)
+
+
+def _within(bound: int, bits: Value, fraction: int, stage: int) -> FixedValue:
+    return FixedValue(
+        resize(bits, shape_for(-bound, bound - 1)), -bound, bound - 1, fraction, stage
+    )
 
 
 def taps_by_channel(plan: ModulatorPlan) -> list[list[LoopTap]]:
@@ -42,19 +60,20 @@ def taps_by_channel(plan: ModulatorPlan) -> list[list[LoopTap]]:
 def product_fraction(plan: ModulatorPlan) -> int:
     """The fraction bits that hold every product of a tap and an error, once it is cast."""
     exact = plan.tap_fraction + plan.error.fraction
-    largest = max((abs(tap.value) for tap in plan.taps), default=0) * error_bound(plan)
+    largest = max((abs(tap.value) for tap in plan.taps), default=0) * fed_back_bound(plan)
     return cast_fraction(plan.product, largest * unit(exact), exact)
 
 
 def sum_fraction(plan: ModulatorPlan) -> int:
     """The fraction bits that hold u before it is cast."""
-    return max(plan.input.fraction, product_fraction(plan))
+    fraction = max(plan.input.fraction, product_fraction(plan))
+    return max(fraction, plan.idle_dither.fraction) if plan.idle_dither else fraction
 
 
 def feedback_bound(plan: ModulatorPlan) -> int:
     """The largest |Σ g · e| into any quantiser, as an integer at `product_fraction`."""
     finer = product_fraction(plan) - plan.tap_fraction - plan.error.fraction
-    bound = error_bound(plan) << max(finer, 0)
+    bound = fed_back_bound(plan) << max(finer, 0)
     dropped = max(-finer, 0)
     return max(
         sum(-(-abs(tap.value) * bound >> dropped) for tap in row) for row in taps_by_channel(plan)
@@ -64,7 +83,8 @@ def feedback_bound(plan: ModulatorPlan) -> int:
 def sum_bound(plan: ModulatorPlan) -> Fraction:
     """The largest |u| before it is cast."""
     drive = (plan.levels - 1) * -plan.input.min * unit(plan.input.fraction)
-    return drive + feedback_bound(plan) * unit(product_fraction(plan))
+    idle = plan.idle_limit * unit(plan.error.fraction)
+    return drive + idle + feedback_bound(plan) * unit(product_fraction(plan))
 
 
 def cast_fraction(word: Word | None, bound: Fraction, fraction: int) -> int:

@@ -88,6 +88,8 @@ class _ScenarioWriter:
             "most_negative_value": stimuli.most_negative(share),
             "overload_and_recovery": stimuli.overload(share),
         }
+        if plan.modulator and plan.modulator.idle_dither:
+            blocks["idle_dither"] = stimuli.fading(2 * share)
         first = self._run(stimuli.white_noise(0), source="idle")
         return {"no_x_after_reset": [first]} | {n: [self._run(b)] for n, b in blocks.items()}
 
@@ -117,6 +119,13 @@ class _ScenarioWriter:
             )
             for index, length in enumerate(lengths)
         ]
+        loop = self._plan.modulator
+        if (
+            loop
+            and loop.idle_dither
+            and loop.idle_dither.hold <= output_count(self._plan, self._share)
+        ):
+            stalled.append(self._run(self._stimuli.fading(0), source="stalling", sink="stalling"))
         return {"random_stalls": stalled, "reset_in_mid_stream": [*cut_short, self._run(noise(0))]}
 
     def bank_switching(self) -> dict[str, list[Run]]:

@@ -105,6 +105,29 @@ class StimulusGenerator:
         quiet = [self.band_noise(length)[:length] >> 2 for _ in loud]
         return np.concatenate([block for pair in zip(loud, quiet, strict=True) for block in pair])
 
+    def fading(self, count: int) -> NDArray:
+        """Bursts that die away, with silences in which every gate of the idle dither opens.
+
+        Then noise that swells from the input's last bit, so that each gate shuts at its threshold.
+        """
+        loop = self._plan.modulator
+        assert loop and loop.idle_dither
+        # The gates open with time to spare, so that the dither passes through every tap.
+        silence = 2 * self.memory + -(-loop.idle_dither.hold // self._plan.interpolation)
+        length = max(self._word.bits, count // 16)
+        blocks = []
+        for _ in range(max(1, count // (2 * (silence + length)))):
+            fade = np.geomspace(1, self._word.step, length)[:, None, None]
+            noise = self._rng.integers(self._word.min, self._word.max + 1, (length, *self._shape))
+            burst = np.rint(noise * fade).astype(np.int64)
+            # The lengths differ, so that gates open and shut in every lane.
+            blocks += [burst, self.zeros(silence + int(self._rng.integers(8))), burst[::-1]]
+        if not self._plan.beamformer and loop.idle_dither.faint_bits < self._word.bits - 1:
+            edge = 1 << loop.idle_dither.faint_bits
+            for inside, outside in ((edge - 1, edge), (-edge, -edge - 1)):
+                blocks += [self.zeros(silence) + inside, self.zeros(1) + outside]
+        return np.concatenate([*blocks, self.zeros(self.memory)])
+
     def _integers(self, samples: NDArray) -> NDArray:
         parts = np.stack([samples.real, samples.imag][: self._shape[1]], axis=-1)
         scaled = np.rint(np.clip(parts, -1, 1) * -self._word.min).astype(np.int64)

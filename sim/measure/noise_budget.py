@@ -200,6 +200,8 @@ def _modulator_lines(
     integers = np.round(samples / plan.input.step).astype(np.int64)
     words = exact_loop_words(plan)
     predicted = predict_modulator(plan, transfer)
+    # The budget is for a loud signal, under which the idle dither is off.
+    plan = replace(plan, idle_dither=None)
     simulated = {}
     # An error word this fine rounds nothing, so only the word under test makes errors.
     finer = max(words["loop_accumulator"].fraction - plan.error.fraction, 0)

@@ -5,11 +5,13 @@ import logging
 import numpy as np
 from numpy.typing import NDArray
 
+from sigmabeam.design.array import Array
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.result import Design
+from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
 from sigmabeam.sim.measure.records import LOOP_SETTLING, STEADY_BINS, can_resolve, record_length
@@ -59,16 +61,34 @@ def tone_response(design: Design, beam: str, tone_hz: float | None = None) -> ND
         raise InputError(f"the design has no quantised beam named {beam!r}")
     signal = design.spec.signal
     tone_hz = stimuli.default_tone_hz(signal) if tone_hz is None else tone_hz
+    record = record_length(signal, _channels(plan), STEADY_BINS, _BUDGET)
+    return beam_response(
+        plan, beam, design.array, signal, tone_hz, design.beam_direction(beam), record
+    )
+
+
+def beam_response(
+    plan: Plan,
+    beam: str,
+    array: Array,
+    signal: SignalSpec,
+    tone_hz: float,
+    direction: NDArray,
+    count: int,
+    amplitude: float = 1.0,
+) -> NDArray:
+    """`tone_response` over `count` element-rate samples. A received wave is from `direction`."""
+    assert plan.beamformer
     chosen = [taps.name == beam for taps in plan.beamformer.beams]
     settling = max(taps.length for taps in plan.beamformer.beams) + LOOP_SETTLING
-    record = record_length(signal, _channels(plan), STEADY_BINS, _BUDGET)
     if not plan.receive:
-        tone = stimuli.beam_tone(signal, tone_hz, input_count(plan, settling + record + plan.delay))
-        return run_model(plan, np.outer(tone, chosen))[settling : settling + record]
+        inputs = input_count(plan, settling + count + plan.delay)
+        tone = stimuli.beam_tone(signal, tone_hz, inputs, amplitude)
+        return run_model(plan, np.outer(tone, chosen))[settling : settling + count]
     settling = output_count(plan, settling)
     # After heavy decimation, enough samples must be left for a spectrum.
-    count = input_count(plan, settling + max(output_count(plan, record), 64))
-    wave = stimuli.plane_wave(design.array, signal, tone_hz, design.beam_direction(beam), count)
+    inputs = input_count(plan, settling + max(output_count(plan, count), 64))
+    wave = stimuli.plane_wave(array, signal, tone_hz, direction, inputs, amplitude)
     return run_model(plan, wave)[settling:, chosen]
 
 

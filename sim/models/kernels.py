@@ -32,15 +32,29 @@ class Cast(NamedTuple):
 class LoopScales(NamedTuple):
     """The factors that bring a modulator's terms to a common step.
 
-    `input` and `feedback` act before the accumulator's cast and the others after it, where half a
-    quantiser step is 2^`fraction`.
+    `input`, `idle` and `feedback` act before the accumulator's cast and the others after it, where
+    half a quantiser step is 2^`fraction`.
     """
 
     input: int
+    idle: int
     feedback: int
     accumulator: int
     dither: int
     fraction: int
+
+
+class IdleShape(NamedTuple):
+    """An idle dither in steps of the error word, of which `scale` make one of its own.
+
+    Inputs from −`faint` to just below `faint` are faint. The rest is as in the plan.
+    """
+
+    bits: int
+    random_bits: int
+    scale: int
+    faint: int
+    hold: int
 
 
 class TapLayout(NamedTuple):
@@ -114,8 +128,45 @@ def filter_bank(
 
 
 @compiled
+def _xorshift(state: int) -> int:
+    state ^= (state << 13) & 0xFFFFFFFF
+    state ^= state >> 17
+    return state ^ ((state << 5) & 0xFFFFFFFF)
+
+
+@compiled
+def idle_dither(
+    inputs: NDArray, skew: NDArray, states: NDArray, quiet: NDArray, shape: IdleShape
+) -> NDArray:
+    """The idle dither [step, channel] for `inputs` [delay + step, channel].
+
+    `states` are the generators', and `quiet` [channel] counts the faint inputs in a row. Both are
+    updated.
+    """
+    delay = skew.max()
+    values = 1 << shape.bits
+    dither = np.empty((len(inputs) - delay, skew.size), np.int64)
+    for step in range(len(dither)):
+        generator = unread = random = 0
+        for channel in range(skew.size):
+            if unread < shape.random_bits:
+                random, unread = states[generator], 32
+                states[generator] = _xorshift(random)
+                generator += 1
+            drawn = random & ((1 << shape.random_bits) - 1)
+            random >>= shape.random_bits
+            unread -= shape.random_bits
+            sample = inputs[step + delay - skew[channel], channel]
+            quiet[channel] = quiet[channel] + 1 if -shape.faint <= sample < shape.faint else 0
+            acts = (quiet[channel] > shape.hold) & (drawn < values)
+            dither[step, channel] = acts * (2 * drawn + 1 - values) * shape.scale
+    return dither
+
+
+@compiled
 def run_loop(
     inputs: NDArray,
+    idle: NDArray,
     codes: NDArray,
     errors: NDArray,
     float_errors: NDArray,
@@ -132,9 +183,9 @@ def run_loop(
     """Run a modulator, and return how many errors were beyond their limits.
 
     `inputs` and `codes` are [delay + step, channel]; the inputs start with the past and the codes
-    end with the future. `errors` is flat [depth + step, channel], and `float_errors` is the same
-    as floats. `casts` are those of a product, the accumulator and the error; `exact` leaves out
-    the first.
+    end with the future. `idle` is the idle dither [step, channel], or empty. `errors` is what is
+    fed back, flat [depth + step, channel], and `float_errors` is the same as floats. `casts` are
+    those of a product, the accumulator and the error; `exact` leaves out the first.
     """
     product, accumulator, error = casts
     dense, dense_start, starts, places, values = loop
@@ -162,15 +213,15 @@ def run_loop(
                 feedback += term if exact else _limit(_round(term, product), product)
 
             row = np.uint64(step + delay - skew[channel])
-            total = inputs[row, channel] * scales.input - feedback * scales.feedback
+            w = idle[step, channel] if len(idle) else 0
+            drive = inputs[row, channel] * scales.input + w * scales.idle
+            total = drive - feedback * scales.feedback
             u = _limit(_round(total, accumulator), accumulator) * scales.accumulator
             dither = 0
             if dither_bits:
                 state = dither_states[channel]
                 dither = ((state << 32) >> (64 - dither_bits)) * scales.dither
-                state ^= (state << 13) & 0xFFFFFFFF
-                state ^= state >> 17
-                dither_states[channel] = state ^ ((state << 5) & 0xFFFFFFFF)
+                dither_states[channel] = _xorshift(state)
             code = (u + dither + (levels << scales.fraction)) >> (scales.fraction + 1)
             code = min(max(code, 0), levels - 1)
             codes[row, channel] = code
@@ -179,6 +230,6 @@ def run_loop(
             limited = _limit(rounded, error)
             overloads += limited != rounded
             here = window + np.uint64(newest) + channel
-            errors[here] = limited
-            float_errors[here] = limited
+            errors[here] = limited + w
+            float_errors[here] = limited + w
     return overloads

@@ -5,7 +5,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.plan import LoopTap, ModulatorPlan
 from sigmabeam.sim.models.casts import ValueRange, checked_block
-from sigmabeam.sim.models.kernels import Cast, LoopScales, TapLayout, run_loop
+from sigmabeam.sim.models.kernels import (
+    Cast,
+    IdleShape,
+    LoopScales,
+    TapLayout,
+    idle_dither,
+    run_loop,
+)
 
 # Values in one call of the kernel, so that its working arrays stay in the processor's cache.
 _CHUNK_VALUES = 2**13
@@ -38,6 +45,9 @@ class ModulatorModel:
         self._codes = np.zeros_like(self._inputs)
         self._errors = np.zeros(self._depth * plan.channels, np.int64)
         self._dither_states = np.array(plan.dither.seeds if plan.dither else (), np.int64)
+        if idle := plan.idle_dither:
+            self._idle_states = np.array(idle.seeds, np.int64)
+            self._quiet = np.full(plan.channels, idle.hold, np.int64)
         self.overloads = 0
 
     def process(self, block: ArrayLike) -> NDArray:
@@ -45,7 +55,7 @@ class ModulatorModel:
         return self._process(block, None)
 
     def trace(self, block: ArrayLike) -> tuple[NDArray, NDArray]:
-        """The codes of `process`, and the stored integers e_k[n] as [loop step, channel]."""
+        """The codes of `process`, and the fed-back integers of e + w as [loop step, channel]."""
         errors = np.empty((len(np.asarray(block)), self.plan.channels), np.int64)
         return self._process(block, errors), errors
 
@@ -73,6 +83,7 @@ class ModulatorModel:
         errors[:past] = float_errors[:past] = self._errors
         self.overloads += run_loop(
             inputs,
+            self._idle_dither(inputs),
             codes,
             errors,
             float_errors,
@@ -88,6 +99,14 @@ class ModulatorModel:
         )
         self._inputs, self._errors = inputs[len(block) :].copy(), errors[block.size :].copy()
         return errors[past:].reshape(block.shape)
+
+    def _idle_dither(self, inputs: NDArray) -> NDArray:
+        idle = self.plan.idle_dither
+        if idle is None:
+            return np.empty((0, 0), np.int64)
+        scale = 1 << (self.plan.error.fraction - idle.fraction)
+        shape = IdleShape(idle.bits, idle.random_bits, scale, 1 << idle.faint_bits, idle.hold)
+        return idle_dither(inputs, self._skew, self._idle_states, self._quiet, shape)
 
 
 def _arrange_taps(taps: list[LoopTap], channels: int, in_floats: bool) -> tuple[TapLayout, int]:
@@ -122,17 +141,21 @@ def _size_casts(
     """The kernel's scales and casts, and the largest sum of products into one channel."""
     fraction = plan.tap_fraction + plan.error.fraction
     largest = max((abs(tap.value) for tap in taps), default=0)
-    product_cast, product = ValueRange("a loop product", largest * error_peak, fraction).cast(
+    fed_back = error_peak + plan.idle_limit
+    product_cast, product = ValueRange("a loop product", largest * fed_back, fraction).cast(
         plan.product
     )
     sums = [0] * plan.channels
     for tap in taps:
-        sums[tap.channel] += product.peak if plan.product else abs(tap.value) * error_peak
+        sums[tap.channel] += product.peak if plan.product else abs(tap.value) * fed_back
     name = "the loop's sum"
     feedback = ValueRange(name, max(sums), product.fraction)
     signal = ValueRange(name, (plan.levels - 1) * -plan.input.min, plan.input.fraction)
-    common = max(signal.fraction, feedback.fraction)
-    total = ValueRange(name, signal.at(common).peak + feedback.at(common).peak, common)
+    idle = ValueRange(
+        name, plan.idle_limit, plan.error.fraction if plan.idle_limit else signal.fraction
+    )
+    common = max(signal.fraction, idle.fraction, feedback.fraction)
+    total = ValueRange(name, sum(x.at(common).peak for x in (signal, idle, feedback)), common)
     accumulator_cast, u = total.cast(plan.accumulator)
 
     dither = ValueRange(name, 0, 0)
@@ -143,6 +166,7 @@ def _size_casts(
     error_cast, _ = ValueRange("the loop's error", peak, fine).cast(plan.error)
     scales = LoopScales(
         input=(plan.levels - 1) << (common - signal.fraction),
+        idle=1 << (common - idle.fraction),
         feedback=1 << (common - feedback.fraction),
         accumulator=1 << (fine - u.fraction),
         dither=1 << (fine - dither.fraction),

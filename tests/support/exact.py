@@ -67,26 +67,42 @@ def beamformer(plan, block, banks):
     return (np.array(y, object) * Fraction(2) ** plan.result.fraction).astype(np.int64)
 
 
-def dither_sequence(plan, channel):
-    state = plan.seeds[channel]
+def xorshift(state):
     while True:
-        top = state >> (32 - plan.bits)
-        yield value(top - (top >> (plan.bits - 1) << plan.bits), plan.fraction)
+        yield state
         state ^= (state << 13) % 2**32
         state ^= state >> 17
         state ^= (state << 5) % 2**32
+
+
+def dither_sequence(plan, channel):
+    for state in xorshift(plan.seeds[channel]):
+        top = state >> (32 - plan.bits)
+        yield value(top - (top >> (plan.bits - 1) << plan.bits), plan.fraction)
+
+
+def idle_sequence(plan, channel, skewed):
+    width = plan.bits + plan.sparsity
+    generator, place = divmod(channel, 32 // width)
+    for n, state in enumerate(xorshift(plan.seeds[generator])):
+        recent = skewed[max(n - plan.hold, 0) : n + 1]
+        is_open = all(-(2**plan.faint_bits) <= d < 2**plan.faint_bits for d in recent)
+        r = state // 2 ** (place * width) % 2**width
+        yield value(2 * r + 1 - 2**plan.bits, plan.fraction) if is_open and r < 2**plan.bits else 0
 
 
 def modulator(plan, block):
     """Integers [sample, channel] to codes [sample, channel]."""
     top = plan.levels - 1
     dithers = [plan.dither and dither_sequence(plan.dither, k) for k in range(plan.channels)]
+    skewed = [[0] * skew + [int(row[k]) for row in block] for k, skew in enumerate(plan.skew)]
+    idle = plan.idle_dither
+    idles = [idle and idle_sequence(idle, k, skewed[k]) for k in range(plan.channels)]
     errors, output = {}, np.zeros((len(block) + plan.delay, plan.channels), np.int64)
     for n in range(len(block)):
         for k in plan.order():
-            u = top * value(
-                block[n - plan.skew[k]][k] if n >= plan.skew[k] else 0, plan.input.fraction
-            )
+            w = next(idles[k]) if idle else 0
+            u = top * value(skewed[k][n], plan.input.fraction) + w
             for channel, j, t, g in plan.taps:
                 if channel == k and g and t <= n:
                     u -= cast(value(g, plan.tap_fraction) * errors[j, n - t], plan.product)
@@ -95,9 +111,9 @@ def modulator(plan, block):
             code = min(max(math.floor((u + dither + plan.levels) / 2), 0), top)
             output[n + plan.delay - plan.skew[k], k] = code
             if plan.error.overflow == "wrap":
-                errors[k, n] = cast(2 * code - top - u, plan.error)
+                errors[k, n] = cast(2 * code - top - u, plan.error) + w
             else:
                 integer = rounded(2 * code - top - u, plan.error)
                 integer = min(max(integer, -plan.error_limit), plan.error_limit - 1)
-                errors[k, n] = value(integer, plan.error.fraction)
+                errors[k, n] = value(integer, plan.error.fraction) + w
     return output[: len(block)]

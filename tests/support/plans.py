@@ -12,6 +12,7 @@ from sigmabeam.design.plan import (
     BeamformerPlan,
     BeamTaps,
     DitherPlan,
+    IdleDitherPlan,
     LoopTap,
     MixerPlan,
     ModulatorPlan,
@@ -113,6 +114,22 @@ def beamformer_plans(draw, **fixed):
 
 
 @st.composite
+def idle_dithers(draw, channels, source, error):
+    """Gates that random blocks both open and close, and one or several channels per generator."""
+    bits = draw(st.sampled_from([1, 1, 2, 3, 6]))
+    sparsity = draw(st.sampled_from([0, 0, 1, 2, 16 - bits]))
+    generators = -(-channels // (32 // (bits + sparsity)))
+    return IdleDitherPlan(
+        seeds=draw(st.tuples(*[st.integers(1, 2**32 - 1)] * generators)),
+        bits=bits,
+        fraction=min(error.fraction, draw(st.integers(bits - 1, bits + 2))),
+        faint_bits=max(0, source.bits - draw(st.sampled_from([2, 2, 3, 1]))),
+        hold=draw(st.sampled_from([1, 2, 3, 5])),
+        sparsity=sparsity,
+    )
+
+
+@st.composite
 def modulator_plans(draw, **fixed):
     """Beside the plan's own fields, `channels` and `first_lag` (0 for scanning) can be fixed."""
     choose = _chooser(draw, fixed)
@@ -134,17 +151,19 @@ def modulator_plans(draw, **fixed):
         st.sampled_from([1, 2, 4, 7, 32]),
         st.integers(-1, 2),
     )
+    source = choose("input", words((1, 2), (0, 8)))
     return ModulatorPlan(
         skew=choose("skew", st.tuples(*[st.integers(0, 5)] * channels)),
         taps=choose("taps", st.just(taps)),
         tap_fraction=choose("tap_fraction", st.just(tap.fraction)),
-        input=choose("input", words((1, 2), (0, 8))),
+        input=source,
         error=error,
         error_limit=choose("error_limit", st.just(-error.min) | st.integers(1, -error.min)),
         levels=choose("levels", st.sampled_from([2, 2, 3, 4, 5, 16])),
         product=choose("product", st.none() | words((1, 4), (0, 9))),
         accumulator=choose("accumulator", st.none() | words((2, 6), (-1, 9))),
         dither=choose("dither", st.none() | dithers),
+        idle_dither=choose("idle_dither", st.none() | idle_dithers(channels, source, error)),
     )
 
 

@@ -1,6 +1,7 @@
 """The figures that are measured on a whole plan."""
 
 from sigmabeam.design.result import Design
+from sigmabeam.sim.measure.linear_range import measure_linear_range
 from sigmabeam.sim.measure.loop_analysis import assess_loop
 from sigmabeam.sim.measure.tone_response import measure_signal
 
@@ -8,4 +9,6 @@ from sigmabeam.sim.measure.tone_response import measure_signal
 def with_figures(design: Design) -> Design:
     """The quantised design, with what the bit-exact models show of it."""
     design = design.measured(measure_signal(design))
-    return design.measured(assess_loop(design)) if design.modulator else design
+    if design.modulator:
+        design = design.measured(assess_loop(design))
+    return design.measured(measure_linear_range(design))

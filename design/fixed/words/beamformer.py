@@ -12,8 +12,10 @@ from sigmabeam.design.fixed.words.mixer import mixer_cycles, plan_mixer
 from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
 from sigmabeam.design.fixed.words.prediction import cast_variance
 from sigmabeam.design.fixed.words.sizing import (
+    FaintTones,
     check_exact_width,
     fraction_for,
+    fraction_to_keep,
     sized_input,
     sized_word,
     word_if_set,
@@ -24,6 +26,7 @@ from sigmabeam.design.spec.fixed_point import FixedPointSpec
 
 # With nothing to size it by, the input has the width of most converters and sample files.
 _USUAL_INPUT_BITS = 16
+_MOST_INPUT_BITS = 32
 
 
 def safe_tap_fraction(beams: Sequence[NDArray], tap_bits: int, spec: Spec) -> int:
@@ -40,24 +43,28 @@ def plan_beamformer(
     spec: Spec,
     transfer: NoiseTransfer,
     allowance: float | None,
+    faint: FaintTones,
 ) -> BeamformerPlan:
     """The beamformer of integer taps [bank, element, tap], with every word sized.
 
-    Each automatic word adds at most `allowance` of noise, or with None what the input word does.
+    Each automatic word adds at most `allowance` of noise, or with None what the input word does,
+    and keeps the tones that `faint` asks for.
     """
     fixed = spec.fixed_point or FixedPointSpec()
     signal = spec.signal
     if allowance is None:
-        source = sized_input(fixed, _USUAL_INPUT_BITS)
+        usual = 1 + fraction_to_keep(faint.for_input or 1.0)
+        source = sized_input(fixed, min(max(usual, _USUAL_INPUT_BITS), _MOST_INPUT_BITS))
         allowance = transfer.from_input() * float(cast_variance(source))
     else:
-        source = automatic_input(fixed, allowance / transfer.from_input())
+        source = automatic_input(fixed, allowance / transfer.from_input(), faint.for_input)
+    faintest = faint.after(source)
     cycles = mixer_cycles(signal)
     mixer = None
     sample = source
     sample_peak = 1.0
     if cycles and not transfer.receive:
-        mixer = plan_mixer(cycles, source, 1.0, allowance / transfer.from_input(), fixed)
+        mixer = plan_mixer(cycles, source, 1.0, allowance / transfer.from_input(), fixed, faintest)
         growth = max(abs(c) + abs(s) for c, s in zip(mixer.cos, mixer.sin, strict=True))
         sample = mixer.output
         sample_peak = growth * 2.0**-mixer.fraction + sample.step
@@ -80,9 +87,10 @@ def plan_beamformer(
         peak += accumulator.step
         exact = min(exact, accumulator.fraction)
     variance = allowance / transfer.from_outputs(alike=True)
-    output = sized_word(fixed, "output", peak, min(exact, fraction_for(variance)))
+    faintest *= transfer.output_amplitude * _weakest_share(list(beams.values()))
+    output = sized_word(fixed, "output", peak, min(exact, fraction_for(variance, faintest)))
     if cycles and transfer.receive:
-        mixer = plan_mixer(cycles, output, peak + output.step, variance, fixed)
+        mixer = plan_mixer(cycles, output, peak + output.step, variance, fixed, faintest)
         mixed = output.fraction + mixer.fraction
         check_exact_width("the mixer's products", 4 * output.peak, mixed, "output_bits")
 
@@ -101,9 +109,15 @@ def plan_beamformer(
     )
 
 
-def automatic_input(spec: FixedPointSpec, variance: float) -> Word:
-    """The spec's input word, or else the shortest of 8 to 32 bits with no more than `variance`."""
-    return sized_input(spec, min(max(1 + fraction_for(variance), 8), 32))
+def automatic_input(spec: FixedPointSpec, variance: float, faintest: float | None) -> Word:
+    """The spec's input word, or else the shortest of 8 to 32 bits that `fraction_for` allows."""
+    return sized_input(spec, min(max(1 + fraction_for(variance, faintest), 8), _MOST_INPUT_BITS))
+
+
+def _weakest_share(beams: Sequence[NDArray]) -> float:
+    """The size of the smallest taps of any beam and bank, relative to those of the first."""
+    norms = np.concatenate([np.linalg.norm(taps, axis=(1, 2)) for taps in beams])
+    return float(norms[norms > 0].min() / norms[0]) if norms[0] else 1.0
 
 
 def _largest(beams: Sequence[NDArray], tap_bits: int, spec: Spec) -> Sequence[NDArray]:

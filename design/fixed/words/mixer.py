@@ -31,12 +31,17 @@ def mixer_cycles(signal: SignalSpec) -> Fraction:
 
 
 def plan_mixer(
-    cycles: Fraction, source: Word, peak: float, variance: float, spec: FixedPointSpec
+    cycles: Fraction,
+    source: Word,
+    peak: float,
+    variance: float,
+    spec: FixedPointSpec,
+    faintest: float | None = None,
 ) -> MixerPlan:
     """The mixer of samples in `source`, whose parts reach `peak`.
 
     The table and the result's rounding each add at most half of `variance` to either part, as far
-    as a table of 4,096 entries allows.
+    as a table of 4,096 entries allows. The result keeps a tone whose amplitude is `faintest`.
     """
     modulus = cycles.denominator
     shift = 0
@@ -52,7 +57,7 @@ def plan_mixer(
         fraction = 0
     table = np.round(np.exp(2j * np.pi * phases / modulus) * 2**fraction)
     growth = float((np.abs(table.real) + np.abs(table.imag)).max()) / 2**fraction
-    result_fraction = min(fraction_for(variance / 2), source.fraction + fraction)
+    result_fraction = min(fraction_for(variance / 2, faintest), source.fraction + fraction)
     return MixerPlan(
         step=cycles.numerator,
         modulus=modulus,

@@ -7,7 +7,7 @@ import numpy as np
 
 from sigmabeam.design.fixed.words.sizing import bits_for, check_exact_width, word_if_set
 from sigmabeam.design.loop.filters import LoopFilter
-from sigmabeam.design.plan import DitherPlan, ModulatorPlan, Rounding, Word
+from sigmabeam.design.plan import DitherPlan, IdleDitherPlan, ModulatorPlan, Rounding, Word
 from sigmabeam.design.result import Loop
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.design.spec.modulator import ModulatorSpec
@@ -17,6 +17,8 @@ _DITHER_BITS = 6
 # Rounding to these words adds noise over 120 dB below a quantiser's own.
 _AMPLE_INPUT = Word(24, 23)
 _AMPLE_ERROR_FRACTION = 20
+# Products with 18-bit taps, and their sums, then stay well inside the models' 62 bits.
+MOST_ERROR_FRACTION = 24
 
 
 def plan_modulator(
@@ -26,18 +28,20 @@ def plan_modulator(
     source: Word = _AMPLE_INPUT,
     error_fraction: int = _AMPLE_ERROR_FRACTION,
     error_rounding: Rounding = "nearest",
+    idle_dither: IdleDitherPlan | None = None,
 ) -> ModulatorPlan:
     """The modulator that has the quantised taps of `loop`, and is fed the word `source`.
 
-    `spec` overrules the last two arguments. The defaults are so wide that the loop behaves as it
-    does in floating point.
+    `spec` overrules the error's fraction and rounding. The defaults are so wide that the loop
+    behaves as it does in floating point.
     """
     assert loop.taps is not None
     built = LoopFilter.from_taps(len(loop.skew), loop.taps)
     taps, tap_fraction = built.to_integers()
     error, limit = _error_word(spec, modulator.number("saturation"), error_fraction, error_rounding)
     exact = tap_fraction + error.fraction
-    product_peak, sum_peak = _peaks(built, modulator.levels, source, error)
+    idle_peak = idle_dither.peak if idle_dither else 0.0
+    product_peak, sum_peak = _peaks(built, modulator.levels, source, error, idle_peak)
     product = word_if_set(spec, "loop_product", product_peak, exact)
     if product:
         # Each product can grow by a step when it is rounded.
@@ -56,12 +60,32 @@ def plan_modulator(
         product=product,
         accumulator=word_if_set(spec, "loop_accumulator", sum_peak, sum_fraction),
         dither=_dither(modulator, len(loop.skew)),
+        idle_dither=idle_dither,
     )
+
+
+def least_error_fraction(loop: Loop, faintest: float) -> int:
+    """The fraction bits below which the error word loses a tone of `faintest` half steps.
+
+    The feedback's own low bits dither the error's rounding, but only down to their step. A tone
+    fainter than that is rounded away, whatever other dither there is.
+    """
+    assert loop.taps is not None
+    _, tap_fraction = LoopFilter.from_taps(len(loop.skew), loop.taps).to_integers()
+    return math.ceil(-math.log2(faintest)) - tap_fraction
+
+
+def seeds_for(label: str, count: int) -> tuple[int, ...]:
+    """Unrelated seeds, since close ones would give xorshift sequences that start alike."""
+    digests = (hashlib.sha256(f"{label} {k}".encode()).digest() for k in range(count))
+    return tuple(int.from_bytes(digest[:4]) or 1 for digest in digests)
 
 
 def exact_loop_words(plan: ModulatorPlan) -> dict[str, Word]:
     """The words that would hold the products and the quantisers' inputs exactly."""
-    product_peak, sum_peak = _peaks(LoopFilter.from_plan(plan), plan.levels, plan.input, plan.error)
+    loop = LoopFilter.from_plan(plan)
+    idle = plan.idle_dither.peak if plan.idle_dither else 0.0
+    product_peak, sum_peak = _peaks(loop, plan.levels, plan.input, plan.error, idle)
     product = plan.tap_fraction + plan.error.fraction
     total = max(product, plan.input.fraction)
     return {
@@ -70,11 +94,13 @@ def exact_loop_words(plan: ModulatorPlan) -> dict[str, Word]:
     }
 
 
-def _peaks(loop: LoopFilter, levels: int, source: Word, error: Word) -> tuple[float, float]:
+def _peaks(
+    loop: LoopFilter, levels: int, source: Word, error: Word, idle_peak: float
+) -> tuple[float, float]:
     """The largest product and the largest quantiser input there can be, in half steps."""
-    products = np.abs(loop.gains) * error.peak
+    products = np.abs(loop.gains) * (error.peak + idle_peak)
     feedback = np.bincount(loop.index[:, 0], products).max(initial=0)
-    return float(products.max(initial=0)), float((levels - 1) * source.peak + feedback)
+    return float(products.max(initial=0)), float((levels - 1) * source.peak + idle_peak + feedback)
 
 
 def _error_word(
@@ -92,9 +118,7 @@ def _error_word(
 def _dither(modulator: ModulatorSpec, channels: int) -> DitherPlan | None:
     if not modulator.dither:
         return None
-    # Seeds that are close would give xorshift sequences that start alike.
-    digests = (hashlib.sha256(f"{modulator.seed} {k}".encode()).digest() for k in range(channels))
-    seeds = tuple(int.from_bytes(digest[:4]) or 1 for digest in digests)
+    seeds = seeds_for(str(modulator.seed), channels)
     # The top bits of a generator span a power of two, so the peak is rounded to one.
     exponent = max(-24, round(math.log2(modulator.number("dither"))))
     return DitherPlan(seeds, _DITHER_BITS, _DITHER_BITS - 1 - exponent)

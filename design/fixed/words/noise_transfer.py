@@ -47,6 +47,17 @@ class NoiseTransfer:
             power *= (1 if architecture == "baseband" else 1 / 2) / self.signal.interpolation**2
         return power or 1.0
 
+    @cached_property
+    def output_amplitude(self) -> float:
+        """A full-scale tone's amplitude at the filters' output.
+
+        On transmit it is the mean over the elements, each weighted by its share of the beam.
+        """
+        if self.receive:
+            return math.sqrt(self.tone_power * (2 if self.signal.architecture == "passband" else 1))
+        levels = np.sqrt(np.mean(np.abs(self._responses) ** 2, axis=0)) / self.signal.interpolation
+        return float(levels @ levels / levels.sum()) if levels.any() else 1.0
+
     def from_input(self) -> float:
         """The noise for unit variance on the beamformer's input."""
         if not self.receive:

@@ -1,6 +1,7 @@
 """Sizing one word from its worst case, its noise and what the spec says about it."""
 
 import math
+from dataclasses import dataclass
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.fixed.lattice.digits import signed_bits
@@ -8,10 +9,49 @@ from sigmabeam.design.plan import Rounding, Word
 from sigmabeam.design.plan.word import MAX_BITS
 from sigmabeam.design.spec.fixed_point import FixedPointSpec, WordName
 
+# Rounding changes the gain of a tone whose peak spans this many steps, or more, by at most 0.51 dB.
+# At two and a half steps the change is 0.87 dB, and at one and a half 1.9 dB.
+_FAINTEST_STEPS = 3
 
-def fraction_for(variance: float) -> int:
-    """The fewest fraction bits whose rounding noise, step²/12, is at most `variance`."""
-    return math.ceil(-0.5 * math.log2(12 * max(variance, 1e-30)) - 1e-9)
+
+@dataclass(frozen=True)
+class FaintTones:
+    """The faintest tones that automatic words must keep, as amplitudes at the design's input.
+
+    `at_input` sizes the input word, and None leaves that to its noise. The later words keep
+    whatever the input word does, but nothing fainter than `inside`. All get `spare_bits` more.
+    """
+
+    at_input: float | None = None
+    inside: float = 0.0
+    spare_bits: int = 0
+
+    def reach(self, source: Word) -> float:
+        """The faintest tone that is to pass, behind the input word `source`."""
+        return max(self.inside, _FAINTEST_STEPS * source.step)
+
+    @property
+    def for_input(self) -> float | None:
+        """The amplitude that the input word is sized for."""
+        return self.at_input and self.at_input / 2**self.spare_bits
+
+    def after(self, source: Word) -> float:
+        """The amplitude that the words behind `source` are sized for."""
+        return self.reach(source) / 2**self.spare_bits
+
+
+def fraction_to_keep(amplitude: float) -> int:
+    """The fewest fraction bits at which rounding keeps the gain of a tone this faint."""
+    return math.ceil(math.log2(_FAINTEST_STEPS / max(amplitude, 1e-15)) - 1e-9)
+
+
+def fraction_for(variance: float, faintest: float | None = None) -> int:
+    """The fewest fraction bits whose rounding noise, step²/12, is at most `variance`.
+
+    There are more if they are needed to keep a tone whose amplitude is `faintest`.
+    """
+    fraction = math.ceil(-0.5 * math.log2(12 * max(variance, 1e-30)) - 1e-9)
+    return max(fraction, fraction_to_keep(faintest)) if faintest else fraction
 
 
 def bits_for(peak: float, fraction: int) -> int:

@@ -1,0 +1,323 @@
+"""Choosing a modulator's idle dither, and the error word that goes with it, by simulation.
+
+The loop is tried alone, behind an ample input word, on the tone that its weakest beam would give
+it. So the points of a sweep over data words share every simulation.
+"""
+
+import logging
+import math
+from bisect import bisect_left
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmabeam.design.fixed.beam.scaling import tone_peak
+from sigmabeam.design.fixed.memo import Memo
+from sigmabeam.design.fixed.words.modulator import MOST_ERROR_FRACTION, plan_modulator, seeds_for
+from sigmabeam.design.fixed.words.sizing import fraction_to_keep
+from sigmabeam.design.loop.filters import delays
+from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
+from sigmabeam.design.plan import IdleDitherPlan, ModulatorPlan, Plan, Word
+from sigmabeam.design.result import Design
+from sigmabeam.design.spec.fixed_point import FixedPointSpec
+from sigmabeam.sim.measure.linearity import (
+    Gain,
+    GainProbe,
+    loop_noise_db,
+    ntf_gain,
+    probe_tone_hz,
+)
+from sigmabeam.sim.measure.trials import steering_directions
+
+log = logging.getLogger(__name__)
+
+
+class _Shape(NamedTuple):
+    """A dither whose peak is 2^`power` half steps, or with several `bits` just under that."""
+
+    power: int
+    bits: int
+    sparsity: int = 0
+
+    @property
+    def fraction(self) -> int:
+        return (self.bits if self.bits > 1 else 0) - self.power
+
+
+# By rising power, and at equal power by rising cost. One bit unlocks most loops. A loop whose taps
+# are whole numbers keeps its sums on a lattice, and needs many bits to see between its points.
+_SHAPES = (
+    *(_Shape(-3, 1), _Shape(-2, 1)),
+    *(_Shape(-1, bits) for bits in (3, 6, 9)),
+    *(_Shape(0, bits) for bits in (3, 6, 9)),
+)
+# With an odd number of levels an idle loop rests on the middle one, and only a whole half step
+# moves it. Doing so in every sample overloads a loop of high gain, but a rare kick does not.
+_KICKS = tuple(_Shape(0, 1, sparsity) for sparsity in (3, 4, 5, 6))
+_AMPLE_INPUT = Word(32, 31)
+# A useful dither adds 0 to 10 dB to the noise. One that overloads the loop adds 18 dB or more.
+_MOST_NOISE_RISE_DB = 12.0
+# The gate opens this far above the level at which the gain first strays, because that level varies
+# with the tone's frequency and direction.
+_GATE_MARGIN_DB = 6.0
+# A gain must be this share of its size (0.2 dB) inside the tolerance, to leave the words some.
+_SPARE_GAIN = 0.02
+# Where no dither achieves that, a gain may be this far outside instead: within about 3 dB in all.
+_ROUGH_GAIN = -0.25
+# Of the many gains that the noise hides, none should then be rejected by chance.
+_SIGMAS_OF_DOUBT = 2.5
+# The search may simulate this share of what the final measurement does.
+_EFFORT = 0.25
+# A narrow error word fails at the faintest levels first, so only this many are tried on it.
+_LEVELS_FOR_ERROR_WORD = 6
+
+
+def with_idle_dither(design: Design, plan: Plan, faintest_db: float, memo: Memo) -> Plan:
+    """`plan` with the least idle dither that keeps its gain linear down to `faintest_db`.
+
+    If no dither reaches that level, it is the least of those that reach furthest.
+    """
+    modulator = design.spec.modulator
+    assert modulator and plan.modulator
+    wanted = modulator.idle_dither
+    # A filter of the user's own is built as it was written, unless the spec says otherwise.
+    as_written = modulator.filter is not None and "idle_dither" not in modulator.model_fields_set
+    if as_written or not wanted:
+        return plan
+    log.info("Trying faint tones on the loop")
+    search = _Search(design, plan.modulator, faintest_db, memo)
+    loop = search.least() if wanted == "auto" else search.given(wanted)
+    return replace(plan, modulator=loop)
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """The trials for the loop `plain`, which has its words but no idle dither."""
+
+    design: Design
+    plain: ModulatorPlan
+    faintest_db: float
+    memo: Memo
+    spare_gain: float = _SPARE_GAIN
+
+    def least(self) -> ModulatorPlan:
+        if self._onset_db is None:
+            return self.plain
+        kicks = _KICKS if self.plain.levels % 2 else ()
+        # A finer error word may be all that is needed.
+        shapes = [*_SHAPES, *kicks]
+        # A loop that shapes little has a gain that wanders anyway, but it need not be dead.
+        for search in (self, replace(self, spare_gain=_ROUGH_GAIN)):
+            if search._onset_db is not None and (found := search._furthest(shapes)):
+                return search._narrowest(*found)
+        return self.plain
+
+    def given(self, peak: float) -> ModulatorPlan:
+        power = max(round(math.log2(peak)), -MOST_ERROR_FRACTION // 2)
+        shapes = [_Shape(power, 6), _Shape(power, 9)]
+        loop = self._narrowest(*self._furthest(shapes) or (shapes[0], []))
+        built = loop.idle_dither.peak if loop.idle_dither else 0.0
+        if abs(built - peak) > 0.02 * peak:
+            cause = (
+                "the nearest power of two" if built > 0.9 * 2**power else "to fit the error word"
+            )
+            log.warning("modulator.idle_dither is built as %.2g, %s", built, cause)
+        if (rise_db := self._noise_rise_db(shapes[0])) > _MOST_NOISE_RISE_DB:
+            log.warning(
+                'modulator.idle_dither raises the noise under a faint tone by %.0f dB; try "auto"',
+                rise_db,
+            )
+        return loop
+
+    def _furthest(self, shapes: list[_Shape]) -> tuple[_Shape, list[float]] | None:
+        """The first of `shapes` that reaches furthest, and the levels at which it holds."""
+        levels = [level for level in self._levels_db if level <= self._gate_db + _GATE_MARGIN_DB]
+        onset_db = self._gate_db if self._onset_db is None else self._onset_db
+        # Each round gives up 6 dB, for as long as that still improves on no dither.
+        while levels and levels[-1] <= onset_db:
+            for shape in shapes:
+                stable = self._noise_rise_db(shape) <= _MOST_NOISE_RISE_DB
+                if stable and self._holds(shape, self._finest, levels):
+                    return shape, levels
+            levels = levels[:-2]
+        return None
+
+    def _narrowest(self, shape: _Shape, levels: list[float]) -> ModulatorPlan:
+        """The loop with `shape`, and the fewest error bits at which it still holds at `levels`."""
+        fractions = range(self.plain.error.fraction, self._finest + 1)
+        faintest = levels[-_LEVELS_FOR_ERROR_WORD:]
+
+        def enough(fraction: int) -> bool:
+            return self._holds(shape, fraction, faintest)
+
+        # The fewest usually do, which saves the bisection.
+        index = 0 if enough(fractions[0]) else bisect_left(fractions[:-1], True, key=enough)
+        return self._loop(shape, fractions[index], self.plain.input)
+
+    def _holds(self, shape: _Shape, error_fraction: int, levels: list[float]) -> bool:
+        """True if the gain holds at all `levels`. The faintest go first, as they fail soonest."""
+        loop = self._loop(shape, error_fraction, _AMPLE_INPUT)
+        return all(self._acceptable(self._gain(loop, level)) for level in reversed(levels))
+
+    def _acceptable(self, gain: Gain) -> bool:
+        """Noise that hides the gain is no failure, as a locked loop has too little of it for that."""
+        doubt = 0.0 if gain.resolved else _SIGMAS_OF_DOUBT * gain.deviation
+        return gain.margin + doubt >= self.spare_gain
+
+    def _loop(self, shape: _Shape | None, error_fraction: int, source: Word) -> ModulatorPlan:
+        design = self.design
+        assert design.modulator and design.spec.modulator
+        fixed = design.spec.fixed_point or FixedPointSpec()
+        parts = (design.modulator, design.spec.modulator, fixed, source)
+        rounding = self.plain.error.rounding
+        if shape is None:
+            return plan_modulator(*parts, error_fraction, rounding)
+        loop = plan_modulator(*parts, max(error_fraction, shape.fraction), rounding)
+        # An error word that the spec fixes may have no room for the dither's low bits.
+        excess = max(shape.fraction - loop.error.fraction, 0)
+        if excess >= shape.bits:
+            return loop
+        gate_power = round(math.log2(self._gate_peak))
+        signal = design.spec.signal
+        idle = IdleDitherPlan(
+            seeds=(),
+            bits=shape.bits - excess,
+            fraction=shape.fraction - excess,
+            faint_bits=min(max(source.fraction + gate_power, 0), source.bits - 1),
+            # A loud signal in the band is never faint for two periods of the bandwidth, unless it
+            # is so slow that a little dither at its zero crossings does no harm.
+            hold=2 ** math.ceil(math.log2(4 / signal.band_share)) - 1,
+            sparsity=shape.sparsity,
+        )
+        generators = -(-loop.channels // idle.channels_per_seed)
+        idle = replace(idle, seeds=seeds_for(f"{design.spec.modulator.seed} idle", generators))
+        return plan_modulator(*parts, loop.error.fraction, rounding, idle)
+
+    def _gain(self, loop: ModulatorPlan, level_db: float, effort: float = _EFFORT) -> Gain:
+        probe = self._memo.run(("probe", loop), lambda: self._probe(loop))
+        return self._memo.run(
+            ("gain", loop, level_db, effort), lambda: probe.gain(level_db, effort)
+        )
+
+    def _probe(self, loop: ModulatorPlan) -> GainProbe:
+        design = self.design
+        signal = design.spec.signal
+        direction, tone_hz, phasors = self._tone
+        top_db = 0.0 if design.beams else amplitude_db(self._drive)
+        plan = Plan(signal.rate_hz, modulator=loop)
+        return GainProbe(plan, design.array, signal, direction, tone_hz, top_db, phasors=phasors)
+
+    def _noise_rise_db(self, shape: _Shape) -> float:
+        """How much more noise there is under a dithered tone than under a full-scale one."""
+        design = self.design
+        direction = self._tone[0]
+
+        def noise_db(loop: ModulatorPlan, peak: float) -> float:
+            place = (design.array, design.spec.signal, direction)
+            return self._memo.run(("noise", loop, peak), lambda: loop_noise_db(loop, *place, peak))
+
+        dithered = self._loop(shape, self._finest, _AMPLE_INPUT)
+        return noise_db(dithered, self._gate_peak / 4) - noise_db(self._undithered, self._drive)
+
+    @cached_property
+    def _memo(self) -> Memo:
+        direction, tone_hz, phasors = self._tone
+        return self.memo.given("idle dither", direction, tone_hz, phasors, self._drive)
+
+    @property
+    def _drive(self) -> float:
+        assert self.design.spec.modulator
+        return self.design.spec.modulator.number("drive")
+
+    @cached_property
+    def _tone(self) -> tuple[NDArray, float, NDArray | None]:
+        """The tone's direction and frequency, and a beam's phasors [element] at full scale."""
+        design = self.design
+        signal = design.spec.signal
+        if not design.beams:
+            direction = steering_directions(design.spec, design.array)[0]
+            return direction, probe_tone_hz(self.plain, design.array, signal, direction), None
+        banks = {
+            name: np.array([bank.ideal_taps for bank in (beam, *beam.steering)])
+            for name, beam in design.beams.items()
+        }
+        name = min(banks, key=lambda name: tone_peak([banks[name]], signal) or math.inf)
+        direction = design.beam_direction(name)
+        tone_hz = probe_tone_hz(self.plain, design.array, signal, direction)
+        taps = banks[name][0]
+        response = taps @ delays(np.array([signal.cycles(tone_hz)]), np.arange(taps.shape[1]))[0]
+        scale = self._drive / (tone_peak(list(banks.values()), signal) or 1.0)
+        return direction, tone_hz, response * scale / signal.interpolation
+
+    @cached_property
+    def _peaks(self) -> NDArray:
+        """Each element's amplitude for a tone at 0 dB."""
+        phasors = self._tone[2]
+        return np.ones(1) if phasors is None else np.maximum(np.abs(phasors), 1e-9)
+
+    @cached_property
+    def _undithered(self) -> ModulatorPlan:
+        return self._loop(None, self.plain.error.fraction, _AMPLE_INPUT)
+
+    @cached_property
+    def _finest(self) -> int:
+        """The fraction bits at which the error word alone would keep the faintest tone."""
+        faintest = amplitude(self.faintest_db) * self._peaks.max() * (self.plain.levels - 1)
+        return max(min(fraction_to_keep(faintest), MOST_ERROR_FRACTION), self.plain.error.fraction)
+
+    @cached_property
+    def _highest_gate(self) -> float:
+        """The largest threshold that a full-scale tone passes on all but the weakest elements."""
+        peaks = self._peaks * (1 if self.design.beams else self._drive)
+        # Samples of a tone at a quarter of the rate may reach only 0.707 of its peak.
+        return 2.0 ** math.floor(math.log2(0.7 * max(peaks.min(), peaks.max() / 8)))
+
+    @cached_property
+    def _levels_db(self) -> list[float]:
+        """The levels at which dither can act, from the loudest down."""
+        highest_db = amplitude_db(self._highest_gate / self._peaks.max())
+        levels = self._probe(self._undithered).levels_db(self.faintest_db)
+        return [level for level in levels if level < highest_db]
+
+    @cached_property
+    def _onset_db(self) -> float | None:
+        """The loudest level at which the gain strays without dither, if there is one."""
+        loop = self._undithered
+        for level_db, next_db in pairwise([*self._levels_db, self.faintest_db]):
+            if not self._acceptable(self._gain(loop, level_db)):
+                return level_db
+            # Some loops lock at one level and not at the next, and a lock shows at a glance.
+            if next_db < min(level_db, self._locking_db):
+                for between_db in np.linspace(level_db, next_db, 4)[1:-1].tolist():
+                    glance = self._gain(loop, between_db, effort=0)
+                    if glance.settled and glance.ratio < 1 / 2:
+                        return level_db
+        return None
+
+    @cached_property
+    def _locking_db(self) -> float:
+        """The level below which the loop may lock.
+
+        In an idle pattern the output ignores the input, which then appears in the error, divided by
+        the NTF. The pattern can last while that stays under about a quarter of a step.
+        """
+        direction, tone_hz, _ = self._tone
+        place = (self.design.array, self.design.spec.signal, direction)
+        gain = ntf_gain(self.plain, *place, np.array([tone_hz]))[0]
+        return amplitude_db(gain / 2 / (self.plain.levels - 1) / self._peaks.max())
+
+    @cached_property
+    def _gate_db(self) -> float:
+        """The level below which the gate must be open."""
+        onset_db = self.faintest_db if self._onset_db is None else self._onset_db
+        return max(onset_db + _GATE_MARGIN_DB, self._locking_db)
+
+    @cached_property
+    def _gate_peak(self) -> float:
+        """The gate's threshold, a power of two, with the modulator's full scale as 1."""
+        peak = amplitude(self._gate_db) * self._peaks.max()
+        return min(2.0 ** math.ceil(math.log2(peak)), self._highest_gate)

@@ -1,0 +1,87 @@
+"""The idle dither: a gate on each channel's input, and the random value that it lets through.
+
+It depends on the input alone, so it is ready long before the loop needs it.
+"""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+
+from sigmabeam.design.plan import IdleDitherPlan
+from sigmabeam.hdl.arithmetic import FixedValue
+from sigmabeam.hdl.arithmetic.lookup import select
+from sigmabeam.hdl.arithmetic.pipeline import wire
+from sigmabeam.hdl.modulator.dither import generator_lanes
+
+
+class IdleDither:
+    """The generators that all channels share. They advance by `lanes` steps on `advance`."""
+
+    def __init__(self, m: Module, plan: IdleDitherPlan, lanes: int, advance: Value) -> None:
+        self._m = m
+        self._plan = plan
+        self._states = [
+            generator_lanes(m, seed, 32, lanes, advance, f"idle{number}")
+            for number, seed in enumerate(plan.seeds)
+        ]
+
+    def for_lanes(self, channel: int, samples: Sequence[Value], step: Value) -> list[FixedValue]:
+        """One channel's dither for its skewed `samples` [lane], which move on with `step`."""
+        wait = Signal(self._plan.hold.bit_length(), name=f"w{channel}_wait")
+        gates, following = self._gate(wait, samples, f"w{channel}")
+        with self._m.If(step):
+            self._m.d.sync += wait.eq(following)
+        return [self._value(gate, self._drawn(channel, lane)) for lane, gate in enumerate(gates)]
+
+    def per_slot(
+        self, channels: Sequence[int], slots: int, slot: Value, sample: Value, slot_ends: Value
+    ) -> FixedValue:
+        """The dither of each of `channels` in its own `slot`, for its skewed `sample`."""
+        bits = self._plan.hold.bit_length()
+        name = f"w{channels[0]}"
+        ring = Signal(bits * slots, name=f"{name}_waits")
+        (gate,), following = self._gate(ring[:bits], [sample], name)
+        with self._m.If(slot_ends):
+            self._m.d.sync += ring.eq(Cat(ring[bits:], following))
+        drawn = select(slot, [self._drawn(channel, 0) for channel in channels])
+        return self._value(gate, wire(self._m, drawn, f"{name}_drawn"))
+
+    def _gate(self, wait: Value, samples: Sequence[Value], name: str) -> tuple[list[Value], Value]:
+        """Whether the gate is open in each lane, and the next `wait`.
+
+        `wait` is the number of faint samples that must still pass before the gate may open.
+        """
+        hold = self._plan.hold
+        lanes = len(samples)
+        tops = [sample[self._plan.faint_bits :] for sample in samples]
+        loud = wire(self._m, Cat(top.any() & ~top.all() for top in tops), f"{name}_loud")
+        gates = [
+            _below(wait, lane + 1) & ~loud[max(lane - hold, 0) : lane + 1].any()
+            for lane in range(lanes)
+        ]
+        following = Mux(_below(wait, lanes), 0, wait - lanes)
+        for lane in range(lanes):
+            following = Mux(loud[lane], max(hold - (lanes - 1 - lane), 0), following)
+        return gates, following[: len(wait)]
+
+    def _drawn(self, channel: int, lane: int) -> Value:
+        generator, place = divmod(channel, self._plan.channels_per_seed)
+        return self._states[generator][lane].word_select(place, self._plan.random_bits)
+
+    def _value(self, gate: Value, drawn: Value) -> FixedValue:
+        bits = self._plan.bits
+        acts = gate & ~drawn[bits:].any() if self._plan.sparsity else gate
+        # 2r + 1 − 2^bits is r with a one appended and its top bit inverted.
+        odd = Cat(Const(1), drawn[: bits - 1], ~drawn[bits - 1])
+        largest = 2**bits - 1
+        value = (odd & acts.replicate(bits + 1)).as_signed()
+        return FixedValue(value, -largest, largest, self._plan.fraction)
+
+
+def _below(count: Value, limit: int) -> Value:
+    """`count` < `limit`, for a small limit, with no carry chain along the whole count."""
+    low = (limit - 1).bit_length()
+    if low >= len(count):
+        return count < limit
+    small = ~count[low:].any()
+    return small if limit == 1 << low else small & (count[:low] < limit)

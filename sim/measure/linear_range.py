@@ -1,0 +1,120 @@
+"""A built design's linear range: its figures, its row of the verdict, and advice on a miss."""
+
+import logging
+from dataclasses import replace
+
+from sigmabeam.design.fixed.words.sizing import fraction_to_keep
+from sigmabeam.design.measurement import Measurement, Requirement
+from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
+from sigmabeam.design.result import Design
+from sigmabeam.design.spec.fixed_point import FixedPointSpec, WordName
+from sigmabeam.sim.measure.linearity import (
+    Gain,
+    GainCurve,
+    GainProbe,
+    faintest_level_db,
+    gain_probes,
+    loop_noise_db,
+)
+from sigmabeam.sim.measure.records import can_resolve
+from sigmabeam.sim.samples import input_word
+
+log = logging.getLogger(__name__)
+
+# A required level that the noise hides is simulated for this many times as long: some seconds.
+_REQUIRED_EFFORT = 12
+_BEAMFORMER_WORDS: tuple[WordName, ...] = ("mixer", "product", "accumulator", "output")
+_LOOP_WORDS: tuple[WordName, ...] = ("loop_product", "loop_accumulator", "error")
+
+
+def measure_linear_range(design: Design) -> Measurement:
+    """`linear_to_db` of each beam or of the modulator alone, and the worst of them.
+
+    That is the lowest level, in dB of the input's full scale, down to which the gain was measured
+    to stay within 1 dB. Warns, with what would help, if `require.linear_to` is missed.
+    """
+    required_db = design.spec.require.linear_to
+    if not can_resolve(design.spec.signal, len(design.array)):
+        if required_db is None:
+            return Measurement()
+        log.warning("require.linear_to cannot be checked: signal.band is too narrow to simulate")
+        return Measurement((Requirement("require.linear_to", required_db, 0.0),))
+    log.info("Measuring gain against level")
+    probes = gain_probes(design)
+    curves = {name: _curve(design, probe) for name, probe in probes.items()}
+    metrics = {f"{name}.linear_to_db": round(c.linear_to_db, 6) for name, c in curves.items()}
+    worst = max(curves, key=lambda name: curves[name].linear_to_db)
+    metrics["linear_to_db"] = metrics[f"{worst}.linear_to_db"]
+    if required_db is None:
+        return Measurement(metrics=metrics)
+    requirement = Requirement("require.linear_to", required_db, metrics["linear_to_db"])
+    if not requirement.met and (limit := curves[worst].limit):
+        log.warning(
+            "require.linear_to is missed: %s is shown to be linear only down to %.1f dBFS. %s",
+            worst,
+            requirement.value,
+            _advice(design, probes[worst], limit, required_db),
+        )
+    return Measurement((requirement,), metrics)
+
+
+def lowest_level_db(design: Design, probe: GainProbe) -> float:
+    """How far down the gain is measured.
+
+    With a modulator that is 12 dB below the in-band noise, or `require.linear_to`. With none, it
+    is where the input word rounds a tone to nothing.
+    """
+    required_db = design.spec.require.linear_to
+    modulator = design.spec.modulator
+    if not (modulator and probe.plan.modulator):
+        return min(round(amplitude_db(input_word(probe.plan).step / 4)), required_db or 0.0)
+    drive = modulator.number("drive")
+    place = (probe.array, probe.signal, probe.direction)
+    sndr_db = amplitude_db(drive) - loop_noise_db(probe.plan.modulator, *place, drive)
+    return faintest_level_db(probe.top_db - sndr_db, required_db)
+
+
+def _curve(design: Design, probe: GainProbe) -> GainCurve:
+    required_db = design.spec.require.linear_to
+    lowest_db = lowest_level_db(design, probe)
+    if required_db is None:
+        return probe.curve(lowest_db)
+    curve = probe.curve(lowest_db, required_db)
+    if curve.linear_to_db > required_db and curve.limit and not curve.limit.resolved:
+        return probe.curve(required_db, effort=_REQUIRED_EFFORT)
+    return curve
+
+
+def _advice(design: Design, probe: GainProbe, limit: Gain, required_db: float) -> str:
+    """What would carry the linear range past the gain `limit`."""
+    if not limit.resolved:
+        return (
+            f"At {limit.level_db:.1f} dBFS the noise hides the gain even in a long simulation; ask "
+            "for less, or lower the noise with more modulator.levels or a higher signal.sample_rate"
+        )
+    plan = probe.plan
+    found = f"At {limit.level_db:.1f} dBFS the gain is {max(limit.error_db, -99):+.1f} dB off; "
+    needed_bits = 1 + fraction_to_keep(amplitude(required_db))
+    if input_word(plan).bits < needed_bits:
+        return f"{found}that level needs fixed_point.input_bits = {needed_bits}"
+    fixed = design.spec.fixed_point or FixedPointSpec()
+
+    def widen(words: tuple[WordName, ...]) -> str | None:
+        keys = [f"fixed_point.{word}_bits" for word in words if fixed.bits_of(word)]
+        keys += [f"fixed_point.fraction.{word}" for word in words if word in fixed.fraction]
+        return f"raise {' and '.join(keys)}" if keys else None
+
+    if plan.beamformer:
+        alone = replace(probe, plan=replace(plan, modulator=None))
+        if not alone.gain(limit.level_db).linear:
+            return found + (widen(_BEAMFORMER_WORDS) or "raise fixed_point.input_bits")
+    modulator = design.spec.modulator
+    assert modulator and plan.modulator
+    is_automatic = "idle_dither" in modulator.model_fields_set or modulator.filter is None
+    if not (is_automatic and modulator.idle_dither == "auto"):
+        return f'{found}set modulator.idle_dither = "auto"'
+    return found + (
+        widen(_LOOP_WORDS)
+        or "no idle dither cures that, so try a lower modulator.drive or modulator.power_bound, "
+        "some modulator.dither, or more modulator.levels"
+    )
