@@ -1,8 +1,8 @@
 """Predicting the size of a core without building it."""
 
 from sigmabeam.design.plan import Plan
-from sigmabeam.hdl.beamformer.size import beamformer_size
-from sigmabeam.hdl.modulator import estimate_logic
+from sigmabeam.hdl.beamformer.size import beamformer_size, sampled_beamformer_size
+from sigmabeam.hdl.modulator.core import modulator_size
 from sigmabeam.hdl.resources import CellCounts, Resources, total
 
 
@@ -24,10 +24,16 @@ def estimate_resources(plan: Plan, *, dsp_bits: int = 18) -> Resources:
     Resources
         The predicted DSP blocks, LUTs, flip-flops and memory bits.
     """
+    size = estimate_cells(plan, dsp_bits=dsp_bits)
+    return Resources(size.dsps, size.luts, size.flip_flops, size.memory_bits)
+
+
+def estimate_cells(plan: Plan, *, dsp_bits: int = 18, quick: bool = False) -> CellCounts:
+    """`estimate_resources` with every count. If `quick`, a large beamformer is only sampled."""
     parts = []
     if plan.beamformer:
-        parts.append(beamformer_size(plan.beamformer, plan.schedule, dsp_bits))
+        size = sampled_beamformer_size if quick else beamformer_size
+        parts.append(size(plan.beamformer, plan.schedule, dsp_bits))
     if plan.modulator:
-        parts.append(CellCounts(**estimate_logic(plan.modulator, plan.schedule)._asdict()))
-    size = total(parts)
-    return Resources(size.dsps, size.luts, size.flip_flops, size.memory_bits)
+        parts.append(modulator_size(plan.modulator, plan.schedule))
+    return total(parts)

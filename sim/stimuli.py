@@ -12,10 +12,14 @@ def default_tone_hz(signal: SignalSpec) -> float:
     return signal.centre_hz - 0.0504 * (signal.band[1] - signal.band[0])
 
 
+def carrier_hz(signal: SignalSpec) -> float:
+    """The radiated frequency that 0 Hz in a beam's stream stands for."""
+    return signal.centre_hz if signal.architecture == "upconverting" else signal.shift_hz
+
+
 def beam_frequency(signal: SignalSpec, frequency_hz: float) -> float:
     """The cycles per sample that a radiated frequency has in a beam's low-rate stream."""
-    origin = signal.centre_hz if signal.architecture == "upconverting" else signal.shift_hz
-    return (frequency_hz - origin) * signal.interpolation / signal.rate_hz
+    return (frequency_hz - carrier_hz(signal)) * signal.interpolation / signal.rate_hz
 
 
 def beam_tone(signal: SignalSpec, tone_hz: float, count: int, amplitude: float = 1.0) -> NDArray:

@@ -7,9 +7,11 @@ from pathlib import Path
 from sigmabeam.design.atomic import check_output_folder, staged_files
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.plan import PlanError
+from sigmabeam.design.result import Design
 from sigmabeam.design.storage import load_quantised
 from sigmabeam.design.text import read_text
 from sigmabeam.hdl.export.files import MANIFEST, export_files
+from sigmabeam.sim.measure.transfer import measure_transfer
 from sigmabeam.sim.testbench import testbench_files
 
 log = logging.getLogger(__name__)
@@ -34,12 +36,12 @@ def write_verilog(folder: str | Path) -> list[Path]:
     list of Path
         Every file that was written.
     """
-    _, plan, folder = load_quantised(folder)
+    design, plan, folder = load_quantised(folder)
     for subfolder in _LISTS.values():
         check_output_folder(folder / subfolder)
     log.info("Generating Verilog")
     try:
-        rtl = export_files(plan)
+        rtl = export_files(plan, _figures(design))
     except PlanError as error:
         raise InputError(f"{folder}: {error}") from None
 
@@ -61,6 +63,17 @@ def write_verilog(folder: str | Path) -> list[Path]:
         if (folder / path).is_file() and not any(map((folder / path).samefile, written)):
             (folder / path).unlink()
     return written
+
+
+def _figures(design: Design) -> dict[str, float]:
+    """The design's figures, among them gain and delay, which an older file does not hold."""
+    if any(name.endswith(".io_gain_db") for name in design.metrics):
+        return design.metrics
+    try:
+        return measure_transfer(design).metrics
+    except InputError as error:
+        log.warning("ports.md will not state the gain and the delay: %s", error)
+        return {}
 
 
 def _listed_files(folder: Path) -> set[Path]:

@@ -17,9 +17,9 @@ from sigmabeam.sweeps.outcome import PointOutcome, Status
 
 # The first pattern that matches a column gives the default.
 _QUALITIES = ("beams.*.sndr_db", "modulator.sndr_db", "beams.*.gain_db", "*noise_gain_db", "*_db")
-_COSTS = ("cost.adders", "modulator.adders", "beams.*.tap_bits")
+_COSTS = ("cost.built.cells", "cost.adders", "modulator.adders", "beams.*.tap_bits")
 _LOWER_IS_BETTER = re.compile(
-    "noise|sidelobe|error|loss|image|floor|cross|null|objective|sensitivity|tarc|limits"
+    "noise|sidelobe|error|loss|image|floor|cross|null|objective|sensitivity|tarc|limits|linear_to"
 )
 _QUANTITY = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)? ?[A-Za-z°/]*")
 

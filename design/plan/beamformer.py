@@ -48,6 +48,12 @@ class MixerPlan:
         entries = ((self.modulus - 1) >> self.index_shift) + 1
         require(len(self.cos) == len(self.sin) == entries, f"the mixer needs {entries} entries")
 
+    @property
+    def entry_phases(self) -> list[float]:
+        """The middle of the phases that share each entry of the tables."""
+        width = 1 << self.index_shift
+        return [entry * width + (width - 1) / 2 for entry in range(len(self.cos))]
+
 
 @dataclass(frozen=True)
 class BeamformerPlan:

@@ -4,8 +4,9 @@ The small numbers in the formulas are rough allowances for carries, signs and mu
 """
 
 from collections import defaultdict
+from dataclasses import replace
 
-from sigmabeam.design.plan import BeamformerPlan, Schedule
+from sigmabeam.design.plan import BeamformerPlan, BeamTaps, Schedule, TapTable
 from sigmabeam.hdl.arithmetic import csd_digits, tree_depth
 from sigmabeam.hdl.arithmetic.digits import odd_part
 from sigmabeam.hdl.arithmetic.lookup import COLUMNS_PER_MEMORY
@@ -23,48 +24,79 @@ _RAM_ADDRESS_CELLS = 20
 _DIRECTORY_BITS = 12
 # A ROM up to this deep takes only a few LUTs per bit, and is assumed to stay in logic.
 _LUT_ROM_ROWS = 64
+# About this many taps, over all banks and lanes, are allocated in a quarter of a second.
+_SAMPLED_TAPS = 2**15
 
 
 def beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> CellCounts:
     """The predicted size of `Beamformer(plan, schedule)`, with DSP operands of `dsp_bits`."""
+    return total(_sizes(plan, schedule, dsp_bits))
+
+
+def sampled_beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> CellCounts:
+    """`beamformer_size`, which for a large array is scaled up from some of its elements."""
+    lanes = max(1, schedule.lanes // plan.interpolation)
+    per_element = sum(beam.length for beam in plan.beams) * plan.banks * lanes
+    # A folded core shares each multiplier among elements, so the sample must fill some.
+    count = max(
+        _SAMPLED_TAPS // per_element, min(schedule.fold, _SAMPLED_TAPS * 8 // per_element), 1
+    )
+    if count >= plan.elements:
+        return beamformer_size(plan, schedule, dsp_bits)
+    chosen = [(2 * n + 1) * plan.elements // (2 * count) for n in range(count)]
+
+    def sample(table: TapTable) -> TapTable:
+        return tuple(tuple(bank[element] for element in chosen) for bank in table)
+
+    beams = tuple(BeamTaps(b.name, sample(b.real), b.imag and sample(b.imag)) for b in plan.beams)
+    shared, of_elements = _sizes(replace(plan, beams=beams), schedule, dsp_bits)
+    return total([shared, CellCounts(*(n * plan.elements // count for n in of_elements))])
+
+
+def _sizes(
+    plan: BeamformerPlan, schedule: Schedule, dsp_bits: int
+) -> tuple[CellCounts, CellCounts]:
+    """The size of what the elements share, and of what grows with their number."""
     allocation = allocate_multipliers(plan, schedule)
     inputs, outputs = allocation.inputs, allocation.outputs
     bits = plan.mixer.output.bits if plan.mixer and not plan.receive else plan.input.bits
     # None stands for multipliers in logic.
     dsp = None if schedule.multipliers == "logic" else dsp_bits
-    control = _SEQUENCER_CELLS + 3 * outputs.width
-    parts = [
-        CellCounts(luts=control, flip_flops=control + inputs.width),
-        _history(allocation, bits),
-        _filters(allocation, bits, dsp),
-    ]
+    shared = [CellCounts(luts=_SEQUENCER_CELLS, flip_flops=_SEQUENCER_CELLS)]
+    of_elements = [_filters(allocation, bits, dsp)]
+    input_side, output_side = (of_elements, shared) if plan.receive else (shared, of_elements)
+    input_side += [CellCounts(flip_flops=inputs.width), _history(allocation, bits)]
+    output_side.append(CellCounts(luts=3 * outputs.width, flip_flops=3 * outputs.width))
     if allocation.beat_clocks > 1 or (plan.receive and allocation.phases > 1):
-        parts.append(_adder(bits + plan.tap.bits + 2).times(len(allocation.groups)))
+        output_side.append(_adder(bits + plan.tap.bits + 2).times(len(allocation.groups)))
     if plan.writable:
         stored = len(allocation.values[0]) * (plan.banks * plan.tap.bits + _DIRECTORY_BITS)
-        parts.append(CellCounts(0, _AXI_LITE_CELLS, _AXI_LITE_CELLS, stored, memories=2))
+        shared.append(CellCounts(0, _AXI_LITE_CELLS, _AXI_LITE_CELLS, memories=2))
+        of_elements.append(CellCounts(memory_bits=stored))
     if plan.mixer:
         slow, word = (outputs, plan.output) if plan.receive else (inputs, plan.input)
         table_bits = plan.mixer.fraction + 2
         samples = slow.lanes * slow.channels
         multipliers = samples * mixer_multipliers(allocation.frame_clocks)
-        parts += [
+        shared += [
             _multiplier(word.bits, table_bits, dsp).times(multipliers),
             _adder(word.bits + table_bits).times(4 * samples),
             _table(len(plan.mixer.cos), 2 * table_bits, writable=False).times(slow.lanes),
         ]
-    return total(parts)
+    return total(shared), total(of_elements)
 
 
 def _adder(bits: int) -> CellCounts:
-    return CellCounts(luts=bits, flip_flops=bits)
+    return CellCounts(luts=bits, flip_flops=bits, adders=1)
 
 
 def _multiplier(bits: int, factor_bits: int, dsp: int | None) -> CellCounts:
     if dsp is None:  # One row of LUTs and one adder per radix-4 digit.
-        return _adder(bits + 3).times(2 * -(-factor_bits // 2))
+        return _adder(bits + 3).times(2 * -(-factor_bits // 2))._replace(multipliers=1, adders=0)
     blocks = -(-bits // dsp) * -(-factor_bits // dsp)
-    return CellCounts(blocks, (blocks - 1) * (bits + factor_bits), bits + factor_bits)
+    return CellCounts(
+        blocks, (blocks - 1) * (bits + factor_bits), bits + factor_bits, multipliers=1
+    )
 
 
 def _table(rows: int, bits: int, *, writable: bool) -> CellCounts:
@@ -94,7 +126,10 @@ def _filters(allocation: Allocation, bits: int, dsp: int | None) -> CellCounts:
     for multiplier in allocation.multipliers:
         column = stored_column(allocation, multiplier)
         tap_bits = plan.tap.bits if plan.writable else max(map(abs, column)).bit_length() + 1
-        parts.append(_adder(bits + tap_bits).times(2 if plan.product else 1))
+        parts.append(_adder(bits + tap_bits))
+        if plan.product:
+            # That adder then rounds, and a narrower one takes the result.
+            parts.append(_adder(min(plan.product.bits, bits + tap_bits))._replace(adders=0))
         if plan.writable or len(set(column)) > 1:
             parts.append(_table(len(column), tap_bits, writable=plan.writable))
             parts.append(_multiplier(bits, tap_bits, dsp))

@@ -1,7 +1,7 @@
 """`ports.md`: what an engineer needs in order to wire the top level into a design."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from sigmabeam.design.plan import BeamformerPlan, Plan, StreamLayout, Word
@@ -19,10 +19,14 @@ _MEANINGS = {
 }
 
 
-def datasheet(plan: Plan, ports: PortTable, latency: int) -> str:
-    """The text of `ports.md` for a top level with these ports and this latency in clocks."""
+def datasheet(plan: Plan, ports: PortTable, latency: int, figures: Mapping[str, float]) -> str:
+    """The text of `ports.md` for a top level with these ports and this latency in clocks.
+
+    `figures` are the design's metrics, for the gain, group delay and carrier that a plan lacks.
+    """
     blocks = [f"# `{plan.prefix}_top`", "## Ports", _port_table(ports), *_timing(plan, latency)]
     blocks += _streams(plan)
+    blocks += _signal_path(plan, figures)
     if plan.beamformer and plan.banks > 1:
         blocks += _banks(plan.beamformer)
     if plan.beamformer and plan.beamformer.writable:
@@ -49,7 +53,7 @@ def _port_table(ports: PortTable) -> str:
 
 
 def _rate(hertz: float, unit: str) -> str:
-    for scale, prefix in ((1e6, "M"), (1e3, "k")):
+    for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
         if hertz >= scale:
             return f"{hertz / scale:.9g} {prefix}{unit}"
     return f"{hertz:.9g} {unit}"
@@ -73,6 +77,49 @@ def _timing(plan: Plan, latency: int) -> Iterator[str]:
         "until more input comes, so end a burst with zeros. The output stream starts with the\n"
         "skew delay, and the filters add their own group delay."
     )
+
+
+def _signal_path(plan: Plan, figures: Mapping[str, float]) -> Iterator[str]:
+    paths = {"modulator": "Modulator"}
+    if plan.beamformer:
+        paths = {f"beams.{beam.name}": _code(beam.name) for beam in plan.beamformer.beams}
+    if not all(f"{path}.io_gain_db" in figures for path in paths):
+        return
+
+    def row(path: str) -> tuple[str, ...]:
+        gain_db = figures[f"{path}.io_gain_db"]
+        delay_s = figures[f"{path}.group_delay_s"]
+        gain = f"{round(gain_db, 2) + 0.0:.2f} dB (× {10 ** (gain_db / 20):.4g})"
+        samples = round(delay_s * plan.sample_rate_hz, 2) + 0.0
+        return paths[path], gain, f"{_duration(delay_s)} ({samples:g} samples at the elements)"
+
+    yield "## Gain, delay and carrier"
+    yield _table(("Path", "Gain from input to output", "Group delay"), map(row, paths))
+    ends = "at the output over that at the input"
+    if plan.receive:
+        ends = "at the beam's output, for a plane wave from the beam's direction,\nover that "
+        ends += "on the element that receives most"
+    elif plan.beamformer:
+        ends = "on the busiest element over that at the input"
+    yield (
+        f"The gain is a tone's amplitude {ends},\n"
+        "each in units of full scale. The group delay is in the signal's own time, to or from the\n"
+        "wave at the array's origin. It includes the skew delay, and the latency comes on top."
+    )
+    if plan.beamformer:
+        yield f"These hold at the band's centre{', in bank 0' * (plan.banks > 1)}."
+    if carrier_hz := figures.get("signal.carrier_hz"):
+        port = "m_axis_tdata" if plan.receive else "s_axis_tdata"
+        yield f"The carrier, which 0 Hz in `{port}` stands for, is {_rate(carrier_hz, 'Hz')}."
+    else:
+        yield "There is no carrier: the samples are those of the signal itself."
+
+
+def _duration(seconds: float) -> str:
+    for scale, unit in ((1e-3, "ms"), (1e-6, "µs")):
+        if abs(seconds) >= scale:
+            return f"{seconds / scale:.5g} {unit}"
+    return f"{seconds / 1e-9:.5g} ns"
 
 
 def _format(word: Word) -> str:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 
 from amaranth.hdl import Shape
 from amaranth.lib import wiring
@@ -40,8 +41,11 @@ targets:
 """
 
 
-def export_files(plan: Plan) -> dict[str, str]:
-    """The text of each file by its name, with the manifest last. It depends on `plan` alone."""
+def export_files(plan: Plan, figures: Mapping[str, float] | None = None) -> dict[str, str]:
+    """The text of each file by its name, with the manifest last.
+
+    All depends on `plan` alone, except that `ports.md` quotes the design's `figures` if given.
+    """
     top = AxiTop(plan)
     name = f"{plan.prefix}_top"
     modules = verilog_modules(top, plan.prefix)
@@ -50,7 +54,7 @@ def export_files(plan: Plan) -> dict[str, str]:
     ports = _ports(top)
     listing = "\n".join(f"      - {file}" for file in verilog)
     documents = {
-        "ports.md": datasheet(plan, ports, top.core.latency),
+        "ports.md": datasheet(plan, ports, top.core.latency, figures or {}),
         f"{plan.prefix}.core": _FUSESOC_CORE.format(prefix=plan.prefix, top=name, files=listing),
     }
     manifest = {

@@ -52,8 +52,13 @@ def estimate_logic(plan: ModulatorPlan, schedule: Schedule = ONE_SAMPLE_PER_CLOC
     LogicEstimate
         Rough counts of LUTs, flip-flops, memories and memory bits. No DSP block is ever used.
     """
-    _, size = _smallest_loop(plan, schedule)
+    size = modulator_size(plan, schedule)
     return LogicEstimate(size.luts, size.flip_flops, size.memory_bits, size.memories)
+
+
+def modulator_size(plan: ModulatorPlan, schedule: Schedule) -> CellCounts:
+    """`estimate_logic` with every count."""
+    return _smallest_loop(plan, schedule)[1]
 
 
 def _smallest_loop(plan: ModulatorPlan, schedule: Schedule) -> tuple[Datapath, CellCounts]:

@@ -33,7 +33,7 @@ def test_a_design_comes_back_whole(design, tmp_path):
 def test_the_keys_that_outside_programs_read(design, tmp_path):
     document = json.loads(save_design(design, tmp_path).read_text())
     beam, loop = document["beams"]["main"], document["modulator"]
-    assert document["format"] == 1
+    assert document["format"] == (2 if design.plan.modulator.idle_dither else 1)
     assert np.shape(document["positions_m"]) == (4, 3)
     for key in ("ideal_taps", "ideal_taps_imag", "taps", "taps_imag"):
         assert np.shape(beam[key]) == (4, 5)
@@ -52,7 +52,7 @@ def test_an_infinite_figure_leaves_the_file_strict_json(design, tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda d: d.update(format=2), "format 2 is not 1"),
+        (lambda d: d.update(format=3), "format 3 is not 1 or 2"),
         (lambda d: d.pop("positions_m"), "positions_m.* is missing"),
         (lambda d: d["beams"]["main"]["taps"][0].pop(), "beams is damaged"),
         (lambda d: d["beams"]["main"]["taps"][0].__setitem__(0, 9.0), "main.taps differ"),

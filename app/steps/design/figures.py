@@ -4,6 +4,7 @@ from sigmabeam.design.result import Design
 from sigmabeam.sim.measure.linear_range import measure_linear_range
 from sigmabeam.sim.measure.loop_analysis import assess_loop
 from sigmabeam.sim.measure.tone_response import measure_signal
+from sigmabeam.sim.measure.transfer import measure_transfer
 
 
 def with_figures(design: Design) -> Design:
@@ -11,4 +12,4 @@ def with_figures(design: Design) -> Design:
     design = design.measured(measure_signal(design))
     if design.modulator:
         design = design.measured(assess_loop(design))
-    return design.measured(measure_linear_range(design))
+    return design.measured(measure_transfer(design) | measure_linear_range(design))

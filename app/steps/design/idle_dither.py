@@ -164,7 +164,7 @@ class _Search:
         return all(self._acceptable(self._gain(loop, level)) for level in reversed(levels))
 
     def _acceptable(self, gain: Gain) -> bool:
-        """Noise that hides the gain is no failure, as a locked loop has too little of it for that."""
+        """Noise that hides the gain is no failure: a locked loop makes too little for that."""
         doubt = 0.0 if gain.resolved else _SIGMAS_OF_DOUBT * gain.deviation
         return gain.margin + doubt >= self.spare_gain
 

@@ -18,6 +18,7 @@ from sigmabeam.sim.measure.noise_budget import noise_budget
 from sigmabeam.sim.measure.records import can_resolve
 from sigmabeam.sim.measure.trials import steering_directions
 from sigmabeam.sim.samples import input_word
+from sigmabeam.steps.design.built_cost import measure_built_cost
 from sigmabeam.steps.design.idle_dither import with_idle_dither
 
 # Two more bits cut a word's error of gain to an eighth, so a miss then has another cause.
@@ -43,7 +44,8 @@ def with_words(
         plan = with_idle_dither(design, plan, round(amplitude_db(faintest), 1), memo)
     drive = spec.modulator.number("drive") if spec.modulator else 1
     budget = noise_budget(plan, transfer, drive)
-    return replace(design, plan=plan, noise_budget=budget).measured(measure_cost(plan, fixed))
+    cost = measure_cost(plan, fixed) | measure_built_cost(plan)
+    return replace(design, plan=plan, noise_budget=budget).measured(cost)
 
 
 def _faint_tones(design: Design, memo: Memo) -> FaintTones:

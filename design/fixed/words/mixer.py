@@ -72,7 +72,7 @@ def plan_mixer(
 def table_error(mixer: MixerPlan) -> float:
     """The mean square distance of the table from the unit phasor that it stands for."""
     width = 1 << mixer.index_shift
-    middles = np.arange(len(mixer.cos)) * width + (width - 1) / 2
+    middles = np.array(mixer.entry_phases)
     table = (np.array(mixer.cos) + 1j * np.array(mixer.sin)) / 2**mixer.fraction
     rounding = np.mean(np.abs(table - np.exp(2j * np.pi * middles / mixer.modulus)) ** 2)
     return float(rounding) + (2 * math.pi / mixer.modulus) ** 2 * (width**2 - 1) / 12

@@ -1,6 +1,7 @@
-"""`design.json`: writing a design, and reading it back whole. Loading never runs code."""
+"""The layout of `design.json`, and the formats in which releases have written it."""
 
 import json
+import logging
 import math
 from dataclasses import asdict
 from pathlib import Path
@@ -16,10 +17,20 @@ from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.result import Beam, Design, Loop, WordNoise
 from sigmabeam.design.spec import parse_spec
+from sigmabeam.design.storage.edits import (
+    changed_parts,
+    contradictions,
+    digests,
+    taps_match,
+    without_verdict,
+)
 from sigmabeam.design.text import read_text
 
+log = logging.getLogger(__name__)
+
 FILE_NAME = "design.json"
-FORMAT = 1
+FORMAT = 2
+"""The newest format. Format 2 adds the idle dither, and cannot be without its digests."""
 
 # The keys that hold plain dataclasses, which pydantic can check and rebuild unaided.
 _TYPED_KEYS: dict[str, Any] = {
@@ -37,7 +48,7 @@ def save_design(design: Design, folder: str | Path) -> Path:
     """Write `design` as `design.json` in `folder`, atomically, and return the file's path."""
     path = Path(folder) / FILE_NAME
     document = {
-        "format": FORMAT,
+        "format": _oldest_format(design),
         "spec": design.spec.to_dict(path.parent),
         "positions_m": design.positions_m.tolist(),
         "beams": {name: _beam_to_json(beam) for name, beam in design.beams.items()},
@@ -47,14 +58,19 @@ def save_design(design: Design, folder: str | Path) -> Path:
         "noise_budget": [asdict(line) for line in design.noise_budget],
         "tuned": design.tuned,
         "warnings": design.warnings,
-        "plan": design.plan and asdict(design.plan),
+        "plan": design.plan and design.plan.to_dict(),
     }
-    write_text(path, _render(_without_none(document)) + "\n")
+    # The digests are of what a reader will parse, in which a tuple is a list and ∞ a string.
+    document = json.loads(_render(_without_none(document)))
+    write_text(path, _render(document | {"digests": digests(document)}) + "\n")
     return path
 
 
 def load_design(path: str | Path) -> Design:
-    """Read a design from `path`, which is a `design.json` or its folder."""
+    """Read a design from `path`, which is a `design.json` or its folder.
+
+    A file that was edited by hand loses its figures as built, and its verdict becomes a failure.
+    """
     path = Path(path) if Path(path).is_file() else design_folder(path) / FILE_NAME
     if not path.exists():
         raise InputError(f"{path}: no design here; `sigmabeam design SPEC -o DIR` makes one")
@@ -81,6 +97,9 @@ def load_design(path: str | Path) -> Design:
     design = Design(**fields)
     if conflict := _conflict(design):
         raise InputError(f"{path}: {conflict}; edit the spec and design again, not this file")
+    if edited := _edited_keys(document, design):
+        design = without_verdict(design, edited)
+        log.warning("%s: %s", path, design.warnings[-1])
     return design
 
 
@@ -103,6 +122,23 @@ def load_quantised(path: str | Path) -> tuple[Design, Plan, Path]:
     )
 
 
+def _oldest_format(design: Design) -> int:
+    """The oldest format that holds the design, so that older releases open all that they can.
+
+    They pass over keys that they do not know, and would build a loop without its idle dither.
+    """
+    loop = design.plan.modulator if design.plan else None
+    return 2 if loop and loop.idle_dither else 1
+
+
+def _edited_keys(document: dict[str, Any], design: Design) -> list[str]:
+    """Where the file is seen to differ from what was saved."""
+    stored = document.get("digests")
+    if isinstance(stored, dict):
+        return changed_parts(document, stored)
+    return contradictions(design) if document["format"] == 1 else ["digests"]
+
+
 def _read_document(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(text := read_text(path))
@@ -113,9 +149,11 @@ def _read_document(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: nested too deeply to be a design") from None
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f'{path}: not a sigmabeam design, as it has no "format" key')
-    if document["format"] != FORMAT:
+    # A file of format 1 is one of format 2 that has no idle dither, so it is read as it is.
+    if document["format"] not in range(1, FORMAT + 1):
         raise InputError(
-            f"{path}: format {document['format']!r} is not {FORMAT}; a newer sigmabeam may read it"
+            f"{path}: format {document['format']!r} is not 1 or {FORMAT}; a newer sigmabeam may "
+            "read it"
         )
     return document
 
@@ -129,13 +167,7 @@ def _conflict(design: Design) -> str | None:
     beamformer = design.plan.beamformer
     for planned in beamformer.beams if beamformer else ():
         beam = design.beams.get(planned.name)
-        integers = np.add(planned.real[0], 1j * np.array(planned.imag[0]) if planned.imag else 0)
-        if not (
-            beam is not None
-            and beam.taps is not None
-            and beam.taps.shape == integers.shape
-            and np.allclose(beam.taps, integers * (beam.tap_step or 0), rtol=1e-9, atol=0)
-        ):
+        if not (beam and taps_match(beam, planned.real[0], planned.imag and planned.imag[0])):
             return f"beams.{planned.name}.taps differ from the plan's integers"
     if modulator := design.plan.modulator:
         step = 2.0**-modulator.tap_fraction

@@ -1,0 +1,12 @@
+"""`design.json`: writing a design, and reading it back whole. Loading never runs code."""
+
+from sigmabeam.design.storage.file import (
+    FILE_NAME,
+    FORMAT,
+    design_folder,
+    load_design,
+    load_quantised,
+    save_design,
+)
+
+__all__ = ["FILE_NAME", "FORMAT", "design_folder", "load_design", "load_quantised", "save_design"]
