@@ -54,11 +54,9 @@ def _faint_tones(design: Design, memo: Memo) -> FaintTones:
     fixed = spec.fixed_point or FixedPointSpec()
     required_db = spec.require.linear_to
     if not (spec.modulator and design.modulator and can_resolve(spec.signal, len(design.array))):
-        # With no modulator the input word sets the range, unless the spec allows more noise.
-        inside = 0.0 if fixed.word_noise is None else amplitude(fixed.word_noise)
-        if required_db is None:
-            return FaintTones(inside=inside)
-        return FaintTones(amplitude(required_db), min(inside, amplitude(required_db)))
+        # With no modulator the input word sets the range, unless the spec trades it for noise.
+        required = None if required_db is None else amplitude(required_db)
+        return FaintTones(required, 0.0 if fixed.word_noise is None else required or 1.0)
     drive = spec.modulator.number("drive")
     ample = plan_modulator(design.modulator, spec.modulator, FixedPointSpec())
     direction = steering_directions(spec, design.array)[0]
