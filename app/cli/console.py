@@ -8,15 +8,19 @@ import math
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
+
+from sigmabeam.cli.watchdog import watchdog
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-# In a log file, a progress line is repeated only this often, but some line comes this often. That
-# keeps silences under ten seconds even if a solver holds the interpreter for a few.
+# In a log file, a progress line is repeated only this often, but some line comes this often.
 _REPEAT_SECONDS = 5.0
+# If a solver stalls the heartbeat for this long, the watchdog speaks. The two times together keep
+# every silence under ten seconds.
+_STALLED_SECONDS = 3.5
 # A later health check replaces an earlier one's warnings, so commands print the design's own.
 _HEALTH_LOGGER = "sigmabeam.health"
 # Wide enough that a table's rows are not folded, so that they can be searched line by line.
@@ -46,6 +50,8 @@ class _ProgressHandler(logging.Handler):
         from rich.spinner import Spinner
 
         super().__init__(logging.INFO)
+        # The lock under which `emit` is called. The heartbeat and the results take it too.
+        self._lock = self.lock = threading.RLock()
         self.held: list[str] | None = None
         self._console = _console(stderr=True)
         self._spinner = Spinner("dots")
@@ -72,7 +78,7 @@ class _ProgressHandler(logging.Handler):
 
     def warn(self, messages: Iterable[str]) -> None:
         """Print those that have not been printed yet."""
-        with self.lock or nullcontext():
+        with self._lock:
             for message in messages:
                 if message not in self._warned:
                     self._warned.add(message)
@@ -80,16 +86,24 @@ class _ProgressHandler(logging.Handler):
 
     def keep_alive(self, finished: threading.Event) -> None:
         """Until `finished`, repeat the latest step with the time taken whenever it gets quiet."""
-        while not finished.wait(_REPEAT_SECONDS / 10):
-            with self.lock or nullcontext():
-                now = time.monotonic()
-                if now >= self._last_output + _REPEAT_SECONDS:
-                    self._show_step(f"{self._step} ({now - self._started:.0f} s so far)")
+        tick_s = _REPEAT_SECONDS / 10
+        # A quick command need not pay for another process.
+        if finished.wait(tick_s):
+            return
+        # On a terminal the dots follow the spinner's text, which is drawn again over them.
+        sign = "." if self._console.is_interactive else "Still computing\n"
+        with watchdog(_STALLED_SECONDS, sign) as reassure:
+            while not finished.wait(tick_s):
+                with self._lock:
+                    now = time.monotonic()
+                    if now >= self._last_output + _REPEAT_SECONDS:
+                        self._show_step(f"{self._step} ({now - self._started:.0f} s so far)")
+                reassure()
 
     @contextmanager
     def standing_aside(self) -> Iterator[None]:
         """Keep the spinner and the heartbeat out of what the block prints."""
-        with self.lock or nullcontext():
+        with self._lock:
             self._live.stop()
             yield
             self._last_output = time.monotonic()

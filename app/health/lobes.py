@@ -52,12 +52,24 @@ def stray_lobe(bank: BankView) -> tuple[float, str] | None:
     cure = f'Bound that region with [[{bank.key}.sidelobes]] and peak = "0 dB"'
     if bank.spec.taps_file:
         cure = f"Set {bank.key}.toward to where the taps of its file point"
+    elif _delay_steered_level(bank, peak_hz, *angles) > amplitude(_STRAY_LOBE_DB):
+        cure = (
+            "Plain delays do no better, so change array.count or array.spacing, or aim "
+            f"{bank.key} nearer to where the elements point"
+        )
     elif bank.spec.nulls:
         cure += f", or keep the beam further from {bank.key}.nulls"
     return excess_db, (
         f"{bank.title} is {excess_db:.1f} dB stronger toward {show_angles(*angles)} than where it "
         f"is aimed, at {show_hertz(peak_hz, 4)}. {cure}"
     )
+
+
+def _delay_steered_level(bank: BankView, *point: float) -> float:
+    """The pattern of time-delay steering, whose beam is 1, at a frequency and two angles."""
+    pattern = bank.formulation.figures.delay_steered
+    frequency_hz, azimuth, elevation = point
+    return float(pattern.magnitudes(np.ones(len(pattern.array)), frequency_hz, azimuth, elevation))
 
 
 def out_of_band_gain(bank: BankView) -> tuple[float, str] | None:

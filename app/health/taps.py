@@ -23,7 +23,7 @@ def tap_loss(bank: BankView) -> tuple[float, str] | None:
             return None
         error_db = amplitude_db(error)
         return error_db, f"the taps of {bank.title} are {error_db:.1f} dB off their file's. {cure}"
-    loss_db = design.metrics[f"beams.{bank.problem.name}.tap_loss_db"]
+    loss_db = design.metrics.get(f"beams.{bank.problem.name}.tap_loss_db", 0.0)
     if loss_db <= fixed.tap_loss:
         return None
     return loss_db, (

@@ -8,10 +8,12 @@ from sigmabeam.design.result import Design
 from sigmabeam.design.tables import ABSENT, Cells, requirement_cells, show_figure, verdict
 
 # Of each row's metrics, the first that the design has is shown. BEAM is the first beam's key.
-_KEY_FIGURES = (
+_ARRAY_FIGURES = (
     ("Array gain", "BEAM.gain_db"),
     ("Peak sidelobe", "BEAM.peak_sidelobe_db"),
     ("Squint loss", "BEAM.squint_loss_db"),
+)
+_KEY_FIGURES = (
     ("Loop noise gain", "modulator.noise_gain_db"),
     ("SNDR", "BEAM.sndr_db", "modulator.sndr_db"),
     ("Linear down to", "BEAM.linear_to_db", "modulator.linear_to_db"),
@@ -73,7 +75,10 @@ def key_figure_cells(design: Design) -> Cells:
     built = design.built.metrics if design.built else {}
     beam = f"beams.{next(iter(design.beams), '')}"
     cells = [["Figure", "Floating", "As built", "Metric"]]
-    for label, *patterns in _KEY_FIGURES:
+    for label, *patterns in (
+        *(_ARRAY_FIGURES if len(design.positions_m) > 1 else ()),
+        *_KEY_FIGURES,
+    ):
         names = (pattern.replace("BEAM", beam) for pattern in patterns)
         if name := next((name for name in names if name in floating or name in built), None):
             cells.append([label, _shown(floating, name), _shown(built, name), name])

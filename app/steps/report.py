@@ -3,6 +3,7 @@
 import json
 import logging
 import platform
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,12 @@ import tomli_w
 
 from sigmabeam import __version__
 from sigmabeam.design.atomic import write_text
+from sigmabeam.design.errors import InputError
 from sigmabeam.design.result import Design
 from sigmabeam.design.storage import design_folder, load_design
 from sigmabeam.design.tables import Cells, metric_cells, requirement_cells, table_html
+from sigmabeam.health import with_health
+from sigmabeam.notices import recorded_warnings
 from sigmabeam.report import overview, summary
 from sigmabeam.report.blocks import block_diagram
 from sigmabeam.report.figures import galleries
@@ -32,6 +36,9 @@ def write_report(folder: str | Path) -> Path:
     """
     design = load_design(folder)
     folder = design_folder(folder)
+    # A design from an earlier release was saved unchecked. The check needs the array's files.
+    with suppress(InputError), recorded_warnings():
+        design = with_health(design)
     log.info("Writing the report")
     verification = load_verification(folder)
     current = design.plan and verification and verification.is_current(design.plan, folder)

@@ -1,11 +1,13 @@
 import io
 import logging
+import os
 import threading
 from contextlib import redirect_stderr
 
 import pytest
 
 from sigmabeam.cli import console
+from sigmabeam.cli.watchdog import watchdog
 
 
 class Watched(io.StringIO):
@@ -30,3 +32,12 @@ def test_a_step_that_logs_nothing_still_shows_life(terminal, monkeypatch):
         # Returns at the first heartbeat. The limit only keeps a failure from hanging.
         assert stream.beat.wait(60)
     assert "Solving [bold] (" in stream.getvalue()
+
+
+def test_the_watchdog_speaks_when_it_is_not_reassured_and_ends_with_its_block():
+    reading, writing = os.pipe()
+    with os.fdopen(reading) as heard:
+        with os.fdopen(writing, "w") as stream, redirect_stderr(stream), watchdog(0.01, "alive\n"):
+            assert heard.readline() == "alive\n"
+        # The pipe ends only once that process has gone.
+        assert set(heard.read().split()) <= {"alive"}

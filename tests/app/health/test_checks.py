@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sigmabeam
+from sigmabeam.design.beam import Pattern
 from sigmabeam.health import with_health
 from sigmabeam.sim.samples import run_model
 from support.health import array_factor, db, numbers, warning
@@ -44,6 +45,22 @@ def test_a_fault_in_many_banks_is_one_warning_that_names_them_all():
     described, listed = text.split("Banks ")
     assert "squints" in described and "beams.main.taps" in described
     assert {*numbers("bank # of", described), *numbers("#, #, # have", listed)} == {1, 2, 3, 5}
+
+
+def test_an_array_too_small_to_steer_is_told_so():
+    keys = {"array.element": {"kind": "cosine", "exponent": 2}, "array.spacing": 3}
+    keys["beams.main"] = {"toward": {"azimuth": 60}, "taps": 9, "response": {"rms_error": -30}}
+    small, large = (
+        sigmabeam.optimise(spec_of(FILTERS, keys | {"array.count": n})) for n in (2, 40)
+    )
+    assert "array.count" in warning(small, "stronger toward") and large.verdict == "pass"
+
+
+def test_a_design_that_was_saved_unchecked_is_checked_for_its_report(tmp_path):
+    design = own_taps_design(tmp_path, BROADSIDE, tables={"beams.beam0.toward.azimuth": 20})
+    sigmabeam.save_design(replace(design, warnings=()), tmp_path)
+    page = sigmabeam.write_report(tmp_path).read_text("utf-8")
+    assert "Verdict: pass with warnings" in page and design.warnings[0] in page
 
 
 def test_filters_that_droop_within_the_band():
@@ -153,8 +170,6 @@ def test_silencing_the_log_does_not_change_the_verdict(caplog):
 
 
 def test_a_huge_sparse_array_is_searched_within_bounds(tmp_path, monkeypatch):
-    from sigmabeam.design.beam import Pattern
-
     positions = np.random.default_rng(0).uniform(-3e3, 3e3, (24, 3)) * [1, 0, 1]
     tables = {"array": {"layout": "positions", "positions": positions.tolist()}}
     design = own_taps_design(tmp_path, np.ones((24, 1)), tables=tables, band=[20e6, 20.01e6])
