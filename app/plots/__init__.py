@@ -8,6 +8,7 @@ from sigmabeam.plots.beam import (
     plot_response,
     plot_uv,
 )
+from sigmabeam.plots.linearity import plot_linearity
 from sigmabeam.plots.loop import (
     plot_burst_noise,
     plot_far_field_spectrum,
@@ -27,6 +28,7 @@ __all__ = [
     "plot_cut",
     "plot_far_field_spectrum",
     "plot_filters",
+    "plot_linearity",
     "plot_noise_gain",
     "plot_ntf",
     "plot_pareto",

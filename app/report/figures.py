@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 # About 700 pixels across: sharp in the report's columns, and a small file.
 _DOTS_PER_INCH = 110
 
+_LINEARITY = "A tone's gain against its level, through the bit-exact model."
+
 Plot = tuple[str, Callable[..., object]]
 """A caption, and a function that draws on the axes `ax`."""
 
@@ -73,6 +75,8 @@ def _beam_plots(design: Design, name: str) -> Iterator[Plot]:
         yield "The element filters.", of_beam(plots.plot_filters)
     if design.plan:
         yield "A full-scale tone through the bit-exact model.", of_beam(plots.plot_tone_spectrum)
+    if f"beams.{name}.linear_to_db" in design.metrics:
+        yield _LINEARITY, of_beam(plots.plot_linearity)
 
 
 def _loop_plots(analysis: LoopAnalysis) -> Iterator[Plot]:
@@ -91,6 +95,8 @@ def _loop_plots(analysis: LoopAnalysis) -> Iterator[Plot]:
     wanted.append(("SNDR against the amplitude of a tone on each element.", plots.plot_sndr))
     for caption, plot in wanted:
         yield caption, partial(plot, analysis)
+    if "modulator.linear_to_db" in analysis.design.metrics and not analysis.design.beams:
+        yield _LINEARITY, partial(plots.plot_linearity, analysis.design)
 
 
 def _draw(title: str, wanted: Iterable[Plot]) -> Gallery:

@@ -63,7 +63,7 @@ def bank_cells(design: Design) -> Cells:
                 f"{table.toward.elevation:g}°",
                 *(_shown(metrics, f"beams.{bank}.{metric}") for metric in figures.values()),
                 f"{min(margins):.2f} dB" if margins else ABSENT,
-                verdict(all(requirement.met for requirement in requirements)),
+                verdict(all(each.met for each in requirements)) if requirements else ABSENT,
             ])  # fmt: skip
     header = ["Beam", "Bank", "Azimuth", "Elevation", *figures, "Least margin", "Result"]
     return _without_empty_columns([header, *rows]) if len(rows) > 1 else [header]

@@ -36,9 +36,10 @@ def write_report(folder: str | Path) -> Path:
     """
     design = load_design(folder)
     folder = design_folder(folder)
-    # A design from an earlier release was saved unchecked. The check needs the array's files.
-    with suppress(InputError), recorded_warnings():
-        design = with_health(design)
+    if design.verdict == "pass":
+        # An earlier release saved its designs unchecked. The check needs the array's files.
+        with suppress(InputError), recorded_warnings():
+            design = with_health(design)
     log.info("Writing the report")
     verification = load_verification(folder)
     current = design.plan and verification and verification.is_current(design.plan, folder)

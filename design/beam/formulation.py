@@ -228,7 +228,8 @@ class Formulation:
         low, high = self.pattern.band_hz
         for index, spec in enumerate(self.beam.stopbands):
             key = f"stopbands.{index}"
-            if spec.band[0] < high and spec.band[1] > low:
+            # The two may share an edge, even if other units round it otherwise.
+            if spec.band[0] < high * (1 - 1e-9) and spec.band[1] > low * (1 + 1e-9):
                 raise InputError(f"{self.key}.{key}.band: this overlaps signal.band")
             pattern = replace(self.pattern, band_hz=spec.band)
             everywhere = radiating_area(pattern.array.forward_only)

@@ -147,6 +147,7 @@ def test_a_loudspeaker_array_that_hisses(tmp_path):
 def test_extra_bands_cure_the_hiss():
     def sndr_db(**keys):
         alone = {"beams": None, "signal.interpolation": 1, "hardware": None, "array.count": 1}
+        alone["modulator.idle_dither"] = 0
         design = sigmabeam.optimise(fault("audible_hiss", alone | keys))
         band = design.spec.signal.model_copy(update={"band": (20.0, 20e3)})
         tone = 0.5 * np.sin(2 * np.pi * 2003 / 384e3 * np.arange(2**15))[:, None]

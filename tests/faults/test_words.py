@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import sigmabeam
 from sigmabeam.sim import stimuli
 from sigmabeam.sim.samples import run_model
 from support.health import built, built_fault, db, fault, numbers, warning
-from support.quantised import own_taps_design
+from support.quantised import own_taps_design, quantised
 
 
 def wave(design, name, tone_hz):
@@ -44,6 +46,15 @@ def test_taps_from_a_file_are_built_at_unity_gain(taps, tmp_path):
     error = np.abs(run_model(design.plan, samples)[:, 0] - wanted).max()
     assert design.beams["beam0"].gain == 1 and design.verdict == "pass"
     assert error < 1e-4 if 0.1 in taps else error == 0
+
+
+@settings(max_examples=15)
+@given(st.lists(st.integers(-999, 999), min_size=1, max_size=5).filter(any), st.integers(-3, 20))
+def test_binary_fractions_are_built_exactly_at_unity_gain(tmp_path_factory, integers, fraction):
+    taps = np.array([integers]) * 2.0**-fraction
+    design = quantised(own_taps_design(tmp_path_factory.mktemp("taps"), taps), tap_gain=0)
+    plan = design.plan.beamformer
+    assert np.array_equal(np.array(plan.beams[0].real[0]) * plan.tap.step, taps)
 
 
 def test_a_microphone_ring_that_comes_out_faint_is_told_its_cure():

@@ -148,11 +148,13 @@ def test_beams_that_overflow_only_together(tmp_path):
     ],
 )
 def test_a_word_of_the_loop_that_does_not_fit(word, keys):
-    design = with_keys(LOOP, **keys)
+    # The search for a dither takes long on a loop that is broken.
+    plain = {"modulator.idle_dither": 0}
+    design = with_keys(LOOP, **keys, **plain)
     text = warning(design, f"the {word} word")
     ample_db, narrow_db = numbers("from # dB down to # dB", text)
     assert ample_db > narrow_db + 6 and f"fixed_point.fraction.{word}" in text
-    assert " word " not in str(with_keys(LOOP, **{f"{word}_bits": 14}).warnings)
+    assert " word " not in str(with_keys(LOOP, **{f"{word}_bits": 14}, **plain).warnings)
 
 
 def test_a_requirement_that_needs_the_integers_is_not_passed_without_them():

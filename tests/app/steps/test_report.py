@@ -73,7 +73,7 @@ def test_in_a_browser(result, tmp_path, width):
     page = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
     found = json.loads(html.unescape(re.search("<body>(.*)</body>", page)[1]))
     assert (found["overflow"], found["fetched"]) == (0, 0)
-    assert found["images"] == [True] * 11
+    assert found["images"] == [True] * 12
     assert found["headings"] == [
         *("Requirements", "Key figures", f"Beam {NAME}", "Modulator", "Word lengths"),
         *("Block diagram", "Regression", "Spec", "Tool versions"),
