@@ -1,7 +1,7 @@
 """The health check: faults that make a design useless although it meets every bound of its spec.
 
-Each check gives warnings that name the figure, the place and the key that cures it. A check keeps
-quiet about what the spec bounds, since the user has then chosen the level.
+Each check gives warnings that name the figure, the place and the key that cures it. Where the
+spec bounds the very figure that a check measures, the user has chosen it and the check keeps quiet.
 """
 
 import logging
