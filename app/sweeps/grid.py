@@ -22,7 +22,7 @@ from sigmabeam.design.spec.reader import parse_value
 
 _BUILT_ONLY_TABLES = ("fixed_point", "hardware")
 # The linear model of the loop never sees these, though tuning by simulation does.
-_BUILT_ONLY_MODULATOR_KEYS = ("levels", "drive", "saturation", "dither", "seed")
+_BUILT_ONLY_MODULATOR_KEYS = ("levels", "drive", "saturation", "dither", "idle_dither", "seed")
 
 
 def parse_values(text: str) -> list[Any]:

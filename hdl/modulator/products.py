@@ -12,7 +12,7 @@ from sigmabeam.hdl.modulator import ranges
 def meets_dither_apart(plan: ModulatorPlan, tap: LoopTap, lanes: int) -> bool:
     """True if this tap has no time to wait for the sum of an error and its idle dither.
 
-    The sum takes a stage, and must then still be a stage ahead of the first lag's products.
+    The sum may take a stage, and must then still be a stage ahead of the first lag's products.
     """
     return tap.lag // lanes < (plan.first_lag or 0) // lanes + 2
 
@@ -124,7 +124,9 @@ class DitheredMultiples:
         if self._dither is None:
             return self._of_error.times(tap.value)
         if not meets_dither_apart(self._plan, tap, lanes):
-            return self._of_registered_sum.times(tap.value)
+            # The stages of a pipelined loop are too shallow for the sum and a product together.
+            multiples = self._of_registered_sum if self._stages > 1 else self._of_sum
+            return multiples.times(tap.value)
         if is_cast(self._plan, tap.value):
             # A rounded product cannot be split.
             return self._of_sum.times(tap.value)

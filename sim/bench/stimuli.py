@@ -114,9 +114,9 @@ class StimulusGenerator:
         assert loop and loop.idle_dither
         # The gates open with time to spare, so that the dither passes through every tap.
         silence = 2 * self.memory + -(-loop.idle_dither.hold // self._plan.interpolation)
-        length = max(self._word.bits, count // 16)
+        length = max(self._word.bits, count // 32)
         blocks = []
-        for _ in range(max(1, count // (2 * (silence + length)))):
+        for _ in range(max(1, count // (silence + length))):
             fade = np.geomspace(1, self._word.step, length)[:, None, None]
             noise = self._rng.integers(self._word.min, self._word.max + 1, (length, *self._shape))
             burst = np.rint(noise * fade).astype(np.int64)

@@ -7,6 +7,7 @@ in-band noise, so each level is simulated until its gain is clearly inside or ou
 
 import math
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import takewhile
@@ -49,6 +50,9 @@ _MOST_BINS = 4096
 _NEIGHBOURS = np.arange(4, 21)
 # Samples × channels per level of a short loop: about half a second.
 _BUDGET = 2**24
+# These in-band bins give the gain of a tone 18 dB below the noise to 0.3 dB, so a level needs no
+# more however cheap they are.
+_ENOUGH_BINS = 50_000
 # The tone at full scale stands far above the noise, unless the loop is overloaded.
 _FULL_SCALE_EFFORT = 1 / 8
 # This many taps into a channel take the model as long as all the rest of a sample does.
@@ -56,6 +60,9 @@ _TAPS_PER_CHANNEL = 100
 # A record of this many samples × channels takes about 50 ms. Levels are at most four steps apart.
 _QUICK_RECORD = 2**20
 _MOST_STEPS = 4
+# Most loops that lock do so within a few hundred samples, and have only a few idle patterns.
+_SETTLING_INTO_PATTERN = 1024
+_KICKS = 16
 
 
 class Gain(NamedTuple):
@@ -155,6 +162,33 @@ class GainProbe:
                 break
         return gain
 
+    def can_lose(self, level_db: float) -> bool:
+        """True if the loop has an idle pattern in which a tone at this level changes no code.
+
+        A loop may fall into one only once in a million samples, which `gain` would miss, and then
+        stay there. So they are sought out: each trial kicks the loop and lets it settle undithered.
+        """
+        loop = self.plan.modulator
+        assert loop
+        count = max(self._length(_FEWEST_BINS), _SETTLING_INTO_PATTERN) + loop.delay
+        if loop.idle_dither:
+            loop = replace(loop, idle_dither=replace(loop.idle_dither, hold=count))
+        tone = self._modulator_input(level_db, count)
+        sizes = np.abs(tone).max(axis=0)
+        strong = sizes >= sizes.max() / 4
+        model = ModulatorModel(loop)
+        rng = np.random.default_rng(0)
+        for _ in range(max(1, min(_KICKS, int(_QUICK_RECORD / (count * self._cost))))):
+            pause = np.zeros_like(tone)
+            kick = pause[: rng.integers(2, 16)]
+            kick[:] = rng.uniform(-0.5, 0.5, kick.shape) / loop.input.step
+            model.reset()
+            model.process(pause)
+            silent = deepcopy(model).process(np.zeros_like(tone))
+            if (model.process(tone) == silent).all(axis=0)[strong].any():
+                return True
+        return False
+
     def levels_db(self, lowest_db: float) -> list[float]:
         """Levels 3 dB apart, from just below the top down to exactly `lowest_db`.
 
@@ -189,11 +223,10 @@ class GainProbe:
             samples = self._beamformed(level_db, short)
             yield abs(self._field(samples) @ self._correlator(len(samples))), 0.0
             return
-        affordable = effort * _BUDGET / self._cost
+        affordable = effort * min(_BUDGET / self._cost, _ENOUGH_BINS * 2 / self.signal.band_share)
         longest = max(short, min(self._length(_MOST_BINS), 2 ** int(math.log2(affordable + 1))))
         for count in sorted({short, min(8 * short, longest), longest}):
-            samples = self._beamformed(level_db, LOOP_SETTLING + loop.delay + count)
-            integers = to_integers(replace(self.plan, beamformer=None), samples)[..., 0]
+            integers = self._modulator_input(level_db, LOOP_SETTLING + loop.delay + count)
             model = ModulatorModel(loop)
             correlator = self._correlator(count)
             tones: list[complex] = []
@@ -210,6 +243,10 @@ class GainProbe:
 
     def _length(self, bins: int) -> int:
         return record_length(self.signal, len(self.array), bins, budget=2**20)
+
+    def _modulator_input(self, level_db: float, count: int) -> NDArray:
+        samples = self._beamformed(level_db, count)
+        return to_integers(replace(self.plan, beamformer=None), samples)[..., 0]
 
     def _beamformed(self, level_db: float, count: int) -> NDArray:
         """What leaves the beamformer, or with none the tone itself, in `count` element samples."""

@@ -5,6 +5,7 @@ import pytest
 from sigmabeam.design.plan import (
     BeamformerPlan,
     BeamTaps,
+    IdleDitherPlan,
     LoopTap,
     ModulatorPlan,
     Plan,
@@ -50,3 +51,19 @@ def test_the_fingerprint_follows_every_integer():
     plan = Plan(80e6, BEAMFORMER, MODULATOR)
     other = replace(plan, modulator=replace(MODULATOR, taps=(LoopTap(1, 0, 4, 8),)))
     assert plan.fingerprint() == replace(plan).fingerprint() != other.fingerprint()
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"seeds": (1, 2)}, "one seed per 10 channels"),
+        ({"fraction": 8}, "whole steps of the error word"),
+        ({"faint_bits": 8}, "under the input's bits"),
+        ({"sparsity": 14}, "at most 16 random bits"),
+        ({"hold": 0}, "hold is 1 to"),
+    ],
+)
+def test_idle_dither_must_suit_its_loop(fields, message):
+    idle = IdleDitherPlan((1,), bits=3, fraction=4, faint_bits=3, hold=15)
+    with pytest.raises(PlanError, match=message):
+        replace(MODULATOR, idle_dither=replace(idle, **fields))

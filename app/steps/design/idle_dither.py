@@ -7,9 +7,9 @@ it. So the points of a sweep over data words share every simulation.
 import logging
 import math
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.sim.measure.linearity import (
     Gain,
     GainProbe,
+    gain_probes,
     loop_noise_db,
     ntf_gain,
     probe_tone_hz,
@@ -64,16 +65,14 @@ _MOST_NOISE_RISE_DB = 12.0
 # The gate opens this far above the level at which the gain first strays, because that level varies
 # with the tone's frequency and direction.
 _GATE_MARGIN_DB = 6.0
-# A gain must be this share of its size (0.2 dB) inside the tolerance, to leave the words some.
-_SPARE_GAIN = 0.02
-# Where no dither achieves that, a gain may be this far outside instead: within about 3 dB in all.
-_ROUGH_GAIN = -0.25
+# A gain may be off by this share (0.8 dB), which leaves the words some of the 1 dB, ...
+_GAIN_ERROR = 0.09
+# ... or where no dither achieves that, by about 3 dB.
+_ROUGH_ERROR = 0.35
 # Of the many gains that the noise hides, none should then be rejected by chance.
 _SIGMAS_OF_DOUBT = 2.5
 # The search may simulate this share of what the final measurement does.
 _EFFORT = 0.25
-# A narrow error word fails at the faintest levels first, so only this many are tried on it.
-_LEVELS_FOR_ERROR_WORD = 6
 
 
 def with_idle_dither(design: Design, plan: Plan, faintest_db: float, memo: Memo) -> Plan:
@@ -89,37 +88,44 @@ def with_idle_dither(design: Design, plan: Plan, faintest_db: float, memo: Memo)
     if as_written or not wanted:
         return plan
     log.info("Trying faint tones on the loop")
-    search = _Search(design, plan.modulator, faintest_db, memo)
+    search = _Search(design, plan, faintest_db, memo)
     loop = search.least() if wanted == "auto" else search.given(wanted)
     return replace(plan, modulator=loop)
 
 
 @dataclass(frozen=True, eq=False)
 class _Search:
-    """The trials for the loop `plain`, which has its words but no idle dither."""
+    """The trials for `plan`, which has its words but no idle dither. `rough` asks less of them."""
 
     design: Design
-    plain: ModulatorPlan
+    plan: Plan
     faintest_db: float
     memo: Memo
-    spare_gain: float = _SPARE_GAIN
+    rough: bool = False
+
+    @property
+    def plain(self) -> ModulatorPlan:
+        assert self.plan.modulator
+        return self.plan.modulator
 
     def least(self) -> ModulatorPlan:
         if self._onset_db is None:
             return self.plain
         kicks = _KICKS if self.plain.levels % 2 else ()
         # A finer error word may be all that is needed.
-        shapes = [*_SHAPES, *kicks]
+        # A finer error word may be all that is needed.
+        shapes = [None, *_SHAPES, *kicks]
         # A loop that shapes little has a gain that wanders anyway, but it need not be dead.
-        for search in (self, replace(self, spare_gain=_ROUGH_GAIN)):
+        for search in (self, replace(self, rough=True)):
             if search._onset_db is not None and (found := search._furthest(shapes)):
-                return search._narrowest(*found)
+                return found
         return self.plain
 
     def given(self, peak: float) -> ModulatorPlan:
         power = max(round(math.log2(peak)), -MOST_ERROR_FRACTION // 2)
         shapes = [_Shape(power, 6), _Shape(power, 9)]
-        loop = self._narrowest(*self._furthest(shapes) or (shapes[0], []))
+        plain = self.plain
+        loop = self._furthest(shapes) or self._loop(shapes[0], plain.error.fraction, plain.input)
         built = loop.idle_dither.peak if loop.idle_dither else 0.0
         if abs(built - peak) > 0.02 * peak:
             cause = (
@@ -133,40 +139,61 @@ class _Search:
             )
         return loop
 
-    def _furthest(self, shapes: list[_Shape]) -> tuple[_Shape, list[float]] | None:
-        """The first of `shapes` that reaches furthest, and the levels at which it holds."""
+    def _furthest(self, shapes: Sequence[_Shape | None]) -> ModulatorPlan | None:
+        """The loop with the first of `shapes` that reaches furthest, if any improves on none."""
         levels = [level for level in self._levels_db if level <= self._gate_db + _GATE_MARGIN_DB]
         onset_db = self._gate_db if self._onset_db is None else self._onset_db
         # Each round gives up 6 dB, for as long as that still improves on no dither.
         while levels and levels[-1] <= onset_db:
             for shape in shapes:
-                stable = self._noise_rise_db(shape) <= _MOST_NOISE_RISE_DB
-                if stable and self._holds(shape, self._finest, levels):
-                    return shape, levels
+                if shape and self._noise_rise_db(shape) > _MOST_NOISE_RISE_DB:
+                    continue
+                fraction = self._error_fraction(shape, levels)
+                if fraction is None:
+                    continue
+                loop = self._loop(shape, fraction, self.plain.input)
+                if not self._misses_requirement(loop, levels[-1]):
+                    return loop
             levels = levels[:-2]
         return None
 
-    def _narrowest(self, shape: _Shape, levels: list[float]) -> ModulatorPlan:
-        """The loop with `shape`, and the fewest error bits at which it still holds at `levels`."""
+    def _error_fraction(self, shape: _Shape | None, levels: list[float]) -> int | None:
+        """The error's fewest fraction bits at which `shape` holds at `levels`, if there are any."""
+
+        def holds(fraction: int) -> bool:
+            loop = self._loop(shape, fraction, _AMPLE_INPUT)
+            # A failure shows soonest as a lock at the faintest level, or else at the loud ones.
+            if self._can_lose(loop, levels[-1]):
+                return False
+            return all(self._acceptable(self._gain(loop, level)) for level in levels)
+
         fractions = range(self.plain.error.fraction, self._finest + 1)
-        faintest = levels[-_LEVELS_FOR_ERROR_WORD:]
-
-        def enough(fraction: int) -> bool:
-            return self._holds(shape, fraction, faintest)
-
         # The fewest usually do, which saves the bisection.
-        index = 0 if enough(fractions[0]) else bisect_left(fractions[:-1], True, key=enough)
-        return self._loop(shape, fractions[index], self.plain.input)
+        if holds(fractions[0]):
+            return fractions[0]
+        if not holds(fractions[-1]):
+            return None
+        return fractions[bisect_left(fractions, True, 1, len(fractions) - 1, key=holds)]
 
-    def _holds(self, shape: _Shape, error_fraction: int, levels: list[float]) -> bool:
-        """True if the gain holds at all `levels`. The faintest go first, as they fail soonest."""
-        loop = self._loop(shape, error_fraction, _AMPLE_INPUT)
-        return all(self._acceptable(self._gain(loop, level)) for level in reversed(levels))
+    def _misses_requirement(self, loop: ModulatorPlan, lowest_db: float) -> bool:
+        """True if the whole design, with its real words, is seen to miss `require.linear_to`."""
+        required_db = self.design.spec.require.linear_to
+        if required_db is None or lowest_db > required_db or self.rough:
+            return False
+        whole = replace(self.design, plan=replace(self.plan, modulator=loop))
+        limits = (probe.curve(required_db).limit for probe in gain_probes(whole).values())
+        # Dither is not to blame above the gate.
+        return any(g and g.resolved and g.level_db <= self._gate_db for g in limits)
+
+    def _can_lose(self, loop: ModulatorPlan, level_db: float) -> bool:
+        return self._memo.run(
+            ("lost", loop, level_db), lambda: self._probe(loop).can_lose(level_db)
+        )
 
     def _acceptable(self, gain: Gain) -> bool:
         """Noise that hides the gain is no failure: a locked loop makes too little for that."""
-        doubt = 0.0 if gain.resolved else _SIGMAS_OF_DOUBT * gain.deviation
-        return gain.margin + doubt >= self.spare_gain
+        allowed = _ROUGH_ERROR if self.rough else _GAIN_ERROR
+        return abs(gain.ratio - 1) <= max(allowed, _SIGMAS_OF_DOUBT * gain.deviation)
 
     def _loop(self, shape: _Shape | None, error_fraction: int, source: Word) -> ModulatorPlan:
         design = self.design
@@ -197,11 +224,9 @@ class _Search:
         idle = replace(idle, seeds=seeds_for(f"{design.spec.modulator.seed} idle", generators))
         return plan_modulator(*parts, loop.error.fraction, rounding, idle)
 
-    def _gain(self, loop: ModulatorPlan, level_db: float, effort: float = _EFFORT) -> Gain:
-        probe = self._memo.run(("probe", loop), lambda: self._probe(loop))
-        return self._memo.run(
-            ("gain", loop, level_db, effort), lambda: probe.gain(level_db, effort)
-        )
+    def _gain(self, loop: ModulatorPlan, level_db: float) -> Gain:
+        probe = self._probe(loop)
+        return self._memo.run(("gain", loop, level_db), lambda: probe.gain(level_db, _EFFORT))
 
     def _probe(self, loop: ModulatorPlan) -> GainProbe:
         design = self.design
@@ -209,7 +234,9 @@ class _Search:
         direction, tone_hz, phasors = self._tone
         top_db = 0.0 if design.beams else amplitude_db(self._drive)
         plan = Plan(signal.rate_hz, modulator=loop)
-        return GainProbe(plan, design.array, signal, direction, tone_hz, top_db, phasors=phasors)
+        probe = GainProbe(plan, design.array, signal, direction, tone_hz, top_db, phasors=phasors)
+        # A probe keeps its gain at full scale.
+        return self._memo.run(("probe", loop), lambda: probe)
 
     def _noise_rise_db(self, shape: _Shape) -> float:
         """How much more noise there is under a dithered tone than under a full-scale one."""
@@ -287,16 +314,11 @@ class _Search:
     def _onset_db(self) -> float | None:
         """The loudest level at which the gain strays without dither, if there is one."""
         loop = self._undithered
-        for level_db, next_db in pairwise([*self._levels_db, self.faintest_db]):
+        for level_db in self._levels_db:
             if not self._acceptable(self._gain(loop, level_db)):
                 return level_db
-            # Some loops lock at one level and not at the next, and a lock shows at a glance.
-            if next_db < min(level_db, self._locking_db):
-                for between_db in np.linspace(level_db, next_db, 4)[1:-1].tolist():
-                    glance = self._gain(loop, between_db, effort=0)
-                    if glance.settled and glance.ratio < 1 / 2:
-                        return level_db
-        return None
+        lost = self._levels_db and self._can_lose(loop, self.faintest_db)
+        return self.faintest_db if lost else None
 
     @cached_property
     def _locking_db(self) -> float:

@@ -5,7 +5,12 @@ import math
 
 import numpy as np
 
-from sigmabeam.design.fixed.words.sizing import bits_for, check_exact_width, word_if_set
+from sigmabeam.design.fixed.words.sizing import (
+    bits_for,
+    check_exact_width,
+    fraction_to_keep,
+    word_if_set,
+)
 from sigmabeam.design.loop.filters import LoopFilter
 from sigmabeam.design.plan import DitherPlan, IdleDitherPlan, ModulatorPlan, Rounding, Word
 from sigmabeam.design.result import Loop
@@ -67,12 +72,12 @@ def plan_modulator(
 def least_error_fraction(loop: Loop, faintest: float) -> int:
     """The fraction bits below which the error word loses a tone of `faintest` half steps.
 
-    The feedback's own low bits dither the error's rounding, but only down to their step. A tone
-    fainter than that is rounded away, whatever other dither there is.
+    The feedback's own low bits dither the error's rounding, but only down to their step. So the
+    input is in effect rounded to that step, whatever other dither there is.
     """
     assert loop.taps is not None
     _, tap_fraction = LoopFilter.from_taps(len(loop.skew), loop.taps).to_integers()
-    return math.ceil(-math.log2(faintest)) - tap_fraction
+    return fraction_to_keep(faintest) - tap_fraction
 
 
 def seeds_for(label: str, count: int) -> tuple[int, ...]:

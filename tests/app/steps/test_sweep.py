@@ -44,6 +44,13 @@ def test_points_share_one_solve_and_equal_single_designs(transmitter_file, tmp_p
     assert (tmp_path / "pareto.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_front_of_a_sweep_over_data_words_has_every_width(beam_file, tmp_path):
+    spec = sigmabeam.load_spec(beam_file, {"fixed_point.tap_bits": 10})
+    result = sigmabeam.sweep(spec, {"fixed_point.input_bits": [8, 10, 12]}, tmp_path, jobs=1)
+    assert result.cost == "cost.built.cells"
+    assert [row.values["fixed_point.input_bits"] for row in result.front] == [8, 10, 12]
+
+
 def test_a_failed_point_is_a_row_with_its_reason(beam_file, tmp_path):
     key = "beams.main.sidelobes.0.peak"
     assert (

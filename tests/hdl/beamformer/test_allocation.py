@@ -8,6 +8,8 @@ import pytest
 
 from sigmabeam.design.plan import BeamformerPlan, BeamTaps, Plan, PlanError, Schedule, Word
 from sigmabeam.hdl import Beamformer, estimate_resources
+from sigmabeam.hdl.beamformer import size
+from sigmabeam.hdl.estimate import estimate_cells
 from support.cores import wide_beamformer
 
 
@@ -28,6 +30,7 @@ def test_no_multiplier_is_spent_on_zeros_or_left_idle(schedule, multipliers, rec
     assert len(core.allocation.multipliers) == multipliers
     assert core.interval <= schedule.fold
     assert estimate_resources(Plan(1, plan, schedule=schedule)).dsps == multipliers
+    assert estimate_cells(Plan(1, plan, schedule=schedule)).multipliers == multipliers
 
 
 def test_logic_takes_the_place_of_every_dsp_block():
@@ -50,3 +53,11 @@ def test_an_oversize_beamformer_is_refused_at_once():
     plan = BeamformerPlan("baseband", (beam,), Word(4, 0), Word(4, 0), Word(9, 0))
     with pytest.raises(PlanError, match="4,210,688 real products"):
         Beamformer(plan)
+
+
+@pytest.mark.parametrize("receive", [False, True])
+@pytest.mark.parametrize("schedule", [Schedule(), Schedule(fold=8), Schedule(multipliers="logic")])
+def test_a_sample_of_the_elements_predicts_the_whole(schedule, receive, monkeypatch):
+    plan = Plan(1, wide_beamformer(48, 40, 8, receive=receive), schedule=schedule)
+    monkeypatch.setattr(size, "_SAMPLED_TAPS", 8 * 40)
+    assert estimate_cells(plan, quick=True) == pytest.approx(estimate_cells(plan), rel=0.1, abs=5)

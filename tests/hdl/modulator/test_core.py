@@ -1,17 +1,20 @@
 # amaranth: UnusedElaboratable=no
 import sys
+from dataclasses import replace
 
 import pytest
 from amaranth.hdl import Fragment
 from hypothesis import Phase, given, reject, settings
 from hypothesis import strategies as st
 
-from sigmabeam.design.plan import DitherPlan, LoopTap, PlanError, Schedule, Word
-from sigmabeam.hdl.modulator import Modulator, estimate_logic
+from sigmabeam.design.plan import DitherPlan, IdleDitherPlan, LoopTap, PlanError, Schedule, Word
+from sigmabeam.hdl.arithmetic.scheduling import fit_depth_limits
+from sigmabeam.hdl.modulator import Modulator, estimate_logic, parallel
 from sigmabeam.hdl.modulator.folding import folding_schedules
+from sigmabeam.sim.models import Model
 from support.cores import check_against_model
 from support.modulators import folded_core, line_plan, whole
-from support.plans import plans, seeds, words
+from support.plans import plans, random_input, seeds, words
 
 # Shrinking a failure would take thousands of simulations.
 UNSHRUNK = settings(phases=[Phase.generate])
@@ -71,6 +74,50 @@ def test_lanes_and_stages_with_dither_and_skews_in_memory(lanes, stages):
     dither = DitherPlan((1, 0xDEADBEEF), bits=4, fraction=4)
     modulator = line_plan(2, (8, 11), skew=8 * lanes + 3, dither=dither)
     check(whole(modulator, lanes=lanes, loop_stages=stages), frames=24)
+
+
+@pytest.mark.parametrize(
+    ("lags", "schedule"),
+    [
+        ((1, 2, 3, 5), {}),
+        ((0, 1, 2), {}),
+        ((4, 7, 8, 9), {"lanes": 2}),
+        ((8, 23, 24), {"lanes": 8}),
+        ((6, 7, 8), {"loop_stages": 2}),
+        ((1, 2, 3), {"fold": 16}),
+    ],
+    ids=["plain", "scanning", "two lanes", "eight lanes", "slack", "folded"],
+)
+def test_idle_dither_whose_gates_open_and_shut(lags, schedule):
+    # Two channels share a generator, and the third has its own.
+    idle = IdleDitherPlan((1, 0xDEADBEEF), bits=11, fraction=12, faint_bits=7, hold=3)
+    words = {"error": Word(14, 12), "error_limit": 2**13}
+    plan = whole(line_plan(3, lags, reach=1, skew=2, idle_dither=idle, **words), **schedule)
+    block = random_input(plan, 30)
+    undithered = replace(plan, modulator=replace(plan.modulator, idle_dither=None))
+    assert (Model(plan).process(block) != Model(undithered).process(block)).any()
+    if plan.schedule.fold > 1:
+        check_folded(plan, 0)
+    else:
+        check(plan, frames=30)
+
+
+@pytest.mark.parametrize(("first_lag", "lanes"), [(1, 1), (2, 1), (4, 2), (8, 1)])
+def test_idle_dither_adds_no_level_to_the_loop(first_lag, lanes, monkeypatch):
+    def depth(modulator):
+        limits = []
+
+        def noted(*arguments):
+            limits.append(fit_depth_limits(*arguments))
+            return limits[-1]
+
+        monkeypatch.setattr(parallel, "fit_depth_limits", noted)
+        Fragment.get(Modulator(modulator, Schedule(lanes=lanes)), None)
+        return max(max(limit.levels) for limit in limits)
+
+    plain = line_plan(3, range(first_lag, first_lag + 6), reach=1)
+    idle = IdleDitherPlan((1,), bits=3, fraction=4, faint_bits=5, hold=31)
+    assert depth(replace(plain, idle_dither=idle)) == depth(plain)
 
 
 @pytest.mark.parametrize("fold", [1, 40])

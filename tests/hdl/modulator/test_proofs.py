@@ -3,7 +3,7 @@
 import pytest
 from amaranth.hdl import Assert, Module, Mux, Signal
 
-from sigmabeam.design.plan import DitherPlan, Word
+from sigmabeam.design.plan import DitherPlan, IdleDitherPlan, Word
 from sigmabeam.hdl.arithmetic import FixedValue, Pipeline
 from sigmabeam.hdl.modulator import Modulator, handshake
 from sigmabeam.hdl.modulator.folding import folding_schedules
@@ -93,8 +93,9 @@ def range_claims(core, monkeypatch, *, tighter=0):
         ((4, 5), {}, 2),
         ((0, 1), {"levels": 3, "error_limit": 5}, 1),
         ((2,), {"dither": DitherPlan((1, 2), 3, 3)}, 1),
+        ((1, 3), {"idle_dither": IdleDitherPlan((1,), 2, 2, faint_bits=1, hold=2)}, 1),
     ],
-    ids=["lanes", "scanning", "dither"],
+    ids=["lanes", "scanning", "dither", "idle dither"],
 )
 def test_no_sum_ever_overflows(lags, fields, lanes, tmp_path, monkeypatch):
     plan = whole(line_plan(2, lags, **NARROW | fields), lanes=lanes)

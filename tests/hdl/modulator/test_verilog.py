@@ -5,17 +5,20 @@ import pytest
 
 from sigmabeam.boards.toolchain.flow import cell_models, synthesise_netlist
 from sigmabeam.boards.toolchain.parts import ICE40_UP5K
-from sigmabeam.design.plan import DitherPlan
+from sigmabeam.design.plan import DitherPlan, IdleDitherPlan
 from sigmabeam.hdl.modulator import Modulator, estimate_logic
 from sigmabeam.sim.simulators import Sources
 from support.cores import bench_failures, export, lint
 from support.modulators import line_plan, whole
 
 STIMULI = ["random_stalls", "reset_in_mid_stream"]
+IDLE = IdleDitherPlan((7,), bits=3, fraction=4, faint_bits=5, hold=15)
 DITHER = DitherPlan((1, 2), bits=4, fraction=4)
 FOLDED = whole(line_plan(4, (1, 2, 3)), fold=32)
 PLANS = {
     "skews in memory": whole(line_plan(2, (4, 5), skew=19, dither=DITHER), lanes=2),
+    "idle dither": whole(line_plan(2, (2, 3, 6), idle_dither=IDLE), lanes=2),
+    "folded, idle dither": whole(line_plan(4, (1, 2, 3), idle_dither=IDLE), fold=32),
     "folded": FOLDED,
     "folded, one channel": whole(line_plan(1, range(1, 30)), fold=40),
 }
@@ -27,7 +30,8 @@ def test_lints_and_passes_the_bench(plan, tmp_path):
     assert (Modulator(plan.modulator, plan.schedule).interval > 1) == (plan.schedule.fold > 1)
     rtl = export(plan, tmp_path / "rtl")
     assert lint(rtl.sources.files) == ""
-    assert bench_failures(plan, rtl.sources, rtl.manifest.latency, tmp_path / "run", STIMULI) == []
+    stimuli = STIMULI + ["idle_dither"] * bool(plan.modulator.idle_dither)
+    assert bench_failures(plan, rtl.sources, rtl.manifest.latency, tmp_path / "run", stimuli) == []
 
 
 @pytest.mark.toolchain

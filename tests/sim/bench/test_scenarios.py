@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from sigmabeam.design.plan import BeamTaps, Plan, Word
+from sigmabeam.design.plan import BeamTaps, IdleDitherPlan, Plan, Word
 from sigmabeam.sim.beats import pack, unpack
 from sigmabeam.sim.bench.scenarios import write_script
 from sigmabeam.sim.bench.script import Script
@@ -71,3 +71,18 @@ def test_overload_saturates_the_loop_at_both_limits():
     block = StimulusGenerator(plan, np.random.default_rng(0)).overload(600)
     _, errors = Model(plan).modulator.trace(block[..., 0])
     assert (errors.min(), errors.max()) == (-20, 19)
+
+
+@pytest.mark.parametrize("with_beam", [False, True])
+@pytest.mark.parametrize(
+    "fault", [{"hold": 39}, {"hold": 41}, {"faint_bits": 2}, {"faint_bits": 4}, {"seeds": (2,)}]
+)
+def test_the_least_fault_in_an_idle_gate_changes_an_expected_output(with_beam, fault):
+    def plan(idle):
+        modulator = replace(small_transmitter().modulator, idle_dither=idle)
+        return Plan(1.0, small_beamformer() if with_beam else None, modulator)
+
+    idle = IdleDitherPlan((0x9E3779B9,), bits=1, fraction=1, faint_bits=3, hold=40)
+    (run,) = write_script(plan(idle), 3, 1, 8000).scenarios["idle_dither"]
+    assert outputs(plan(idle), run) == run.expected[: run.required]
+    assert outputs(plan(replace(idle, **fault)), run) != run.expected[: run.required]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import welch
 
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.plan import DitherPlan, LoopTap, ModulatorPlan, Word
+from sigmabeam.design.plan import DitherPlan, IdleDitherPlan, LoopTap, ModulatorPlan, Word
 from sigmabeam.sim.models import ModulatorModel
 from support import exact
 from support.plans import modulator_plans, random_block, seeds
@@ -73,6 +73,19 @@ def test_dither_is_marsaglias_sequence():
     plan = replace(plan, input=Word(2, 0), error=Word(2, 0), error_limit=1)
     codes = ModulatorModel(plan).process(np.zeros((3, 1), int))[:, 0]
     assert (codes % 2**32).tolist() == [2463534242, 723471715, 2497366906]
+
+
+def test_idle_dither_is_a_dither_at_the_threshold_that_waits_for_faint_input():
+    idle = IdleDitherPlan((2463534242,), bits=4, fraction=5, faint_bits=8, hold=10)
+    x = np.repeat([100, 256, -256, -257, 255], 40)
+    codes = ModulatorModel(one_channel([2, -1], levels=9, idle_dither=idle)).process(x[:, None])
+    errors = [0.0, 0.0]
+    for n, state in zip(range(len(x)), exact.xorshift(idle.seeds[0]), strict=False):
+        is_open = n < 40 or 90 <= n < 120 or n >= 170
+        u = 8 * x[n] / 2**15 - 2 * errors[-1] + errors[-2]
+        code = (u + is_open * (2 * (state % 16) - 15) / 32 + 9) // 2
+        errors.append(2 * code - 8 - u)
+        assert codes[n, 0] == code
 
 
 def test_a_loop_past_64_bits_is_refused():

@@ -32,7 +32,7 @@ def transmitter(examples, tmp_path_factory):
 
 def test_the_transmitter_passes_under_verilator(transmitter):
     result = verify(transmitter)
-    assert (result.simulator, result.failures, len(result.tests)) == ("verilator", (), 12)
+    assert (result.simulator, result.failures, len(result.tests)) == ("verilator", (), 13)
 
 
 @pytest.mark.slow
@@ -54,6 +54,33 @@ def test_the_transmitters_verilog_meets_its_sndr_and_sidelobes(transmitter):
     for tone_hz, record in zip(tones_hz, records, strict=True):
         field = np.linalg.norm(farfield.pattern(array, signal, record, tone_hz, directions), axis=1)
         assert 20 * np.log10(field[1:].max() / field[0]) <= -20
+
+
+@pytest.mark.parametrize("offset_hz", [-2.1e6, -0.504e6, 1.3e6])
+def test_the_transmitters_verilog_is_linear_to_50_db_below_full_scale(transmitter, offset_hz):
+    levels_db = np.array([0, -6, -12, -18, -22, -26, -30, -33, -36, -40, -45, -50])
+    # Faint tones lie below the noise, and need long records.
+    lengths = np.select([levels_db < -47, levels_db < -35], [2**16, 2**14], 2**12)
+    tone = np.exp(2j * np.pi * offset_hz / 10e6 * np.arange(lengths.sum()))
+    output = simulate(transmitter, tone * np.repeat(10 ** (levels_db / 20), lengths), engine="rtl")
+    radiated_hz = 20e6 + offset_hz
+    path_m = 2.49827 * np.arange(8) * np.sin(np.radians(20))
+    field = output @ np.exp(2j * np.pi * radiated_hz * path_m / 299_792_458)
+    field *= np.exp(-2j * np.pi * radiated_hz / 80e6 * np.arange(len(field)))
+    records = np.split(field, 8 * np.cumsum(lengths)[:-1])
+    sizes = [abs(np.average(record, weights=np.hanning(len(record)))) for record in records]
+    gains_db = 20 * np.log10(sizes) - levels_db
+    assert np.abs(gains_db - gains_db[0]).max() <= 1
+    assert load_design(transmitter).metrics["linear_to_db"] <= -50
+
+
+def test_the_transmitters_cost_is_what_its_verilog_holds(transmitter):
+    metrics = load_design(transmitter).metrics
+    verilog = "".join(file.read_text() for file in (transmitter / "rtl").glob("*.v"))
+    assert metrics["cost.built.multipliers"] == verilog.count(" * ") == 80
+    # The beamformer has an adder per multiplier, and the loop no more than it has signed digits.
+    assert 80 < metrics["cost.built.adders"] < 80 + 2 * metrics["modulator.adders"]
+    assert metrics["cost.adders"] > 1000
 
 
 def test_the_dissertations_loop_meets_its_sndr_in_verilog(examples, tmp_path):

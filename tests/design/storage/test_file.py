@@ -1,8 +1,10 @@
+import hashlib
 import json
 import math
 import random
 import tomllib
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -33,7 +35,7 @@ def test_a_design_comes_back_whole(design, tmp_path):
 def test_the_keys_that_outside_programs_read(design, tmp_path):
     document = json.loads(save_design(design, tmp_path).read_text())
     beam, loop = document["beams"]["main"], document["modulator"]
-    assert document["format"] == (2 if design.plan.modulator.idle_dither else 1)
+    assert document["format"] == 2
     assert np.shape(document["positions_m"]) == (4, 3)
     for key in ("ideal_taps", "ideal_taps_imag", "taps", "taps_imag"):
         assert np.shape(beam[key]) == (4, 5)
@@ -78,3 +80,19 @@ def test_a_file_cut_anywhere_is_refused(design, tmp_path):
         path.write_text(text[:length])
         with pytest.raises(InputError, match=r"design\.json"):
             load_design(tmp_path)
+
+
+def test_only_a_design_that_an_older_release_would_misread_has_format_2(design, tmp_path):
+    assert design.plan.modulator.idle_dither
+    plain = replace(design.plan, modulator=replace(design.plan.modulator, idle_dither=None))
+    for plan, number in ((design.plan, 2), (plain, 1)):
+        path = save_design(replace(design, plan=plan), tmp_path)
+        assert json.loads(path.read_text())["format"] == number
+        assert load_design(path).plan == plan
+
+
+def test_a_released_plan_keeps_the_fingerprint_that_its_verilog_was_marked_with():
+    path = Path(__file__).parents[2] / "released" / "format_1" / "design.json"
+    # This is how the first release made it, from a plan that had no other fields.
+    as_released = json.dumps(json.loads(path.read_bytes())["plan"], sort_keys=True)
+    assert load_design(path).plan.fingerprint() == hashlib.sha256(as_released.encode()).hexdigest()
