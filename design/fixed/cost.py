@@ -69,7 +69,9 @@ def _loop_cost(plan: ModulatorPlan, spec: FixedPointSpec) -> Measurement:
         "input_bits": plan.input.bits,
         "error_bits": plan.error.bits,
     }
-    return Measurement(limits, {f"modulator.{name}": count for name, count in costs.items()})
+    metrics: dict[str, float] = {f"modulator.{name}": count for name, count in costs.items()}
+    metrics["modulator.idle_dither"] = plan.idle_dither.peak if plan.idle_dither else 0.0
+    return Measurement(limits, metrics)
 
 
 def _limits(spec: FixedPointSpec, counts: Mapping[str, float]) -> tuple[Requirement, ...]:

@@ -1,13 +1,15 @@
 """A built design's linear range: its figures, its row of the verdict, and advice on a miss."""
 
 import logging
+import math
 from dataclasses import replace
 
-from sigmabeam.design.fixed.words.sizing import fraction_to_keep
+from sigmabeam.design.fixed.words.sizing import FaintTones, fraction_to_keep
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec.fixed_point import FixedPointSpec, WordName
+from sigmabeam.design.spec.modulator import ModulatorSpec
 from sigmabeam.sim.measure.linearity import (
     Gain,
     GainCurve,
@@ -46,6 +48,7 @@ def measure_linear_range(design: Design) -> Measurement:
     worst = max(curves, key=lambda name: curves[name].linear_to_db)
     metrics["linear_to_db"] = metrics[f"{worst}.linear_to_db"]
     if required_db is None:
+        _warn_of_dead_zone(design, worst, probes[worst], curves[worst])
         return Measurement(metrics=metrics)
     requirement = Requirement("require.linear_to", required_db, metrics["linear_to_db"])
     if not requirement.met and (limit := curves[worst].limit):
@@ -65,13 +68,41 @@ def lowest_level_db(design: Design, probe: GainProbe) -> float:
     is where the input word rounds a tone to nothing.
     """
     required_db = design.spec.require.linear_to
-    modulator = design.spec.modulator
-    if not (modulator and probe.plan.modulator):
+    if probe.plan.modulator is None:
         return min(round(amplitude_db(input_word(probe.plan).step / 4)), required_db or 0.0)
-    drive = modulator.number("drive")
+    return faintest_level_db(_noise_db(design, probe), required_db)
+
+
+def _noise_db(design: Design, probe: GainProbe) -> float:
+    """The level of a tone as strong as the modulator's in-band noise."""
+    assert design.spec.modulator and probe.plan.modulator
+    drive = design.spec.modulator.number("drive")
     place = (probe.array, probe.signal, probe.direction)
-    sndr_db = amplitude_db(drive) - loop_noise_db(probe.plan.modulator, *place, drive)
-    return faintest_level_db(probe.top_db - sndr_db, required_db)
+    return probe.top_db - amplitude_db(drive) + loop_noise_db(probe.plan.modulator, *place, drive)
+
+
+def _warn_of_dead_zone(design: Design, name: str, probe: GainProbe, curve: GainCurve) -> None:
+    """Warn if the automatic dither has left a tone lost that stands above the noise."""
+    if not (curve.limit and design.spec.modulator and chooses_idle_dither(design.spec.modulator)):
+        return
+    reach_db = amplitude_db(FaintTones().reach(input_word(probe.plan)))
+    level_db = math.ceil(max(_noise_db(design, probe), reach_db))
+    if level_db > curve.limit.level_db:
+        return
+    gain = probe.gain(level_db)
+    if gain.settled and gain.ratio < 1 / 2:
+        log.warning(
+            "%s has a dead zone, and is linear only down to %.1f dBFS. %s",
+            name,
+            curve.linear_to_db,
+            _advice(design, probe, gain, gain.level_db),
+        )
+
+
+def chooses_idle_dither(modulator: ModulatorSpec) -> bool:
+    """True if the idle dither is automatic. A user's own filter has none unless the spec asks."""
+    as_written = modulator.filter is not None and "idle_dither" not in modulator.model_fields_set
+    return modulator.idle_dither == "auto" and not as_written
 
 
 def _curve(design: Design, probe: GainProbe) -> GainCurve:
@@ -93,7 +124,8 @@ def _advice(design: Design, probe: GainProbe, limit: Gain, required_db: float) -
             "for less, or lower the noise with more modulator.levels or a higher signal.sample_rate"
         )
     plan = probe.plan
-    found = f"At {limit.level_db:.1f} dBFS the gain is {max(limit.error_db, -99):+.1f} dB off; "
+    fault = "a tone is lost" if limit.ratio < 0.1 else f"the gain is {limit.error_db:+.1f} dB off"
+    found = f"At {limit.level_db:.1f} dBFS {fault}; "
     needed_bits = 1 + fraction_to_keep(amplitude(required_db))
     if input_word(plan).bits < needed_bits:
         return f"{found}that level needs fixed_point.input_bits = {needed_bits}"
@@ -110,11 +142,10 @@ def _advice(design: Design, probe: GainProbe, limit: Gain, required_db: float) -
             return found + (widen(_BEAMFORMER_WORDS) or "raise fixed_point.input_bits")
     modulator = design.spec.modulator
     assert modulator and plan.modulator
-    is_automatic = "idle_dither" in modulator.model_fields_set or modulator.filter is None
-    if not (is_automatic and modulator.idle_dither == "auto"):
+    if not chooses_idle_dither(modulator):
         return f'{found}set modulator.idle_dither = "auto"'
     return found + (
         widen(_LOOP_WORDS)
-        or "no idle dither cures that, so try a lower modulator.drive or modulator.power_bound, "
-        "some modulator.dither, or more modulator.levels"
+        or "no idle dither cures that, so try a lower modulator.power_bound or modulator.drive, "
+        "some modulator.dither, or a larger and even number of modulator.levels"
     )

@@ -50,9 +50,9 @@ _MOST_BINS = 4096
 _NEIGHBOURS = np.arange(4, 21)
 # Samples × channels per level of a short loop: about half a second.
 _BUDGET = 2**24
-# These in-band bins give the gain of a tone 18 dB below the noise to 0.3 dB, so a level needs no
+# These in-band bins give the gain of a tone 23 dB below the noise to 0.3 dB, so a level needs no
 # more however cheap they are.
-_ENOUGH_BINS = 50_000
+_ENOUGH_BINS = 100_000
 # The tone at full scale stands far above the noise, unless the loop is overloaded.
 _FULL_SCALE_EFFORT = 1 / 8
 # This many taps into a channel take the model as long as all the rest of a sample does.
@@ -234,7 +234,7 @@ class GainProbe:
             for _ in range(max(1, int(affordable / count)) if count == longest else 1):
                 field = self._field(model.process(integers)[-count:] - (loop.levels - 1) / 2)
                 if not tones:
-                    beside = _noise_beside(field * correlator)
+                    beside = _noise_beside(field, correlator)
                 tones.append(field @ correlator)
                 # The passes' own scatter shows bursts of overload that the first did not have.
                 noise = max(beside, float(np.var(tones)))
@@ -274,20 +274,25 @@ class GainProbe:
         cycles = self.signal.cycles(self.tone_hz)
         if self.plan.receive:
             cycles = stimuli.beam_frequency(self.signal, self.tone_hz)
-        return _windowed_carrier(cycles, count)
+        return _windowed_carrier(cycles, count, min(count, self._length(_FEWEST_BINS)))
 
 
 # Every level of a curve, and every trial of a search, has the same three lengths of record.
 @lru_cache(maxsize=3)
-def _windowed_carrier(cycles: float, count: int) -> NDArray:
-    """The window is the Hann window squared, as noise outside the band can be 140 dB stronger."""
-    time = np.arange(count)
-    return np.exp(-2j * np.pi * cycles * time) * np.sin(np.pi * time / count) ** 4 / count
+def _windowed_carrier(cycles: float, count: int, tapered: int) -> NDArray:
+    """The window is flat, so that little of a long record is wasted, but for `tapered` samples.
+
+    Those follow the Hann window squared, as noise outside the band can be 140 dB stronger.
+    """
+    taper = np.sin(np.pi * np.arange(tapered) / tapered) ** 4
+    window = np.insert(taper, tapered // 2, np.ones(count - tapered))
+    return np.exp(-2j * np.pi * cycles * np.arange(count)) * window / window.sum()
 
 
-def _noise_beside(centred: NDArray) -> float:
-    """The noise power per bin around 0 Hz in the windowed record `centred`."""
-    bins = np.fft.fft(centred)[np.append(-_NEIGHBOURS, _NEIGHBOURS) % len(centred)]
+def _noise_beside(field: NDArray, correlator: NDArray) -> float:
+    """The noise power that `correlator` lets through, judged from the bins beside its tone."""
+    rest = field * correlator - (field @ correlator) * np.abs(correlator)
+    bins = np.fft.fft(rest)[np.append(-_NEIGHBOURS, _NEIGHBOURS) % len(rest)]
     # The median passes over spurs, and for noise it is ln 2 of the mean.
     return float(np.median(np.abs(bins) ** 2)) / math.log(2)
 

@@ -24,6 +24,7 @@ from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.plan import IdleDitherPlan, ModulatorPlan, Plan, Word
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
+from sigmabeam.sim.measure.linear_range import chooses_idle_dither
 from sigmabeam.sim.measure.linearity import (
     Gain,
     GainProbe,
@@ -72,7 +73,7 @@ _ROUGH_ERROR = 0.35
 # Of the many gains that the noise hides, none should then be rejected by chance.
 _SIGMAS_OF_DOUBT = 2.5
 # The search may simulate this share of what the final measurement does.
-_EFFORT = 0.25
+_EFFORT = 0.125
 
 
 def with_idle_dither(design: Design, plan: Plan, faintest_db: float, memo: Memo) -> Plan:
@@ -83,9 +84,7 @@ def with_idle_dither(design: Design, plan: Plan, faintest_db: float, memo: Memo)
     modulator = design.spec.modulator
     assert modulator and plan.modulator
     wanted = modulator.idle_dither
-    # A filter of the user's own is built as it was written, unless the spec says otherwise.
-    as_written = modulator.filter is not None and "idle_dither" not in modulator.model_fields_set
-    if as_written or not wanted:
+    if not (chooses_idle_dither(modulator) if wanted == "auto" else wanted):
         return plan
     log.info("Trying faint tones on the loop")
     search = _Search(design, plan, faintest_db, memo)

@@ -6,7 +6,9 @@ import pytest
 from sigmabeam.design.spec import override
 from sigmabeam.sim.measure.linear_range import measure_linear_range
 from sigmabeam.sim.measure.linearity import Gain, GainCurve, gain_probes
-from support.quantised import FILTERS, LOOP, floating, own_taps_design, quantised
+from sigmabeam.steps.design.optimise import optimise
+from support.quantised import FILTERS, LOOP, floating, own_taps_design, quantised, spec_of
+from support.specs import TRANSMITTER
 
 ROUNDED = {"quantiser": "round", "loop_tap_bits": 6}
 
@@ -46,7 +48,9 @@ def test_the_stated_deviation_is_the_scatter_between_seeds(loop):
     assert ratios.std() == pytest.approx(deviations.mean(), rel=0.35)
 
 
-def test_an_idle_pattern_that_a_weak_dither_cannot_break_is_found(loop):
+def test_an_idle_pattern_that_a_weak_dither_cannot_break_is_found():
+    leaky = {"array.count": 1, "modulator": {"filter": [[0, 0, 2, -0.75]], "idle_dither": "auto"}}
+    loop = quantised(optimise(spec_of(LOOP, leaky), jobs=1))
     probe = gain_probes(loop)["modulator"]
     built = loop.plan.modulator
     weak = replace(built.idle_dither, bits=1, fraction=built.error.fraction)
@@ -55,8 +59,8 @@ def test_an_idle_pattern_that_a_weak_dither_cannot_break_is_found(loop):
         plan = replace(loop.plan, modulator=replace(built, idle_dither=idle_dither))
         return replace(probe, plan=plan).can_lose(level_db)
 
-    assert can_lose(None, -48) and can_lose(weak, -48)
-    assert not (can_lose(None, -12) or can_lose(built.idle_dither, -48))
+    assert can_lose(None, -36) and can_lose(weak, -36)
+    assert not (can_lose(None, -6) or can_lose(built.idle_dither, -36))
 
 
 def test_a_gain_that_the_noise_hides_is_not_called_linear():
@@ -101,8 +105,16 @@ def test_a_miss_says_what_would_help(text, keys, advice, caplog):
     assert missed.value > -50 and advice in caplog.text
 
 
-def test_a_range_too_deep_to_measure_does_not_pass(loop, caplog, monkeypatch):
+def test_a_range_too_deep_to_measure_does_not_pass(caplog, monkeypatch):
     monkeypatch.setattr("sigmabeam.sim.measure.linear_range._REQUIRED_EFFORT", 0.1)
-    design = replace(loop, spec=override(loop.spec, {"require.linear_to": -120}))
+    design = quantised(floating(LOOP), **ROUNDED, input_bits=24, error_bits=24)
+    design = replace(design, spec=override(design.spec, {"require.linear_to": -120}))
     assert measure_linear_range(design).unmet
     assert "noise hides the gain" in caplog.text
+
+
+def test_a_dead_zone_that_dither_cannot_cure_is_a_warning_even_if_nothing_is_required(loop, caplog):
+    measure_linear_range(loop)
+    assert "dead zone" not in caplog.text
+    measure_linear_range(quantised(floating(TRANSMITTER), tap_bits=10, output_bits=4))
+    assert "has a dead zone" in caplog.text and "raise fixed_point.output_bits" in caplog.text
