@@ -23,7 +23,7 @@ from sigmabeam.sim.samples import input_word
 
 log = logging.getLogger(__name__)
 
-# A required level that the noise hides is simulated for this many times as long: some seconds.
+# A required level that the noise leaves in doubt is simulated for this many times as long: some seconds.
 _REQUIRED_EFFORT = 12
 _BEAMFORMER_WORDS: tuple[WordName, ...] = ("mixer", "product", "accumulator", "output")
 _LOOP_WORDS: tuple[WordName, ...] = ("loop_product", "loop_accumulator", "error")
@@ -111,7 +111,7 @@ def _curve(design: Design, probe: GainProbe) -> GainCurve:
     if required_db is None:
         return probe.curve(lowest_db)
     curve = probe.curve(lowest_db, required_db)
-    if curve.linear_to_db > required_db and curve.limit and not curve.limit.resolved:
+    if curve.linear_to_db > required_db and curve.limit and not curve.limit.settled:
         return probe.curve(required_db, effort=_REQUIRED_EFFORT)
     return curve
 
@@ -144,8 +144,11 @@ def _advice(design: Design, probe: GainProbe, limit: Gain, required_db: float) -
     assert modulator and plan.modulator
     if not chooses_idle_dither(modulator):
         return f'{found}set modulator.idle_dither = "auto"'
+    loop = plan.modulator
+    needed = fraction_to_keep(amplitude(limit.level_db) * (loop.levels - 1))
+    words = zip(_LOOP_WORDS, (loop.product, loop.accumulator, loop.error), strict=True)
     return found + (
-        widen(_LOOP_WORDS)
+        widen(tuple(name for name, word in words if word and word.fraction < needed))
         or "no idle dither cures that, so try a lower modulator.power_bound or modulator.drive, "
         "some modulator.dither, or a larger and even number of modulator.levels"
     )

@@ -107,7 +107,8 @@ def test_a_miss_says_what_would_help(text, keys, advice, caplog):
 
 def test_a_range_too_deep_to_measure_does_not_pass(caplog, monkeypatch):
     monkeypatch.setattr("sigmabeam.sim.measure.linear_range._REQUIRED_EFFORT", 0.1)
-    design = quantised(floating(LOOP), **ROUNDED, input_bits=24, error_bits=24)
+    linear = {"modulator.levels": 17, "modulator.dither": 1, "modulator.idle_dither": 0}
+    design = quantised(floating(LOOP), **ROUNDED, **linear, input_bits=28, error_bits=24)
     design = replace(design, spec=override(design.spec, {"require.linear_to": -120}))
     assert measure_linear_range(design).unmet
     assert "noise hides the gain" in caplog.text
