@@ -19,6 +19,7 @@ from sigmabeam.design.loop.bounds import StabilityBounds
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.fixed_point import ROUNDED_LOOP_KEYS, FixedPointSpec
 from sigmabeam.design.spec.reader import parse_value
+from sigmabeam.design.storage import FORMAT
 
 _BUILT_ONLY_TABLES = ("fixed_point", "hardware")
 # The linear model of the loop never sees these, though tuning by simulation does.
@@ -76,7 +77,7 @@ def _check_size(points: int) -> None:
 def point_key(spec: Spec) -> str:
     """A name for a point's result that changes with the spec, its data files and this package."""
     stamps = [(stat.st_size, stat.st_mtime_ns) for stat in map(Path.stat, _files(spec))]
-    return _digest([__version__, spec.to_dict(), stamps])
+    return _digest([__version__, FORMAT, spec.to_dict(), stamps])
 
 
 def floating_key(spec: Spec) -> str:

@@ -41,9 +41,13 @@ def measure_linear_range(design: Design) -> Measurement:
             return Measurement()
         log.warning("require.linear_to cannot be checked: signal.band is too narrow to simulate")
         return Measurement((Requirement("require.linear_to", required_db, 0.0),))
-    log.info("Measuring gain against level")
     probes = gain_probes(design)
-    curves = {name: _curve(design, probe) for name, probe in probes.items()}
+    # Several beams share the time that two would take.
+    effort = min(1.0, 2 / len(probes))
+    curves = {}
+    for name, probe in probes.items():
+        log.info("Measuring gain against level: %s", name)
+        curves[name] = _curve(design, probe, effort)
     metrics = {f"{name}.linear_to_db": round(c.linear_to_db, 6) for name, c in curves.items()}
     worst = max(curves, key=lambda name: curves[name].linear_to_db)
     metrics["linear_to_db"] = metrics[f"{worst}.linear_to_db"]
@@ -105,15 +109,21 @@ def chooses_idle_dither(modulator: ModulatorSpec) -> bool:
     return modulator.idle_dither == "auto" and not as_written
 
 
-def _curve(design: Design, probe: GainProbe) -> GainCurve:
+def _curve(design: Design, probe: GainProbe, effort: float) -> GainCurve:
     required_db = design.spec.require.linear_to
     lowest_db = lowest_level_db(design, probe)
     if required_db is None:
-        return probe.curve(lowest_db)
-    curve = probe.curve(lowest_db, required_db)
-    if curve.linear_to_db > required_db and curve.limit and not curve.limit.settled:
-        return probe.curve(required_db, effort=_REQUIRED_EFFORT)
-    return curve
+        return probe.curve(lowest_db, effort=effort)
+    gains: list[Gain] = []
+    for level_db in probe.levels_db(lowest_db, required_db):
+        gain = probe.gain(level_db, effort)
+        if level_db >= required_db and not (gain.linear or gain.settled):
+            log.info("Simulating for longer at %.1f dBFS, where the noise hides the gain", level_db)
+            gain = probe.gain(level_db, effort * _REQUIRED_EFFORT)
+        gains.append(gain)
+        if not gain.linear:
+            break
+    return GainCurve(probe.top_db, tuple(gains))
 
 
 def _advice(design: Design, probe: GainProbe, limit: Gain, required_db: float) -> str:

@@ -133,16 +133,10 @@ class GainProbe:
     beam: str | None = None
     phasors: NDArray | None = None
 
-    def curve(
-        self, lowest_db: float, *also_db: float, whole: bool = False, effort: float = 1.0
-    ) -> GainCurve:
-        """The gains down to `lowest_db`, with those at `also_db`.
-
-        Unless the `whole` curve is wanted, it ends at the first gain that is not linear.
-        """
-        levels = sorted({*self.levels_db(lowest_db), *also_db}, reverse=True)
+    def curve(self, lowest_db: float, *, whole: bool = False, effort: float = 1.0) -> GainCurve:
+        """The gains down to `lowest_db`, or unless `whole` to the first that is not linear."""
         gains = []
-        for level_db in (level for level in levels if level < self.top_db):
+        for level_db in self.levels_db(lowest_db):
             gains.append(self.gain(level_db, effort))
             if not (gains[-1].linear or whole):
                 break
@@ -189,8 +183,8 @@ class GainProbe:
                 return True
         return False
 
-    def levels_db(self, lowest_db: float) -> list[float]:
-        """Levels 3 dB apart, from just below the top down to exactly `lowest_db`.
+    def levels_db(self, lowest_db: float, *also_db: float) -> list[float]:
+        """Levels 3 dB apart, from just below the top down to exactly `lowest_db`, and `also_db`.
 
         They are further apart where even the shortest record is slow to simulate.
         """
@@ -198,7 +192,7 @@ class GainProbe:
         step = _STEP_DB * min(math.ceil(cost / _QUICK_RECORD), _MOST_STEPS)
         first = step * math.ceil(self.top_db / step - 1)
         steps = np.arange(first, lowest_db, -step, dtype=float).tolist()
-        return [*steps, lowest_db] if lowest_db < self.top_db else []
+        return sorted((x for x in {*steps, lowest_db, *also_db} if x < self.top_db), reverse=True)
 
     @property
     def _cost(self) -> float:
