@@ -50,7 +50,7 @@ class _Shape(NamedTuple):
         return (self.bits if self.bits > 1 else 0) - self.power
 
 
-# By rising power, and at equal power by rising cost. One bit unlocks most loops. A loop whose taps
+# By rising power, and at equal power by rising cost. One bit unlocks many loops. A loop whose taps
 # are whole numbers keeps its sums on a lattice, and needs many bits to see between its points.
 _SHAPES = (
     *(_Shape(-3, 1), _Shape(-2, 1)),
@@ -108,10 +108,10 @@ class _Search:
         return self.plan.modulator
 
     def least(self) -> ModulatorPlan:
+        """The loop with the least dither that does, which may be none."""
         if self._onset_db is None:
             return self.plain
         kicks = _KICKS if self.plain.levels % 2 else ()
-        # A finer error word may be all that is needed.
         # A finer error word may be all that is needed.
         shapes = [None, *_SHAPES, *kicks]
         # A loop that shapes little has a gain that wanders anyway, but it need not be dead.
@@ -121,6 +121,7 @@ class _Search:
         return self.plain
 
     def given(self, peak: float) -> ModulatorPlan:
+        """The loop with a dither of this `peak`, whose gate and resolution are still chosen."""
         power = max(round(math.log2(peak)), -MOST_ERROR_FRACTION // 2)
         shapes = [_Shape(power, 6), _Shape(power, 9)]
         plain = self.plain
@@ -195,6 +196,7 @@ class _Search:
         return abs(gain.ratio - 1) <= max(allowed, _SIGMAS_OF_DOUBT * gain.deviation)
 
     def _loop(self, shape: _Shape | None, error_fraction: int, source: Word) -> ModulatorPlan:
+        """The loop behind the input word `source`, with the dither `shape` or with none."""
         design = self.design
         assert design.modulator and design.spec.modulator
         fixed = design.spec.fixed_point or FixedPointSpec()

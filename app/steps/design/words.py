@@ -1,6 +1,7 @@
 """Sizing the words around a design's integer taps, which completes its plan."""
 
 from dataclasses import replace
+from itertools import chain
 
 from sigmabeam.design.fixed.beam.taps import BeamIntegers
 from sigmabeam.design.fixed.cost import measure_cost
@@ -89,7 +90,7 @@ def _plan_words(
     narrowest = sized(0)
     if beams is None or required_db is None or not can_resolve(transfer.signal, len(design.array)):
         return narrowest
-    for plan in map(sized, range(_MOST_SPARE_BITS + 1)):
+    for plan in chain([narrowest], map(sized, range(1, _MOST_SPARE_BITS + 1))):
         probes = gain_probes(replace(design, plan=plan)).values()
         alone = (replace(probe, plan=replace(plan, modulator=None)) for probe in probes)
         if all(probe.curve(required_db).linear_to_db <= required_db for probe in alone):
