@@ -4,6 +4,7 @@ import logging
 import math
 from dataclasses import replace
 
+from sigmabeam.design.fixed.words.beamformer import MOST_INPUT_BITS
 from sigmabeam.design.fixed.words.sizing import FaintTones, fraction_to_keep
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
@@ -133,12 +134,16 @@ def _advice(design: Design, probe: GainProbe, limit: Gain, required_db: float) -
             f"At {limit.level_db:.1f} dBFS the noise hides the gain even in a long simulation; ask "
             "for less, or lower the noise with more modulator.levels or a higher signal.sample_rate"
         )
+    if not probe.gain(probe.top_db).ratio:
+        return "It passes no tone at all, even at full scale"
     plan = probe.plan
     fault = "a tone is lost" if limit.ratio < 0.1 else f"the gain is {limit.error_db:+.1f} dB off"
     found = f"At {limit.level_db:.1f} dBFS {fault}; "
     needed_bits = 1 + fraction_to_keep(amplitude(required_db))
+    if needed_bits > MOST_INPUT_BITS:
+        return f"{found}the required level is out of reach of even a {MOST_INPUT_BITS}-bit input"
     if input_word(plan).bits < needed_bits:
-        return f"{found}that level needs fixed_point.input_bits = {needed_bits}"
+        return f"{found}the required level needs fixed_point.input_bits = {needed_bits}"
     fixed = design.spec.fixed_point or FixedPointSpec()
 
     def widen(words: tuple[WordName, ...]) -> str | None:

@@ -188,11 +188,15 @@ class GainProbe:
 
         They are further apart where even the shortest record is slow to simulate.
         """
-        cost = self._length(_FEWEST_BINS) * self._cost
-        step = _STEP_DB * min(math.ceil(cost / _QUICK_RECORD), _MOST_STEPS)
+        step = _STEP_DB * min(math.ceil(self.slowness), _MOST_STEPS)
         first = step * math.ceil(self.top_db / step - 1)
         steps = np.arange(first, lowest_db, -step, dtype=float).tolist()
         return sorted((x for x in {*steps, lowest_db, *also_db} if x < self.top_db), reverse=True)
+
+    @property
+    def slowness(self) -> float:
+        """The time that the shortest record takes, in units of about 50 ms."""
+        return self._length(_FEWEST_BINS) * self._cost / _QUICK_RECORD
 
     @property
     def _cost(self) -> float:

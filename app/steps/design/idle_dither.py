@@ -60,6 +60,8 @@ _SHAPES = (
 # With an odd number of levels an idle loop rests on the middle one, and only a whole half step
 # moves it. Doing so in every sample overloads a loop of high gain, but a rare kick does not.
 _KICKS = tuple(_Shape(0, 1, sparsity) for sparsity in (3, 4, 5, 6))
+# A loop that is slow to simulate tries only the finest of each size, on its widest error word.
+_FEW_SHAPES = (_Shape(-2, 1), _Shape(-1, 9), _Shape(0, 9))
 _AMPLE_INPUT = Word(32, 31)
 # A useful dither adds 0 to 10 dB to the noise. One that overloads the loop adds 18 dB or more.
 _MOST_NOISE_RISE_DB = 12.0
@@ -113,7 +115,7 @@ class _Search:
             return self.plain
         kicks = _KICKS if self.plain.levels % 2 else ()
         # A finer error word may be all that is needed.
-        shapes = [None, *_SHAPES, *kicks]
+        shapes = _FEW_SHAPES if self._is_slow else (None, *_SHAPES, *kicks)
         # A loop that shapes little has a gain that wanders anyway, but it need not be dead.
         for search in (self, replace(self, rough=True)):
             if search._onset_db is not None and (found := search._furthest(shapes)):
@@ -128,10 +130,10 @@ class _Search:
         loop = self._furthest(shapes) or self._loop(shapes[0], plain.error.fraction, plain.input)
         built = loop.idle_dither.peak if loop.idle_dither else 0.0
         if abs(built - peak) > 0.02 * peak:
-            cause = (
-                "the nearest power of two" if built > 0.9 * 2**power else "to fit the error word"
+            log.warning(
+                "modulator.idle_dither is built as %.2g, a power of two that the error word holds",
+                built,
             )
-            log.warning("modulator.idle_dither is built as %.2g, %s", built, cause)
         if (rise_db := self._noise_rise_db(shapes[0])) > _MOST_NOISE_RISE_DB:
             log.warning(
                 'modulator.idle_dither raises the noise under a faint tone by %.0f dB; try "auto"',
@@ -167,7 +169,8 @@ class _Search:
                 return False
             return all(self._acceptable(self._gain(loop, level)) for level in levels)
 
-        fractions = range(self.plain.error.fraction, self._finest + 1)
+        fewest = self._finest if self._is_slow else self.plain.error.fraction
+        fractions = range(fewest, self._finest + 1)
         # The fewest usually do, which saves the bisection.
         if holds(fractions[0]):
             return fractions[0]
@@ -290,6 +293,10 @@ class _Search:
     @cached_property
     def _undithered(self) -> ModulatorPlan:
         return self._loop(None, self.plain.error.fraction, _AMPLE_INPUT)
+
+    @cached_property
+    def _is_slow(self) -> bool:
+        return self._probe(self._undithered).slowness > 2
 
     @cached_property
     def _finest(self) -> int:

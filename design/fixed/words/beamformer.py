@@ -26,7 +26,7 @@ from sigmabeam.design.spec.fixed_point import FixedPointSpec
 
 # With nothing to size it by, the input has the width of most converters and sample files.
 _USUAL_INPUT_BITS = 16
-_MOST_INPUT_BITS = 32
+MOST_INPUT_BITS = 32
 
 
 def safe_tap_fraction(beams: Sequence[NDArray], tap_bits: int, spec: Spec) -> int:
@@ -54,7 +54,7 @@ def plan_beamformer(
     signal = spec.signal
     if allowance is None:
         usual = 1 + fraction_to_keep(faint.for_input or 1.0)
-        source = sized_input(fixed, min(max(usual, _USUAL_INPUT_BITS), _MOST_INPUT_BITS))
+        source = sized_input(fixed, min(max(usual, _USUAL_INPUT_BITS), MOST_INPUT_BITS))
         allowance = transfer.from_input() * float(cast_variance(source))
     else:
         source = automatic_input(fixed, allowance / transfer.from_input(), faint.for_input)
@@ -111,7 +111,7 @@ def plan_beamformer(
 
 def automatic_input(spec: FixedPointSpec, variance: float, faintest: float | None) -> Word:
     """The spec's input word, or else the shortest of 8 to 32 bits that `fraction_for` allows."""
-    return sized_input(spec, min(max(1 + fraction_for(variance, faintest), 8), _MOST_INPUT_BITS))
+    return sized_input(spec, min(max(1 + fraction_for(variance, faintest), 8), MOST_INPUT_BITS))
 
 
 def _weakest_share(beams: Sequence[NDArray]) -> float:

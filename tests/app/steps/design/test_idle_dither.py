@@ -86,7 +86,7 @@ def test_a_given_peak_is_built_and_its_rounding_is_told(caplog):
         assert built("first order", 0.5).plan.modulator.idle_dither.peak == pytest.approx(0.5, 0.02)
         assert not caplog.text
         assert built("first order", 0.3).plan.modulator.idle_dither.peak < 0.25
-    assert "idle_dither is built as 0.25, the nearest power of two" in caplog.text
+    assert "idle_dither is built as 0.25, a power of two" in caplog.text
 
 
 def test_an_error_word_that_the_spec_fixes_stays_as_it_is():
