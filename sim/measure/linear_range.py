@@ -134,8 +134,6 @@ def _advice(design: Design, probe: GainProbe, limit: Gain, required_db: float) -
             f"At {limit.level_db:.1f} dBFS the noise hides the gain even in a long simulation; ask "
             "for less, or lower the noise with more modulator.levels or a higher signal.sample_rate"
         )
-    if not probe.gain(probe.top_db).ratio:
-        return "It passes no tone at all, even at full scale"
     plan = probe.plan
     fault = "a tone is lost" if limit.ratio < 0.1 else f"the gain is {limit.error_db:+.1f} dB off"
     found = f"At {limit.level_db:.1f} dBFS {fault}; "
@@ -154,7 +152,9 @@ def _advice(design: Design, probe: GainProbe, limit: Gain, required_db: float) -
     if plan.beamformer:
         alone = replace(probe, plan=replace(plan, modulator=None))
         if not alone.gain(limit.level_db).linear:
-            return found + (widen(_BEAMFORMER_WORDS) or "raise fixed_point.input_bits")
+            is_silent = not alone.gain(0.0).ratio
+            otherwise = "its taps pass no tone" if is_silent else "raise fixed_point.input_bits"
+            return found + (widen(_BEAMFORMER_WORDS) or otherwise)
     modulator = design.spec.modulator
     assert modulator and plan.modulator
     if not chooses_idle_dither(modulator):
