@@ -24,7 +24,7 @@ from sigmabeam.sim.samples import input_word
 
 log = logging.getLogger(__name__)
 
-# A required level that the noise leaves in doubt is simulated for this many times as long: some seconds.
+# A required level that the noise leaves in doubt is simulated this many times as long: seconds.
 _REQUIRED_EFFORT = 12
 _BEAMFORMER_WORDS: tuple[WordName, ...] = ("mixer", "product", "accumulator", "output")
 _LOOP_WORDS: tuple[WordName, ...] = ("loop_product", "loop_accumulator", "error")
