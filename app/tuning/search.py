@@ -1,7 +1,8 @@
-"""A coordinate search over the `"auto"` keys, scored by the worst simulated SNDR."""
+"""A coordinate search over the modulator's open keys, scored by the worst of some trials."""
 
 import logging
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,10 @@ from sigmabeam.design.array import Array
 from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.loop import LoopProblem, LoopSolution
 from sigmabeam.design.loop.support import edge_to_centre
-from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.modulator import FILTER_KEYS, ORDERED, SKEWED, ModulatorSpec
-from sigmabeam.sim.measure.trials import CREST_FACTOR, Trial, trial_set
+from sigmabeam.sim.measure.trials import Trial
 
 log = logging.getLogger(__name__)
 
@@ -25,8 +25,8 @@ _DRIVES = tuple(step / 40 for step in range(1, 41))
 # SNDR can have several peaks, and in deep overload no slope to climb, so these are tried first.
 _FIRST_BOUNDS = (0.25, 0.5, 2.0)
 _FIRST_DRIVES = (0.7, 0.3, 0.85, 0.15)
-# Below 1 the error is clipped even with no overload, and above 8 it is all but never clipped.
-_SATURATIONS = (0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 8.0)
+# Below 1 the error is clipped even with no overload, and above 16 it is all but never clipped.
+_SATURATIONS = (0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 8.0, 16.0)
 # The least dither costs nothing, and still decorrelates channels that would otherwise move in step.
 _DITHERS = (0.0, 1 / 64, 0.125, 0.25, 0.5, 1.0)
 # Each skew and each pass over the keys costs designs and simulations, so both are capped.
@@ -36,99 +36,97 @@ _MOST_PASSES = 3
 _TOLERANCE_DB = 0.03
 # Less than this is within the scatter of the measurement.
 _WORTHWHILE_DB = 0.05
-# Band noise has less power than the tone, which is not the modulator's doing.
-_NOISE_ALLOWANCE_DB = 10 * np.log10(CREST_FACTOR**2 / 2)
 
 
 class Candidate(NamedTuple):
-    """Values for some of the keys, and as their `score` the worst SNDR in dB that they give."""
+    """Values for some of the keys, and as their `score` the worst that they do, in dB."""
 
     score: float
     settings: Settings
 
 
-def search(spec: Spec, array: Array) -> tuple[dict[str, Any], Measurement]:
-    """The best settings found, under their dotted keys, and their SNDR on other stimuli."""
-    assert spec.modulator
-    keys = set(spec.modulator.auto_keys)
-    # With no beam and no stated drive, nothing fixes the input's size: seek the peak SNDR.
-    if not spec.beams and "drive" not in spec.modulator.model_fields_set:
-        keys.add("drive")
-    evaluator = _Evaluator(spec, array, "drive" in keys)
-    start = _first_settings(spec.modulator, array)
-    best = evaluator.at_best_drive({key: start[key] for key in keys}, _FIRST_DRIVES)
-    if "power_bound" in keys:
+def search(evaluator: "Evaluator", start: Settings) -> Candidate:
+    """The best settings found for the keys of `start`. A number of taps among them is kept."""
+    best = evaluator.at_best_drive(start, _FIRST_DRIVES)
+    if "power_bound" in start:
         for share in _FIRST_BOUNDS:
             bound = {"power_bound": share * start["power_bound"]}
             best = _better(best, evaluator.at_best_drive(best.settings | bound, _FIRST_DRIVES))
     settled: set[str] = set()
-    for key in [key for key in start if key in keys - {"drive"}] * _MOST_PASSES:
+    for key in [key for key in start if key not in ("drive", "taps")] * _MOST_PASSES:
         if key not in settled:
-            log.info("Tuning modulator.%s; the worst SNDR so far is %.1f dB", key, best.score)
+            log.info("Tuning modulator.%s; the score so far is %.1f dB", key, best.score)
             before = best
             best = _improve(key, best, evaluator)
             settled = {key} | (settled if best is before else set())
-    score, settings = best
-    choices = {
-        f"modulator.{key}": list(value) if isinstance(value, tuple) else value
-        for key, value in sorted(settings.items())
-    }
-    return choices, evaluator.report(settings, score)
+    return best
 
 
-class _Evaluator:
-    """Designs and simulates candidate settings, and remembers what it has worked out."""
+class Evaluator:
+    """Designs and simulates candidate settings, and remembers what it has worked out.
 
-    def __init__(self, spec: Spec, array: Array, drive_is_free: bool) -> None:
+    `score` maps one of the `trials`, a modulator and its drive to a figure in dB. No drive below
+    `least_drive` is tried.
+    """
+
+    def __init__(
+        self,
+        spec: Spec,
+        array: Array,
+        trials: Sequence[Trial],
+        score: Callable[[Trial, ModulatorPlan, float], float],
+        least_drive: float = 0.0,
+    ) -> None:
         assert spec.modulator
         self.spec = spec
         self.modulator = spec.modulator
         self.array = array
-        self._drive_is_free = drive_is_free
-        self._trials = trial_set(spec, array, held_out=False)
+        self._trials = list(trials)
+        self._score = score
+        self._drives = [drive for drive in _DRIVES if drive >= least_drive]
         self._solutions: dict[tuple, LoopSolution] = {}
         self._latest: LoopSolution | None = None
 
     def at_best_drive(self, settings: Settings, also: Sequence[float] = ()) -> Candidate:
-        """Score `settings`. A free drive is tuned, starting from the best of theirs and `also`."""
-        plan = self._plan(settings)
+        """Score `settings`. A drive among them is tuned, from the best of theirs and `also`."""
+        plan = self.plan(settings)
 
         def attempt(new: Settings, floor: float) -> Candidate:
             return Candidate(self._worst(plan, new.get("drive", self.modulator.drive), floor), new)
 
         best = attempt(settings, -np.inf)
-        if not self._drive_is_free:
+        if "drive" not in settings:
             return best
-        for drive in also:
+        for drive in filter(self._drives.__contains__, also):
             best = _better(best, attempt(settings | {"drive": drive}, best.score))
-        return _climb("drive", _DRIVES, 2, best, attempt)
+        return _climb("drive", self._drives, 2, best, attempt)
 
-    def report(self, settings: Settings, score: float) -> Measurement:
-        """The SNDR of `settings` on stimuli that the search did not see, beside its `score`."""
-        plan = self._plan(settings)
-        drive = settings.get("drive", self.modulator.drive)
-        worst = {"tuned_on": score}
-        for trial in trial_set(self.spec, self.array, held_out=True):
-            kind = "held_out_noise" if trial.tone_hz is None else "held_out_tone"
-            worst[kind] = min(worst.get(kind, np.inf), trial.sndr_db(plan, drive))
-        metrics = {f"modulator.tuning.{kind}_sndr_db": round(db, 6) for kind, db in worst.items()}
-        return Measurement(metrics=metrics)
+    def scored_by(self, score: Callable[[Trial, ModulatorPlan, float], float]) -> "Evaluator":
+        """An evaluator of the same trials, which shares this one's designs."""
+        other = copy(self)
+        other._score = score
+        return other
 
-    def _plan(self, settings: Settings) -> ModulatorPlan:
+    def score(self, settings: Settings) -> float:
+        """The score of `settings` just as they are."""
+        return self._worst(self.plan(settings), settings.get("drive", self.modulator.drive))
+
+    def plan(self, settings: Settings) -> ModulatorPlan:
+        """The modulator of these settings, with the words that the spec states and else ample."""
         modulator = self.modulator.model_copy(update=settings)
-        key = tuple(getattr(modulator, name) for name in FILTER_KEYS)
+        key = tuple(getattr(modulator, name) for name in (*FILTER_KEYS, "taps"))
         if key not in self._solutions:
             problem = LoopProblem(modulator, self.spec.signal, self.array)
             self._latest = problem.optimise(start=self._latest, tolerance_db=_TOLERANCE_DB)
             self._solutions[key] = LoopSolution(self._latest.loop, self._latest.objective_db)
-        return round_modulator(self._solutions[key].loop, modulator, self.spec.fixed_point)
+        best = self._solutions[key]
+        return round_modulator(best.loop, modulator, self.spec.fixed_point, best.objective_db)
 
     def _worst(self, plan: ModulatorPlan, drive: float, floor: float = -np.inf) -> float:
-        """The worst SNDR of the trials, or the first that is below `floor`."""
+        """The worst score of the trials, or the first that is below `floor`."""
         scores: dict[Trial, float] = {}
         for trial in self._trials:
-            allowance = _NOISE_ALLOWANCE_DB if trial.tone_hz is None else 0.0
-            scores[trial] = trial.sndr_db(plan, drive) + allowance
+            scores[trial] = self._score(trial, plan, drive)
             if scores[trial] < floor:
                 break
         # The hardest trial goes first, to turn down the next poor candidate soonest.
@@ -137,7 +135,7 @@ class _Evaluator:
         return float(scores[hardest])
 
 
-def _first_settings(modulator: ModulatorSpec, array: Array) -> Settings:
+def first_settings(modulator: ModulatorSpec, array: Array) -> Settings:
     """Where the search starts, with the keys in the order in which it takes them."""
     return {
         "skew": modulator.first_lag if modulator.support == "time-skewed" else 0,
@@ -150,7 +148,7 @@ def _first_settings(modulator: ModulatorSpec, array: Array) -> Settings:
     }
 
 
-def _improve(key: str, best: Candidate, evaluator: _Evaluator) -> Candidate:
+def _improve(key: str, best: Candidate, evaluator: Evaluator) -> Candidate:
     """The best outcome along one key, or `best` itself."""
 
     def attempt(settings: Settings, _floor: float = -np.inf) -> Candidate:

@@ -11,6 +11,9 @@ from sigmabeam.design.spec.modulator import ModulatorSpec
 # Grid points per lag and half period. A parabola through three of them then locates each peak.
 _OVERSAMPLING = 32
 
+TOLERANCE = 1e-6
+"""The share by which a filter may pass a bound, for the rounding of its sums."""
+
 
 @dataclass(frozen=True)
 class PeakGainBound:
@@ -38,7 +41,7 @@ class StabilityBounds:
         """The spec's bounds. A designed filter that has none gets `levels` − 1 on its power."""
         gains = ((0.0, spec.peak_gain), (1.0, spec.peak_ntf_gain))
         peaks = tuple(PeakGainBound(centre, gain**2) for centre, gain in gains if gain is not None)
-        if spec.power_bound is None and not peaks and spec.filter is None:
+        if spec.has_default_bound:
             return cls(spec.levels - 1.0)
         return cls(None if spec.power_bound is None else float(spec.power_bound), peaks)
 
@@ -47,6 +50,22 @@ class StabilityBounds:
         """The largest Σ g² into a quantiser that the bounds allow, by Parseval's relation."""
         limits = [bound.limit - bound.centre**2 for bound in self.peaks]
         return min(limits if self.power is None else [*limits, self.power])
+
+    def hold_for(self, loop: LoopFilter) -> bool:
+        """True if the filter keeps every bound."""
+        if self.power is not None and loop.powers.max() > self.power * (1 + TOLERANCE):
+            return False
+        return self.overshoot(loop) <= TOLERANCE
+
+    def overshoot(self, loop: LoopFilter) -> float:
+        """The largest share by which a peak of the squared gain passes its bound, or 0."""
+        shares = (gain_peaks(loop, peak.centre)[2].max() / peak.limit - 1 for peak in self.peaks)
+        return float(max([0.0, *shares]))
+
+    def tightened(self, share: float) -> "StabilityBounds":
+        """These bounds, each lowered by this share of what it allows the taps."""
+        peaks = (replace(p, limit=p.limit - share * (p.limit - p.centre)) for p in self.peaks)
+        return StabilityBounds(self.power and self.power * (1 - share), tuple(peaks))
 
     def enforce(self, loop: LoopFilter) -> LoopFilter:
         """The filter with each quantiser's taps shrunk as far as it takes to keep every bound."""

@@ -34,6 +34,11 @@ _PATIENCE = 5
 _FIRST_DIRECTIONS = (48, 300)
 # The first program lacks directions that matter, so solving it closely would be wasted.
 _FIRST_TOLERANCE = 0.03
+# The sum over rounds of the work of one step, at which the search settles for any filter that keeps
+# its peak bounds: about ten seconds' worth.
+_MOST_WORK = 1e10
+# Peaks move as they are pushed down, so the bounds are tightened by more than they were passed.
+_OVERCORRECTION = 1.5
 # A design that ends sooner than this needs no progress lines.
 _QUIET_SECONDS = 2.0
 
@@ -42,7 +47,8 @@ _QUIET_SECONDS = 2.0
 class ExchangeResult:
     """A filter that keeps every bound, its `value`, and a `lower_bound` on any such filter's.
 
-    `program` is the one that gave the filter, with its `directions` and its `multipliers`.
+    `program` is the one that gave the filter, with its `directions` and its `multipliers`. `gap` is
+    the relative gap at which the search ended, with `NOISE_FLOOR` counted as noise.
     """
 
     filter: LoopFilter
@@ -51,6 +57,7 @@ class ExchangeResult:
     program: LoopProgram
     directions: NDArray
     multipliers: NDArray
+    gap: float = 1.0
 
 
 def minimise_noise(
@@ -88,8 +95,20 @@ def minimise_noise(
             )
         gap = 1 - lower_bound / best.value
         shrunk = np.max(np.abs(unbounded.gains - loop.gains), initial=0)
-        if gap <= tolerance or progress.has_stalled(gap, shrunk):
+        hurried = progress.has_stalled(gap, shrunk) or (
+            bounds.peaks and progress.is_costly(program)
+        )
+        overshoot = bounds.overshoot(unbounded)
+        if gap <= tolerance or (hurried and not overshoot):
             break
+        # Peaks between the rows shrink only slowly as rows are added. Aiming lower ends that at
+        # once, for a rise in noise that the prices predict.
+        wider = margin + _OVERCORRECTION * overshoot
+        rise = (
+            wider * point.multipliers[program.terms :].sum() / point.values[: program.terms].max()
+        )
+        if hurried or rise < tolerance / 2:
+            margin = min(wider, 0.5)
 
         if shrunk > aim * np.sqrt(best.value):
             # Shrinking has moved the maxima away from where the program needs new directions.
@@ -104,7 +123,7 @@ def minimise_noise(
     assert best
     value = max(best.value - NOISE_FLOOR * best.filter.powers.mean(), 0)
     lower_bound = np.clip(lower_bound - NOISE_FLOOR * bounds.most_power, 0, value)
-    return replace(best, value=float(value), lower_bound=float(lower_bound))
+    return replace(best, value=float(value), lower_bound=float(lower_bound), gap=float(gap))
 
 
 class _StallDetector:
@@ -113,6 +132,7 @@ class _StallDetector:
     def __init__(self) -> None:
         self._gap = self._shrunk = np.inf
         self._idle = 0
+        self._work = 0.0
         self._began = time.monotonic()
 
     def has_stalled(self, gap: float, shrunk: float) -> bool:
@@ -123,7 +143,12 @@ class _StallDetector:
         self._shrunk = min(shrunk or np.inf, self._shrunk)
         if time.monotonic() - self._began > _QUIET_SECONDS and gap < 1:
             log.info("Loop filter: within %.3f dB of the optimum", -power_db(1 - gap))
-        return self._idle == _PATIENCE
+        return self._idle >= _PATIENCE
+
+    def is_costly(self, program: LoopProgram) -> bool:
+        """Count a round on `program`, and tell if the rounds have used up their work."""
+        self._work += program.step_work
+        return self._work > _MOST_WORK
 
 
 def _first_program(
@@ -187,12 +212,13 @@ def _exchange_peaks(
     program: LoopProgram, point: DualPoint, loop: LoopFilter, bounds: StabilityBounds, margin: float
 ) -> tuple[NDArray, NDArray]:
     """The peak rows and their prices, with a row added wherever the gain passes its bound."""
-    rows = [program.peaks]
+    rows = [program.peaks.copy()]
     prices = point.multipliers[program.first_peak :]
     for bound in bounds.peaks:
         channel, cycles, values = gain_peaks(loop, bound.centre)
         passed = values > bound.limit * (1 - margin / 2)
         limit = bound.limit * (1 - margin)
+        rows[0]["limit"][rows[0]["centre"] == bound.centre] = limit
         places = zip(channel[passed], cycles[passed], strict=True)
         rows.append(np.array([(*place, bound.centre, limit) for place in places], PEAK_ROW))
     peaks = np.concatenate(rows)

@@ -55,6 +55,12 @@ class LoopFilter:
         fraction = max((d.bit_length() - (n & -n).bit_length() for n, d in ratios), default=0)
         return tuple(LoopTap(k, j, t, int(g * 2.0**fraction)) for k, j, t, g in taps), fraction
 
+    def repeated(self, channels: int) -> "LoopFilter":
+        """This filter of one channel, on each of so many channels."""
+        own = np.repeat(np.arange(channels), len(self.gains))
+        index = np.column_stack([own, own, np.tile(self.index[:, 2], channels)])
+        return LoopFilter(channels, index, np.tile(self.gains, channels))
+
     @property
     def last_lag(self) -> int:
         return int(self.index[:, 2].max(initial=0))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array
 from sigmabeam.design.errors import InputError
-from sigmabeam.design.loop.bounds import StabilityBounds, peak_gain
+from sigmabeam.design.loop.bounds import TOLERANCE, StabilityBounds, peak_gain
 from sigmabeam.design.loop.exchange import ExchangeResult, minimise_noise
 from sigmabeam.design.loop.factorable import design_factorable
 from sigmabeam.design.loop.filters import LoopFilter
@@ -88,6 +88,34 @@ class LoopProblem:
         """The measure of noise that is minimised."""
         return objective_noise(self.noise_gain(self.skew, self.support), self.spec.objective)
 
+    @cached_property
+    def one_channel(self) -> "LoopProblem | None":
+        """The problem of the first channel alone, if that of every other channel is the same."""
+        array = self.array
+        uncoupled = np.array_equal(self.support[:, 0], self.support[:, 1])
+        if (
+            len(array) == 1
+            or not uncoupled
+            or self.spec.filter is not None
+            or not array.common_element
+        ):
+            return None
+        alone = Array(
+            array.positions_m[:1], array.elements[:1], array.wave_speed, array.loss_ohm[:1]
+        )
+        alone = replace(alone, frequencies_hz=array.frequencies_hz, whole_sphere=array.whole_sphere)
+        return LoopProblem(
+            self.spec.model_copy(update={"support": "independent"}), self.signal, alone
+        )
+
+    def tightened(self, share: float) -> "LoopProblem":
+        """The same problem, with its stability bounds lowered by this share."""
+        problem = LoopProblem(self.spec, self.signal, self.array)
+        problem.bounds = self.bounds.tightened(share)
+        if problem.one_channel:
+            problem.one_channel.bounds = problem.bounds
+        return problem
+
     def noise_gain(self, skew: Sequence[int] | NDArray, index: NDArray) -> NoiseMeasure:
         """The noise gain of filters that have this skew and their taps within `index` [tap, 3]."""
         return noise_gain(self.spec, self.signal, self.array, np.asarray(skew), index)
@@ -108,6 +136,10 @@ class LoopProblem:
         `support` keeps only those (k, j, t), which are then all free, even in a factorable loop.
         `start`, an earlier solution, saves time. The search ends at a gap of `tolerance_db`.
         """
+        if support is None and self.one_channel:
+            solution = self.one_channel.optimise(start=start, tolerance_db=tolerance_db)
+            filter_ = LoopFilter.from_taps(1, solution.loop.ideal_taps).repeated(len(self.array))
+            return replace(solution, loop=self._loop(filter_))
         objective = self.objective
         tolerance = 1 - 10 ** (-tolerance_db / 10)
         bounds = self.bounds
@@ -126,11 +158,14 @@ class LoopProblem:
             earlier = start.optimum if start else None
             optimum = minimise_noise(objective, index, bounds, tolerance, earlier)
         value_db, bound_db = float(power_db(optimum.value)), float(power_db(optimum.lower_bound))
-        if support is None and value_db - bound_db > max(_LOOSE_GAP_DB, tolerance_db):
+        gap_db = -float(power_db(1 - optimum.gap))
+        # A looser tolerance marks a solve that is only a step of some search.
+        if tolerance_db <= TOLERANCE_DB and gap_db > _LOOSE_GAP_DB:
             log.warning(
-                "The loop filter reaches %.1f dB, but is not shown to be the best: near −140 dB, "
-                "rounding ends the search. Fewer modulator.taps may do as well",
+                "The loop filter reaches %.1f dB, and the best may be %.1f dB lower: the search "
+                "was cut short. Lower modulator.taps or modulator.reach for a smaller problem",
                 value_db,
+                gap_db,
             )
         return LoopSolution(self._loop(optimum.filter), value_db, bound_db, optimum)
 
@@ -154,7 +189,7 @@ class LoopProblem:
             "peak_ntf_gain": self.spec.peak_ntf_gain,
         }
         requirements = tuple(
-            Requirement(f"modulator.{key}", limit, value, unit="", tolerance=1e-6 * limit)
+            Requirement(f"modulator.{key}", limit, value, unit="", tolerance=TOLERANCE * limit)
             for (key, limit), value in zip(limits.items(), sizes.values(), strict=True)
             if limit is not None
         )

@@ -6,6 +6,7 @@ that source. Given their multipliers, the best taps take one small linear solve 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,15 @@ from scipy.linalg import blas, lapack
 from sigmabeam.design.loop.bounds import StabilityBounds
 from sigmabeam.design.loop.filters import delays
 from sigmabeam.design.loop.hessian import DualHessian
+from sigmabeam.design.numerics.triangles import upper_factor
 
 NOISE_FLOOR = 1e-14
-"""Each term includes this times the mean of Σ g² per channel. Below that, −140 dB, the matrices
-would be singular in double precision."""
+"""Each term includes this times the mean of Σ g² per channel, so that shaping levels off near
+−140 dB. No converter needs more, and the words that built it would be over 32 bits wide."""
+
+# A matrix formed as AᵀA is only good to about 1e-15 of its trace. Where the rest of the Lagrangian
+# adds less than this share of the trace to the diagonal, A itself is factored, which is slower.
+_FORMED_PRECISION = 1e-13
 
 # Iterative refinement stops once a step is this small beside the taps. A matrix that needs more
 # rounds than these is too near singular for them to help.
@@ -62,6 +68,18 @@ def split_by_source(index: NDArray, channels: int) -> list[SourceTaps]:
         fed, slots = np.unique(np.append(index[taps, 0], channel), return_inverse=True)
         sources.append(SourceTaps(taps, fed, int(slots[-1]), slots[:-1], index[taps, 2]))
     return sources
+
+
+class PeakBlock(NamedTuple):
+    """A source's shares |`response` · g[`taps`] − `centre`|² of one channel's peak `rows`.
+
+    `taps` and `rows` count within the source's own taps and the peak rows that it affects.
+    """
+
+    taps: NDArray
+    rows: slice
+    response: NDArray
+    centre: NDArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,16 +142,27 @@ class LoopProgram:
         return delays(self.peaks["cycles"], lags) / np.sqrt(self.peaks["limit"])[:, None]
 
     @cached_property
+    def _peak_rows(self) -> list[NDArray]:
+        """For each channel, its rows of `peaks`."""
+        starts = np.searchsorted(self.peaks["channel"], np.arange(1, len(self.sources)))
+        return np.split(np.arange(len(self.peaks)), starts)
+
+    @cached_property
     def _affected(self) -> list[NDArray]:
         """For each source, the multipliers whose values depend on it."""
-        starts = np.searchsorted(self.peaks["channel"], np.arange(1, len(self.sources)))
-        rows = np.split(np.arange(self.first_peak, self.size), starts)
         affected = []
         for source in self.sources:
             powers = [] if self.power is None else [self.terms + source.channels]
-            peaks = [rows[channel] for channel in source.channels]
+            peaks = [self.first_peak + self._peak_rows[channel] for channel in source.channels]
             affected.append(np.concatenate([np.arange(self.terms), *powers, *peaks]))
         return affected
+
+    @cached_property
+    def step_work(self) -> float:
+        """About how many multiplications one call of `minimise` takes."""
+        taps = np.array([len(source.taps) for source in self.sources], float)
+        values = np.array([len(affected) for affected in self._affected], float)
+        return float(np.sum(taps * (taps**2 / 3 + taps * values + values**2)) / 2)
 
     def minimise(self, multipliers: NDArray) -> DualPoint | None:
         """The Lagrangian's minimum, or None where rounding has made a matrix singular."""
@@ -160,61 +189,76 @@ class LoopProgram:
         L is the Cholesky factor of the Lagrangian's matrix.
         """
         fields = self.fields[:, source.channels]
-        response, centre = self._peak_responses(source, affected)
-        weights, powers, peaks = np.split(multipliers, [self.terms, len(affected) - len(centre)])
-        matrix, vector = self._noise_form(source, fields, weights)
-        if not len(vector):
-            return vector, *self._shares(source, fields, response, centre, vector)
-        matrix.flat[:: len(vector) + 1] += self._ridge * weights.sum()
+        blocks = self._peak_blocks(source)
+        first_peak = self.terms + (0 if self.power is None else len(source.channels))
+        weights, powers, prices = np.split(multipliers, [self.terms, first_peak])
+        gains = np.zeros(len(source.taps))
+        if not len(gains):
+            return gains, *self._shares(source, fields, blocks, gains)
+        bounds = np.eye(len(gains)) * self._ridge * weights.sum()
         if self.power is not None:
-            matrix.flat[:: len(vector) + 1] += powers[source.slots] / self.power
-        if len(centre):
-            parts = (
-                np.concatenate([response.real, response.imag]) * np.tile(peaks, 2)[:, None] ** 0.5
-            )
-            matrix += parts.T @ parts
-            vector += (peaks * centre) @ response.real
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-        if failed:
+            bounds.flat[:: len(gains) + 1] += powers[source.slots] / self.power
+        matrix, vector = self._noise_form(source, fields, weights)
+        for taps, rows, response, centre in blocks:
+            priced = response.conj().T * prices[rows]
+            bounds[taps[:, None], taps] += (priced @ response).real
+            vector[taps] += priced.real @ centre
+        if bounds.diagonal().min() > _FORMED_PRECISION * matrix.trace():
+            factor = _cholesky(matrix + bounds)
+        else:
+            factor = _updated(_cholesky(bounds), self._noise_rows(source, fields, weights))
+        if factor is None:
             return None
-        gains = np.zeros(len(vector))
         step = lapack.dpotrs(factor, vector, lower=True)[0]
         # Deep shaping makes the matrix nearly singular, but the gradients stay accurate.
         for _ in range(_REFINEMENTS):
             gains = gains + step
-            shares, slopes = self._shares(source, fields, response, centre, gains)
+            shares, slopes = self._shares(source, fields, blocks, gains)
             step = -lapack.dpotrs(factor, slopes @ multipliers, lower=True)[0]
             if step @ step <= _PRECISION**2 * (gains @ gains):
                 break
         return gains, shares, blas.dtrsm(1.0, factor, slopes.T, side=1, lower=True, trans_a=True).T
 
     def _shares(
-        self,
-        source: SourceTaps,
-        fields: NDArray,
-        response: NDArray,
-        centre: NDArray,
-        gains: NDArray,
+        self, source: SourceTaps, fields: NDArray, blocks: list[PeakBlock], gains: NDArray
     ) -> tuple[NDArray, NDArray]:
         """A source's share of each value that it affects, and half the gradient [tap, value]."""
-        miss = response @ gains - centre
         noise, slopes = self._noise_and_slopes(source, fields, gains)
         parts = [(noise + self._ridge * (gains @ gains), slopes + self._ridge * gains[:, None])]
         if self.power is not None:
             slopes = np.zeros((len(gains), len(source.channels)))
             slopes[np.arange(len(gains)), source.slots] = gains / self.power
             parts.append((gains @ slopes, slopes))
-        parts.append((np.abs(miss) ** 2, (response.conj().T * miss).real))
+        if blocks:
+            shares = np.empty(blocks[-1].rows.stop)
+            slopes = np.zeros((len(gains), len(shares)))
+            for taps, rows, response, centre in blocks:
+                miss = response @ gains[taps] - centre
+                shares[rows] = np.abs(miss) ** 2
+                slopes[taps, rows] = (response.conj().T * miss).real
+            parts.append((shares, slopes))
         return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
 
-    def _peak_responses(self, source: SourceTaps, affected: NDArray) -> tuple[NDArray, NDArray]:
-        """B [row, tap] and c [row] of a source's share |Bg − c|² of each peak row it affects."""
-        rows = affected[affected >= self.first_peak] - self.first_peak
-        peaks = self.peaks[rows]
-        feeds = peaks["channel"][:, None] == source.channels[source.slots]
-        is_own = peaks["channel"] == source.channels[source.own]
-        centre = is_own * peaks["centre"] / np.sqrt(peaks["limit"])
-        return self._peak_delays[rows][:, source.lags] * feeds, centre
+    def _peak_blocks(self, source: SourceTaps) -> list[PeakBlock]:
+        """A block for each channel that the source feeds, or none if there are no peak rows."""
+        blocks: list[PeakBlock] = []
+        for slot, channel in enumerate(source.channels if len(self.peaks) else ()):
+            rows = self._peak_rows[channel]
+            peaks = self.peaks[rows]
+            taps = np.flatnonzero(source.slots == slot)
+            start = blocks[-1].rows.stop if blocks else 0
+            response = self._peak_delays[rows][:, source.lags[taps]]
+            centre = (slot == source.own) * peaks["centre"] / np.sqrt(peaks["limit"])
+            blocks.append(PeakBlock(taps, slice(start, start + len(rows)), response, centre))
+        return blocks
+
+    def _noise_rows(self, source: SourceTaps, fields: NDArray, weights: NDArray) -> NDArray:
+        """A real A [row, tap] for which AᵀA is the Q of `_noise_form`."""
+        flat = (fields * np.sqrt(weights)[:, None]).reshape(*fields.shape[:2], -1)
+        # At each frequency, a triangle with a row per channel stands for all the terms.
+        spatial = upper_factor(flat.transpose(0, 2, 1))
+        rows = spatial[:, :, source.slots] * delays(self.cycles, source.lags)[:, None]
+        return np.concatenate([rows.real, rows.imag]).reshape(-1, len(source.taps))
 
     def _noise_form(
         self, source: SourceTaps, fields: NDArray, weights: NDArray
@@ -249,3 +293,16 @@ class LoopProgram:
         overlap = np.einsum("fktc,fktc->fkt", fields, radiated.conj()).reshape(frequencies, -1)
         slopes = -(advances.conj() @ overlap).real.reshape(len(advances), fed, terms)
         return noise, slopes[source.lags, source.slots]
+
+
+def _cholesky(matrix: NDArray) -> NDArray | None:
+    """The lower factor, or None where rounding has made `matrix` singular. It is overwritten."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    return None if failed else factor
+
+
+def _updated(factor: NDArray | None, rows: NDArray) -> NDArray | None:
+    """A lower factor of LLᵀ + AᵀA, found from L = `factor` and A = `rows` without squaring them."""
+    if factor is None:
+        return None
+    return np.asfortranarray(lapack.dtpqrt(0, min(32, len(factor)), factor.T, rows)[0].T)

@@ -109,6 +109,12 @@ class ModulatorSpec(SpecTable):
         """The keys that are left to tuning."""
         return tuple(key for key in TUNABLE_KEYS if getattr(self, key) == "auto")
 
+    @property
+    def has_default_bound(self) -> bool:
+        """True if the filter is designed, and the spec states no stability bound for it."""
+        bounds = (self.power_bound, self.peak_gain, self.peak_ntf_gain)
+        return self.filter is None and all(bound is None for bound in bounds)
+
     def number(self, key: Literal["drive", "saturation", "dither"]) -> float:
         """The value of a key that tuning has settled."""
         value = getattr(self, key)

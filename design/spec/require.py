@@ -20,3 +20,8 @@ class RequireSpec(SpecTable):
     """The least ratio of those tones to the largest other spectral line in the band."""
     linear_to: Annotated[Decibels, Field(ge=-200, lt=0)] | None = None
     """The gain stays within 1 dB from full scale down to this level, relative to full scale."""
+
+    @property
+    def judges_tones(self) -> bool:
+        """True if a least SNDR or SFDR is set."""
+        return self.sndr is not None or self.sfdr is not None

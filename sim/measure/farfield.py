@@ -105,10 +105,7 @@ def output_power(array: Array, signal: SignalSpec, samples: NDArray, direction: 
 
 
 def _nyquist_zone(array: Array, signal: SignalSpec) -> tuple[float, float]:
-    low, high = signal.shift_hz - signal.rate_hz / 2, signal.shift_hz + signal.rate_hz / 2
-    if signal.architecture != "baseband":
-        above = signal.centre_hz > signal.shift_hz
-        low, high = (signal.shift_hz, high) if above else (low, signal.shift_hz)
+    low, high = signal.nyquist_zone_hz
     if (known := array.frequencies_hz) is not None:
         low, high = max(low, min(*known, *signal.band)), min(high, max(*known, *signal.band))
     return max(low, 0.0), high

@@ -1,7 +1,7 @@
 """A modulator's figures: what the linear model predicts, beside what the bit-exact model does."""
 
 import logging
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,12 +26,17 @@ from sigmabeam.sim.measure import farfield
 from sigmabeam.sim.measure.records import record_length
 from sigmabeam.sim.measure.spectra import band_phasors
 from sigmabeam.sim.measure.trials import Trial, steering_directions
+from sigmabeam.sim.models import ModulatorModel
 from sigmabeam.sim.stimuli import default_tone_hz
 
 log = logging.getLogger(__name__)
 
 # Losing half the signal-to-noise ratio is well beyond the scatter of a simulation.
 SHORTFALL_DB = 3.0
+# A loop that has latched up loses over the first of these, and is left with less than the second. A
+# passing overload within the record, which is another fault, leaves more.
+_LATCHED_DB = 10.0
+_OSCILLATING_DB = 20.0
 # The shortest segment of an averaged spectrum, which still shows the shape of the NTF.
 _SEGMENT = 512
 
@@ -102,8 +107,12 @@ class LoopAnalysis:
         self.filter = LoopFilter.from_taps(len(self.array), design.modulator.final_taps)
         self.skew = np.array(design.modulator.skew)
         built = design.plan and design.plan.modulator
-        self.plan = built or round_modulator(design.modulator, design.spec.modulator)
+        depth_db = design.ideal.metrics.get("modulator.noise_gain_db", 0.0)
+        self.plan = built or round_modulator(
+            design.modulator, design.spec.modulator, None, depth_db
+        )
         self._band_hz = band_midpoints(self.signal, self.filter.last_lag)
+        self._sndrs_db: dict[float, list[float]] = {}
         count = record_length(self.signal, len(self.array), bins)
         self._trials = [
             Trial(self.array, self.signal, direction, count, self.tone_hz)
@@ -117,11 +126,35 @@ class LoopAnalysis:
 
     def simulated_sndr_db(self, amplitude: float) -> NDArray:
         """The bit-exact model's in-band far-field SNDR [direction], for a tone of `amplitude`."""
-        return np.array([trial.sndr_db(self.plan, amplitude) for trial in self._trials])
+        if amplitude not in self._sndrs_db:
+            self._sndrs_db[amplitude] = [one.sndr_db(self.plan, amplitude) for one in self._trials]
+        return np.array(self._sndrs_db[amplitude])
 
     def predicted_sndr_db(self, amplitude: float) -> NDArray:
         """The same by the linear model: white errors, no overload, and no rounding in any word."""
         return self._full_scale_sndr_db + power_db(amplitude**2)
+
+    def is_overloaded(self, amplitude: float) -> bool:
+        """True if a tone of `amplitude` makes the error clip, at a clear cost in SNDR."""
+
+        def shortfall_db(level: float) -> float:
+            return float(np.max(self.predicted_sndr_db(level) - self.simulated_sndr_db(level)))
+
+        short_db = shortfall_db(amplitude)
+        if short_db <= SHORTFALL_DB:
+            return False
+        word = self.plan.input
+        steps = np.rint(amplitude * self._trials[0].waveform / word.step)
+        model = ModulatorModel(self.plan)
+        model.process(np.clip(steps, word.min, word.max).astype(np.int64))
+        # A small shortfall that a weaker tone has too is the linear model's own error.
+        excess_db = max(short_db - SHORTFALL_DB, short_db - shortfall_db(amplitude / 2))
+        return model.overloads > 0 and excess_db > SHORTFALL_DB
+
+    def recovers(self) -> bool:
+        """False if a burst of full scale leaves the loop oscillating under a tone at `drive`."""
+        after_db = replace(self._trials[0], after_overload=True).sndr_db(self.plan, self.drive)
+        return after_db > min(self.simulated_sndr_db(self.drive)[0] - _LATCHED_DB, _OSCILLATING_DB)
 
     def sndr_curve(self, amplitudes: ArrayLike | None = None) -> SndrCurve:
         """The SNDR at each of `amplitudes`, by default from −40 dB to full scale."""
@@ -232,17 +265,22 @@ def assess_loop(design: Design) -> Measurement:
     simulated = analysis.simulated_sndr_db(analysis.drive)
     predicted = analysis.predicted_sndr_db(analysis.drive)
     shortfall = predicted - simulated
-    if shortfall.max() > SHORTFALL_DB:
+    if not analysis.recovers():
+        log.warning(
+            "The modulator does not recover from overload: after a burst of full scale it goes on "
+            "oscillating under a tone of %g. Lower modulator.saturation or modulator.power_bound",
+            analysis.drive,
+        )
+    if shortfall.max() > SHORTFALL_DB and (causes := _likely_causes(analysis, simulated)):
         worst = shortfall.argmax()
         log.warning(
             "The modulator's simulated SNDR, %.1f dB for a tone of %g at azimuth %.0f° and "
-            "elevation %.0f°, falls %.1f dB short of the linear prediction. The loop may be "
-            'overloaded (try "auto" for modulator.power_bound and modulator.drive), its words may '
-            "be short, or its channels may be making equal errors (try modulator.dither)",
+            "elevation %.0f°, falls %.1f dB short of the linear prediction. It may be that %s",
             simulated[worst],
             analysis.drive,
             *np.round(angles_of(analysis.directions[worst])) + 0.0,
             shortfall[worst],
+            ", or that ".join(causes),
         )
     ratios = asdict(analysis.oversampling)
     metrics = {
@@ -251,3 +289,28 @@ def assess_loop(design: Design) -> Measurement:
         **{f"{name}_oversampling": ratio for name, ratio in ratios.items() if ratio is not None},
     }
     return Measurement(metrics={f"modulator.{k}": round(float(v), 6) for k, v in metrics.items()})
+
+
+def _likely_causes(analysis: LoopAnalysis, simulated_db: NDArray) -> list[str]:
+    """Why a loop may fall short of its prediction, each with the key that cures it.
+
+    With none, it is only the linear model that is off, as it is for a one-bit loop of high gain.
+    """
+    plan = analysis.plan
+    causes = []
+    if analysis.is_overloaded(analysis.drive):
+        limit = plan.error_limit * plan.error.step
+        causes.append(
+            f"it is overloaded, as its error clips at ±{limit:g} (raise modulator.saturation, or "
+            'try "auto" for it, modulator.power_bound and modulator.drive)'
+        )
+    if plan.channels > 1:
+        causes.append("its channels make equal errors (try modulator.dither)")
+    design = analysis.design
+    assert design.modulator
+    taps = replace(design.modulator, ideal_taps=design.modulator.final_taps)
+    ample = replace(design, plan=None, modulator=taps)
+    ample_db = LoopAnalysis(ample).simulated_sndr_db(analysis.drive)
+    if np.max(ample_db - simulated_db) > SHORTFALL_DB / 2:
+        causes.insert(0, "its words are short (widen the noisiest in the noise budget)")
+    return causes

@@ -4,10 +4,31 @@ A phasor A stands for A · exp(j2πfn) in a complex signal, and for the real par
 one. Everything is measured under a Hann window, so a record need not hold whole cycles.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.numerics.decibels import power_db
+
+# The window spreads a line over this many bins, which then hold all but 0.1 dB of its power.
+_LINE_BINS = 3
+
+
+class Purity(NamedTuple):
+    """A tone's power over all else in the band, and over the largest other line there."""
+
+    sndr_db: float
+    sfdr_db: float
+
+    @classmethod
+    def of(cls, tone: NDArray, rest: NDArray) -> "Purity":
+        """From the tone's phasors [...], and those of all else in the band, [bin, ...]."""
+        powers = np.sum(np.abs(rest.reshape(len(rest), -1)) ** 2, axis=1)
+        line = np.convolve(powers, np.ones(_LINE_BINS)).max()
+        tone_db = power_db(np.sum(np.abs(tone) ** 2))
+        return cls(float(tone_db - power_db(powers.sum())), float(tone_db - power_db(line)))
 
 
 def split_tone(samples: NDArray, frequency: float) -> tuple[NDArray, NDArray]:

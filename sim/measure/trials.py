@@ -14,7 +14,7 @@ from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure.farfield import band_fields
 from sigmabeam.sim.measure.records import LOOP_SETTLING, STEADY_BINS, record_length
-from sigmabeam.sim.measure.spectra import band_bins
+from sigmabeam.sim.measure.spectra import Purity, band_bins
 from sigmabeam.sim.samples import run_model
 
 # The rms of band noise is a tone's peak over this, so that it passes that peak only at 3σ.
@@ -30,13 +30,18 @@ _SPREAD_DEG = 45.0
 _BEAM_SPREAD_DEG = 5.0
 # An array is not steered to where it radiates 15 dB less than toward the best of the directions.
 _WEAK = 0.03
+# Long enough to saturate every error in a loop's memory, and many times that for it to recover.
+_OVERLOAD_SAMPLES = 256
+_RECOVERY_SAMPLES = 4096
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """A tone at `tone_hz`, or else band noise, steered to `direction` [3] and measured there.
 
-    The record is `count` samples long, and `seed` seeds the noise.
+    The record is `count` samples long, and `seed` seeds the noise. A tone has equal amplitudes on
+    all elements, unless `phasors` [element] are given. If `after_overload`, a burst of full scale
+    comes some time before the record, which then shows whether the loop recovers.
     """
 
     array: Array
@@ -45,25 +50,40 @@ class Trial:
     count: int
     tone_hz: float | None = None
     seed: int = 0
+    phasors: NDArray | None = None
+    after_overload: bool = False
+
+    @property
+    def allowance_db(self) -> float:
+        """How much less power the stimulus has than a tone, which is not the modulator's doing."""
+        return 0.0 if self.tone_hz is not None else float(power_db(CREST_FACTOR**2 / 2))
 
     def run(self, plan: ModulatorPlan, drive: float) -> NDArray:
         """The model's settled output [sample, channel]."""
-        samples = np.clip(drive * self.waveform, -plan.input.peak, plan.input.peak)
+        samples = drive * self.waveform
+        if self.after_overload:
+            samples[:_OVERLOAD_SAMPLES] = np.sign(samples[:_OVERLOAD_SAMPLES])
+        samples = np.clip(samples, -plan.input.peak, plan.input.peak)
         # Skewed channels see their neighbours' input early, so the end is left out like the start.
         return run_model(Plan(self.signal.rate_hz, modulator=plan), samples)[self._record]
 
     def sndr_db(self, plan: ModulatorPlan, drive: float) -> float:
         """The signal over all else in band. A change of gain or phase alone is no distortion."""
+        return self.purity(plan, drive).sndr_db
+
+    def purity(self, plan: ModulatorPlan, drive: float) -> Purity:
+        """That SNDR, and the signal over the largest other line."""
         wanted = self._wanted
         radiated = self._far_field(self.run(plan, drive))
         signal = wanted * np.vdot(wanted, radiated) / (np.vdot(wanted, wanted).real or 1.0)
-        powers = power_db(np.sum(np.abs([signal, radiated - signal]) ** 2, axis=(1, 2)))
-        return float(powers[0] - powers[1])
+        return Purity.of(signal, radiated - signal)
 
     @cached_property
     def waveform(self) -> NDArray:
         """The input [sample, channel] at a drive of 1, with time to settle at both ends."""
-        total = self.count + 2 * LOOP_SETTLING
+        total = self._record.stop + LOOP_SETTLING
+        if self.tone_hz is not None and self.phasors is not None:
+            return stimuli.element_tone(self.signal, self.tone_hz, total, self.phasors)
         if self.tone_hz is not None:
             return stimuli.steered_tone(
                 self.array, self.signal, self.tone_hz, self.direction, total
@@ -83,7 +103,8 @@ class Trial:
 
     @property
     def _record(self) -> slice:
-        return slice(LOOP_SETTLING, LOOP_SETTLING + self.count)
+        start = _OVERLOAD_SAMPLES + _RECOVERY_SAMPLES if self.after_overload else LOOP_SETTLING
+        return slice(start, start + self.count)
 
     @cached_property
     def _wanted(self) -> NDArray:
@@ -125,14 +146,19 @@ def steering_directions(spec: Spec, array: Array, spread: float = 1.0) -> NDArra
 
 
 def trial_set(spec: Spec, array: Array, *, held_out: bool) -> list[Trial]:
-    """Two tones and band noise for each direction. The held-out set shares no stimulus."""
+    """Two tones, one after an overload, and band noise for each direction.
+
+    The held-out set shares no stimulus with the other.
+    """
     signal = spec.signal
     count = record_length(signal, len(array), STEADY_BINS)
     shares = iter(0.05 + 0.9 * ((np.arange(256) + 1 + 256 * held_out) * GOLDEN_RATIO % 1))
     trials = []
     for number, direction in enumerate(steering_directions(spec, array, 0.7 if held_out else 1)):
-        for _ in range(2):
+        for after_overload in (False, True):
             tone_hz = float(np.interp(next(shares), (0, 1), signal.band))
-            trials.append(Trial(array, signal, direction, count, tone_hz))
+            trials.append(
+                Trial(array, signal, direction, count, tone_hz, after_overload=after_overload)
+            )
         trials.append(Trial(array, signal, direction, count, seed=2 * number + held_out))
     return trials

@@ -11,10 +11,11 @@ from sigmabeam.design.array import Array
 from sigmabeam.design.beam.tolerances import measure_tolerances
 from sigmabeam.design.loop import LoopProblem
 from sigmabeam.design.result import Design
-from sigmabeam.design.spec import Spec, override
+from sigmabeam.design.spec import Spec
 from sigmabeam.health import with_health
 from sigmabeam.notices import recorded_warnings
 from sigmabeam.steps.design.beams import check_beam_names, design_beams
+from sigmabeam.steps.design.loop import with_loop
 from sigmabeam.tuning import tune
 from sigmabeam.workers import open_workers
 
@@ -50,21 +51,19 @@ def optimise(
         array = design.array
         _check_tables(spec, array)
         beams, ideal, built = design_beams(spec, array, constraints, workers, cache)
-        if spec.modulator:
-            tuned, trial = tune(spec, array)
-            spec = override(spec, tuned)
-            assert spec.modulator
-            log.info("Designing the loop filter")
-            problem = LoopProblem(spec.modulator, spec.signal, array)
-            solution = problem.optimise()
-            loop = solution.loop
-            ideal |= problem.measure(loop.skew, loop.ideal_taps) | solution.certificate | trial
-            design = replace(design, spec=spec, modulator=loop, tuned=tuned)
         design = replace(
             design, positions_m=array.positions_m, beams=beams, ideal=ideal, built=built
         )
+        if spec.modulator:
+            tuned, trial = tune(spec, array, beams)
+            design = with_loop(design, tuned)
+            design = replace(design, ideal=design.ideal | trial)
         tolerances = measure_tolerances(design, array)
-        design = design.measured(tolerances) if built else replace(design, ideal=ideal | tolerances)
+        design = (
+            design.measured(tolerances)
+            if built
+            else replace(design, ideal=design.ideal | tolerances)
+        )
         return with_health(replace(design, warnings=tuple(warnings)))
 
 

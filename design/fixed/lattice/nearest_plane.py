@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.fixed.lattice.digits import Alphabet, signed_digits
-from sigmabeam.design.fixed.lattice.pruning import Pruner
 
 # As wide as a float's mantissa, so in effect any integer.
 _ANY_INTEGER = Alphabet(52)
@@ -33,15 +32,6 @@ class Planes:
     moves: NDArray
 
     @classmethod
-    def of(cls, metrics: NDArray, order: NDArray) -> "Planes":
-        """From positive definite `metrics` [problem, tap, tap] and the `order` of the decisions."""
-        factors = (
-            np.linalg.cholesky(metric[np.ix_(backward, backward)])
-            for metric, backward in zip(metrics, order[:, ::-1], strict=True)
-        )
-        return cls.from_factors(factors, order)
-
-    @classmethod
     def from_factors(cls, factors: Iterable[NDArray], order: NDArray) -> "Planes":
         """From each metric's Cholesky factor, with its taps in the reverse of `order`."""
         from scipy.linalg import lapack
@@ -54,20 +44,10 @@ class Planes:
             moves[index] = (lapack.dtrtri(factor, lower=1)[0] * diagonal[:, None])[::-1, ::-1]
         return cls(order, stiffness, moves)
 
-
-def pruning_order(metrics: NDArray, targets: NDArray) -> NDArray:
-    """The taps [problem, decision] in the order in which `Pruner` removes them most cheaply.
-
-    `metrics` is [problem, tap, tap] and `targets` [problem, tap].
-    """
-    pruner = Pruner(metrics, targets)
-    order = np.empty(targets.shape, np.intp)
-    for step in range(targets.shape[1]):
-        saliencies = pruner.saliencies()
-        np.put_along_axis(saliencies, order[:, :step], np.inf, axis=1)
-        order[:, step] = saliencies.argmin(1)
-        pruner.remove(order[:, step, None])
-    return order
+    def repeated(self, count: int) -> "Planes":
+        """These planes of one problem, for so many problems."""
+        parts = (self.order, self.stiffness, self.moves)
+        return Planes(*(np.broadcast_to(part, (count, *part.shape[1:])) for part in parts))
 
 
 def nearest_points(

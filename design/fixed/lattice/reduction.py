@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from sigmabeam.design.numerics.compiled import compiled
+from sigmabeam.design.numerics.triangles import upper_factor
 
 # δ of the Lovász condition, between ¼ and 1. Nearer 1 gives a shorter basis but takes more swaps.
 _LOVASZ = 0.9
@@ -29,6 +30,14 @@ def reduce_basis(metric: NDArray, basis: NDArray) -> NDArray:
         factor = gram_factor(metric, reduced)
         _reduce(np.ascontiguousarray(factor), reduced, int(_MAX_WORK / len(reduced)))
     return reduced[::-1].copy()
+
+
+def reduce_vectors(vectors: NDArray) -> NDArray:
+    """The integer matrix that makes a reduced basis of `vectors` [vector, size], shortest last."""
+    change = np.eye(len(vectors))[::-1].copy()
+    factor = upper_factor(vectors[::-1].T).T
+    _reduce(np.ascontiguousarray(factor), change, int(_MAX_WORK / len(change)))
+    return change[::-1]
 
 
 def gram_factor(metric: NDArray, basis: NDArray) -> NDArray:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sigmabeam.design.fixed.lattice.least_squares import triangular_form
 from sigmabeam.design.loop import LoopProblem, LoopSolution
 from sigmabeam.design.loop.filters import delays
-from sigmabeam.design.loop.program import peak_rows
+from sigmabeam.design.loop.program import NOISE_FLOOR, peak_rows
 
 # Pruning moves the worst noise away from where the optimum has it, so this many more directions
 # are watched, spread over the sector.
@@ -44,12 +45,11 @@ class SourceCosts:
         return np.add.reduceat((taps @ self.rows.T - self.targets) ** 2, self.starts, axis=1)
 
     def form(self, weights: NDArray) -> tuple[NDArray, NDArray]:
-        """H and b of gᵀHg − 2bᵀg, the sum of the shares with these `weights` [entry]."""
+        """R and t of |R(g − t)|²: but for a constant, the shares summed with `weights` [entry]."""
         root = np.repeat(
             np.sqrt(weights[self.entries]), np.diff(self.starts, append=len(self.targets))
         )
-        rows = self.rows * root[:, None]
-        return rows.T @ rows, (self.targets * root) @ rows
+        return triangular_form(self.rows * root[:, None], self.targets * root)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +66,11 @@ class QuadraticCosts:
     weights: NDArray
 
     @staticmethod
-    def size(problem: LoopProblem, solution: LoopSolution, support: NDArray) -> int:
+    def size(problem: LoopProblem, support: NDArray) -> int:
         """About how many numbers the costs of `support` would hold."""
-        assert solution.optimum
-        frequencies, channels, terms, components = solution.optimum.program.fields.shape
-        terms += 0 if problem.objective.averaged else _SPREAD_DIRECTIONS
+        noise = problem.objective
+        frequencies, channels, _, components = noise.terms(noise.sector.grid(0.25)[:1]).shape
+        terms = 1 if noise.averaged else 2 * _SPREAD_DIRECTIONS
         fed = len(np.unique(support[:, :2], axis=0)) // channels + 1
         peaks = len(_peak_grid(problem)) // channels * fed
         return 2 * (frequencies * terms * components + peaks) * len(support)
@@ -105,7 +105,9 @@ class QuadraticCosts:
             )
             for j in range(noise.channels)
         )
-        bounds = np.append(powers, prices) / optimum.value
+        bounds = np.append(powers, prices)
+        # At the noise floor the bounds are slack, and it is the floor that keeps the taps small.
+        bounds = (bounds + NOISE_FLOOR * problem.bounds.most_power / len(bounds)) / optimum.value
         return cls(sources, len(weights), np.append(weights, bounds) / weights.sum())
 
 

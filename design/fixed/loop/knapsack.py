@@ -21,6 +21,9 @@ _TERM_SHARPNESS = 40.0
 _LIMIT_SHARPNESS = 12.0
 # Merits are about 1, so this puts any broken hard limit behind every choice that keeps them all.
 _BREACH = 1e3
+# Pairs × limits that are checked one by one for each list. With many limits at risk, as under a
+# bound on peak gain, only the most promising pairs are.
+_MOST_CHECKS = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,7 @@ class Knapsack:
             focus = _TERM_SHARPNESS / (1 + 5 * undecided[0] / len(lists) / sharpness)
             merit = self._largest_term(totals, changes, focus) + spent[:, None] + options.costs
             merit += self._penalty(totals, changes, options.entries, undecided, sharpness)
+            merit = self._with_walls(merit, totals, changes, options.entries, undecided)
             best = np.argpartition(merit.ravel(), min(_WIDTH, merit.size) - 1)[:_WIDTH]
             best = best[np.lexsort((best, merit.ravel()[best]))]
             parent, pick = np.divmod(best, len(changes))
@@ -74,6 +78,13 @@ class Knapsack:
             totals[:, options.entries] += changes[pick]
             picks = np.column_stack([picks[parent], pick])
         return picks[0].tolist()
+
+    @staticmethod
+    def work(lists: Sequence[OptionList]) -> float:
+        """About how many multiplications `solve` takes, with an exponential counted as 200."""
+        return sum(
+            (_WIDTH + 200) * one.shares.size + 200 * _WIDTH * len(one.costs) for one in lists
+        )
 
     def breach(self, totals: NDArray) -> float:
         """By how much, in all, `totals` [entry] pass their hard limits."""
@@ -95,7 +106,7 @@ class Knapsack:
         undecided: NDArray,
         sharpness: float,
     ) -> NDArray:
-        """Penalties [partial choice, option]. At its last list, a hard limit becomes absolute."""
+        """Penalties [partial choice, option], but for the hard limits that this list closes."""
         totals = totals[:, self.terms :] - 1
         changes = changes[:, self.terms :]
         entries = entries[self.terms :] - self.terms
@@ -107,11 +118,29 @@ class Knapsack:
         others = np.ones(len(hard), bool)
         others[entries] = False
         settled = soft[:, others].sum(1) + _wall(totals[:, closed & others]).sum(1)
-        penalty = settled[:, None] + soft[:, entries] @ _exp(steep[entries] * changes).T
-        at_risk = closed[entries] & (totals[:, entries].max(0) + changes.max(0) > 0)
-        for column in np.flatnonzero(at_risk):
-            penalty += _wall(totals[:, entries[column], None] + changes[:, column])
-        return penalty
+        return settled[:, None] + soft[:, entries] @ _exp(steep[entries] * changes).T
+
+    def _with_walls(
+        self,
+        merit: NDArray,
+        totals: NDArray,
+        changes: NDArray,
+        entries: NDArray,
+        undecided: NDArray,
+    ) -> NDArray:
+        """`merit` [partial choice, option], with the hard limits that this list closes in force."""
+        excess = totals[:, entries] - 1
+        closed = (self.hard & (undecided == 0))[entries]
+        (at_risk,) = np.nonzero(closed & (excess.max(0) + changes.max(0) > 0))
+        if not len(at_risk):
+            return merit
+        count = min(max(_MOST_CHECKS // len(at_risk), _WIDTH), merit.size)
+        pairs = np.argpartition(merit.ravel(), count - 1)[:count]
+        parent, pick = np.divmod(pairs, len(changes))
+        walled = np.full(merit.shape, np.inf)
+        walls = _wall(excess[:, at_risk][parent] + changes[:, at_risk][pick]).sum(1)
+        walled[parent, pick] = merit[parent, pick] + walls
+        return walled
 
 
 def _wall(excess: NDArray) -> NDArray:

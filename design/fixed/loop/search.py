@@ -13,7 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.fixed.lattice.digits import Alphabet, signed_digits
-from sigmabeam.design.fixed.lattice.nearest_plane import Planes, nearest_points, pruning_order
+from sigmabeam.design.fixed.lattice.least_squares import (
+    pruning_planes,
+    reduced_points,
+    rounding_cost,
+)
+from sigmabeam.design.fixed.lattice.nearest_plane import nearest_points
 from sigmabeam.design.fixed.loop.costs import QuadraticCosts, SourceCosts
 from sigmabeam.design.fixed.loop.knapsack import Knapsack, OptionList
 from sigmabeam.design.loop.filters import LoopFilter
@@ -22,6 +27,17 @@ from sigmabeam.design.loop.filters import LoopFilter
 # search, and how many of the best join the pool:
 _PATHS = 96
 _KEPT_PATHS = 32
+# A single channel has no other to make up for it, and the time for far more paths, all kept.
+_SINGLE_PATHS = 1024
+# Of one channel's filters with equally many adders, so many are offered: the linear model ranks
+# them only roughly.
+_FRONT_DEPTH = 3
+# Multiplications after which no further price or pass is tried: about ten seconds' worth.
+_MOST_WORK = 8e10
+# Where rounding tap by tap would add over this share of the noise, the step is too coarse for the
+# loop's depth, and the last taps are also rounded together, aiming at the second share.
+_COARSE = 0.3
+_REDUCED_AIM = 0.03
 # Updates of the multipliers at one price. The pools keep every round's candidates, so the
 # multipliers need not converge.
 _ROUNDS = 6
@@ -45,7 +61,7 @@ class LoopLimits:
     fraction: int
     early_lag: int
     nonzero_taps: int | None = None
-    adders: int | None = None
+    adders: float | None = None
 
 
 class _CandidatePool:
@@ -126,13 +142,22 @@ class LoopSearch:
         self._tap_costs, self._early_costs = np.zeros((2, channels))
         self._level = 1.0
         self._expected: list[NDArray] = []
+        self._work = 0.0
 
-    def explore(self, price: float) -> float:
-        """Add candidates that suit `price`, and return about how many adders they would use."""
+    @property
+    def is_exhausted(self) -> bool:
+        """True once the work is used up. It is counted, not timed, so that results repeat."""
+        return self._work > _MOST_WORK
+
+    def explore(self, price: float, level: float | None = None) -> float:
+        """Add candidates that suit `price`, and return about how many adders they would use.
+
+        The price is a share of the noise `level`, by default that of the latest candidates.
+        """
         rounds = []
         weights = []
         for turn in range(_ROUNDS):
-            rounds.append(self._propose(price))
+            rounds.append(self._propose(price, level or self._level))
             self._update_multipliers(self._totals(rounds[-1]), pace=1 / (1 + turn / 3))
             weights.append(self._weights.copy())
         # The rounds circle the optimum of the relaxed problem, and their mean is near it.
@@ -152,6 +177,7 @@ class LoopSearch:
                 OptionList(pool.entries, pool.shares, cost * pool.adders, shares)
                 for pool, shares in zip(self._pools, expected, strict=True)
             ]
+            self._work += Knapsack.work(lists)
             way = (-1) ** turn
             picks = knapsack.solve(lists[::way], sharpness=min(3.0**turn, 30))[::way]
             chosen = list(zip(self._pools, picks, strict=True))
@@ -160,15 +186,26 @@ class LoopSearch:
                 merit = totals[self._noise].max() / self._level
                 merit += cost * sum(pool.adders[row] for pool, row in chosen)
                 found.append((merit, [pool.values[row] for pool, row in chosen]))
-            if found and turn + 1 >= _PASSES:
-                _, values = min(found, key=lambda entry: entry[0])
-                places = np.concatenate([pool.costs.places for pool in self._pools])
-                gains = np.concatenate(values) * 2.0**-self._limits.fraction
-                return LoopFilter(self._channels, places, gains)
+            if (found or self.is_exhausted) and turn + 1 >= _PASSES:
+                break
             for pool, row in chosen:
                 pool.add_neighbours(row)
             expected = [pool.shares[row] for pool, row in chosen]
-        return None
+        return self._filter(min(found, key=lambda entry: entry[0])[1]) if found else None
+
+    def front(self) -> list[LoopFilter]:
+        """The best filters of a single channel for each number of adders, the cheapest first."""
+        (pool,) = self._pools
+        noise = pool.shares[:, self._noise].max(1)
+        (rows,) = np.nonzero((pool.shares[:, self._hard[pool.entries]] <= 1 + 1e-9).all(1))
+        rows = rows[np.lexsort((noise[rows], pool.adders[rows]))]
+        rank = np.arange(len(rows)) - np.searchsorted(pool.adders[rows], pool.adders[rows])
+        return [self._filter([pool.values[row]]) for row in rows[rank < _FRONT_DEPTH]]
+
+    def _filter(self, values: list[NDArray]) -> LoopFilter:
+        places = np.concatenate([pool.costs.places for pool in self._pools])
+        gains = np.concatenate(values) * 2.0**-self._limits.fraction
+        return LoopFilter(self._channels, places, gains)
 
     def _knapsack(self, price: float) -> Knapsack:
         limits = self._limits
@@ -181,45 +218,58 @@ class LoopSearch:
         weights[-1] = adder * (limits.adders or 0)
         return Knapsack(self._noise.stop, self._level, weights, self._hard)
 
-    def _propose(self, price: float) -> list[int]:
+    def _propose(self, price: float, level: float) -> list[int]:
         """Each source's best taps for the present multipliers. Its next best join its pool too."""
         size = max(len(pool.early) for pool in self._pools)
         step = 2.0**-self._limits.fraction
-        # Sources with fewer taps are padded with taps whose target is zero.
-        metrics = np.tile(np.eye(size), (self._channels, 1, 1))
-        vectors, digit_costs, tap_costs = np.zeros((3, self._channels, size))
+        alphabet = self._limits.alphabet
+        share = level / self._channels
+        # Sources with fewer taps are padded with taps whose target is zero, and cheap to round.
+        factors = np.tile(np.eye(size) * np.sqrt(1e-6 * share), (self._channels, 1, 1))
+        targets, digit_costs, tap_costs = np.zeros((3, self._channels, size))
         for source, pool in enumerate(self._pools):
             used = len(pool.early)
-            metric, vector = pool.costs.form(self._weights)
-            # A ridge just above rounding keeps the metric positive definite.
-            metric += (1e-13 * np.trace(metric) + 1e-30) * np.eye(used)
-            metrics[source, :used, :used] = metric * step**2
-            vectors[source, :used] = vector * step
+            factor, target = pool.costs.form(self._weights)
+            factors[source, :used, :used] = factor * step
+            targets[source, :used] = target / step
             # A digit on the critical path always costs a quarter of an adder more.
             digit_costs[source, :used] = 1 + pool.early * (0.25 + self._early_costs[pool.channel])
             tap_costs[source, :used] = self._tap_costs[pool.channel]
-        targets = np.linalg.solve(metrics, vectors[..., None])[..., 0]
-        planes = Planes.of(metrics, pruning_order(metrics, targets))
-        adder = price * self._level / self._channels
-        points = nearest_points(
-            planes, targets, self._limits.alphabet, _PATHS, adder * digit_costs, adder * tap_costs
-        )
+            self._work += pool.costs.rows.size * (used + 4 * _KEPT_PATHS) + 20 * size**3
+        planes = pruning_planes(factors, targets)
+        paths, kept = (_PATHS, _KEPT_PATHS) if self._channels > 1 else (_SINGLE_PATHS,) * 2
+        prices = price * share * digit_costs, price * share * tap_costs
+        points = nearest_points(planes, targets, alphabet, paths, *prices)[:, :kept]
+        if rounding_cost(planes) > _COARSE * share:
+            aim = _REDUCED_AIM * share
+            more = reduced_points(factors, targets, planes, alphabet, paths, aim, *prices)[:, :kept]
+            points = np.concatenate([points, alphabet.nearest(more)], axis=1)
+            costs = np.sum(((points - targets[:, None]) @ factors.swapaxes(1, 2)) ** 2, axis=2)
+            costs += np.sum(signed_digits(points) * prices[0][:, None], axis=2)
+            costs += np.sum((points != 0) * prices[1][:, None], axis=2)
+            points = np.take_along_axis(points, np.argsort(costs, kind="stable")[..., None], 1)
         return [
-            pool.add(found[:_KEPT_PATHS, : len(pool.early)])
+            pool.add(found[:, : len(pool.early)])
             for pool, found in zip(self._pools, points, strict=True)
         ]
 
     def _update_multipliers(self, totals: NDArray, pace: float) -> None:
         """Raise the multipliers of whatever is over its limit, and lower the others.
 
-        Integer choices jump about, so every update is clipped, and bounds aim 2 % inside.
+        Integer choices jump about, so every update is clipped, and bounds aim 2 % inside, or less
+        where that would cost over 2 % of noise.
         """
         noise = totals[self._noise]
         weights = self._weights
         self._level = float(weights[self._noise] @ noise / weights[self._noise].sum())
         weights[self._noise] *= np.minimum(noise / self._level, 2) ** pace
         weights[self._noise] /= weights[self._noise].sum()
-        weights[self._bounds] *= np.clip(totals[self._bounds] / 0.98, 0.7, 1.3) ** (2 * pace)
+        bounds = weights[self._bounds]
+        # The noise falls as this power of the bounds, so the multipliers fall as one power more.
+        steepness = max(bounds.sum() / self._level, 1)
+        used = totals[self._bounds] / (1 - 0.02 / steepness)
+        together = np.clip(bounds @ used / bounds.sum(), 0.5, 2) ** (min(steepness, 30) - 1)
+        bounds *= (np.clip(used, 0.7, 1.3) ** 2 * np.clip(together, 0.3, 3)) ** pace
         excess = np.clip(totals[self._taps] - 1, -0.5, 1)
         self._tap_costs = np.maximum((self._tap_costs + 1) * 8 ** (pace * excess) - 1, 0)
         excess = _EARLY_DIGITS * (totals[self._early] - 1)

@@ -5,6 +5,7 @@ import pytest
 
 from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.errors import InputError
+from sigmabeam.design.loop import exchange
 from sigmabeam.design.loop.filters import LoopFilter
 from support.loops import DIPOLE, LINE, example, noise_gain_db, problem_of, small
 
@@ -113,13 +114,43 @@ def test_a_given_filter_can_break_a_stated_bound():
     assert measured.metrics["modulator.peak_gain"] == pytest.approx(3)
 
 
-def test_shaping_beyond_double_precision_still_gives_a_good_filter(caplog):
-    signal = {"band": [0, 1], "sample_rate": 128}
-    problem = problem_of(small({"count": 1}, signal, taps=64, peak_ntf_gain=2.0))
+@pytest.mark.parametrize(
+    ("count", "oversampling", "keys"),
+    [
+        (1, 64, {"taps": 64, "peak_ntf_gain": 2.0}),
+        (1, 62, {"taps": 54, "peak_gain": 2.47}),
+        (2, 236, {"taps": 48, "support": "strict", "peak_ntf_gain": 3.38}),
+        (6, 156, {"taps": 53, "support": "scanning", "reach": 1, "power_bound": 8}),
+    ],
+)
+def test_shaping_reaches_the_floor_within_its_bounds(caplog, count, oversampling, keys):
+    signal = {"band": [0, 1e6], "sample_rate": 2e6 * oversampling}
+    problem = problem_of(small({"count": count, "spacing": 100}, signal, **keys))
+    loop = problem.solve()
+    measured = problem.measure(loop.skew, loop.ideal_taps)
+    assert measured.metrics["modulator.noise_gain_db"] < -135
+    assert not measured.unmet and not caplog.text
+
+
+def test_a_search_that_is_cut_short_keeps_its_bounds_and_says_so(caplog, monkeypatch):
+    signal = {"band": [0, 1e6], "sample_rate": 64e6}
+    problem = problem_of(small({"count": 2, "spacing": 100}, signal, taps=24, peak_ntf_gain=2.0))
+    best_db = problem.optimise().objective_db
+    monkeypatch.setattr(exchange, "_MOST_WORK", 0)
     solution = problem.optimise()
-    assert solution.objective_db < -135
-    assert not problem.measure((0,), solution.loop.ideal_taps).unmet
-    assert "not shown to be the best" in caplog.text
+    assert solution.bound_db < best_db < solution.objective_db < best_db + 4
+    assert not problem.measure(solution.loop.skew, solution.loop.ideal_taps).unmet
+    assert "the search was cut short" in caplog.text
+
+
+@pytest.mark.parametrize("objective", ["worst-noise", "total-noise", "worst-snr", "mean-snr"])
+def test_equal_channels_solved_once_are_as_good_as_solved_together(objective):
+    problem = problem_of(small(support="independent", peak_gain=1.5, objective=objective))
+    assert len(problem.one_channel.array) == 1
+    once, together = problem.optimise(), problem.optimise(support=problem.support)
+    measured = problem.measure(once.loop.skew, once.loop.ideal_taps).metrics
+    assert measured["modulator.objective_db"] == pytest.approx(together.objective_db, abs=0.01)
+    assert once.objective_db == pytest.approx(together.objective_db, abs=0.01)
 
 
 def test_auto_must_be_tuned_first():

@@ -1,0 +1,109 @@
+"""Quantising a design's loop: within `loop_loss`, or as cheaply as its requirements allow."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sigmabeam.design.fixed.loop.taps import LoopQuantiser
+from sigmabeam.design.fixed.memo import Memo
+from sigmabeam.design.loop import LoopProblem
+from sigmabeam.design.measurement import Measurement
+from sigmabeam.design.plan import ModulatorPlan
+from sigmabeam.design.result import Design
+from sigmabeam.design.spec.fixed_point import MAX_COUNTED_TAP_BITS, FixedPointSpec
+from sigmabeam.sim.measure.required_tones import RequiredTones
+from sigmabeam.sim.measure.trials import steering_directions, trial_set
+
+log = logging.getLogger(__name__)
+
+# The default `loop_loss`. It is an eighth of a bit, and saves about three adders in four.
+_USUAL_LOSS_DB = 0.75
+# A user who had the loop tuned for SNDR does not want to give that gain back.
+_TUNED_LOSS_DB = 0.1
+
+
+def allowed_loss_db(design: Design, fixed: FixedPointSpec) -> float:
+    """`fixed_point.loop_loss`, with its default filled in."""
+    if fixed.loop_loss != "auto":
+        return fixed.loop_loss
+    was_tuned = "modulator.tuning.tuned_on_sndr_db" in design.ideal.metrics
+    return _TUNED_LOSS_DB if was_tuned else _USUAL_LOSS_DB
+
+
+def with_loop_taps(
+    design: Design, memo: Memo, fixed: FixedPointSpec, reserve_db: float = 0.0
+) -> Design:
+    """The design with its loop's integer taps.
+
+    Under a required SNDR or SFDR they give up all the floating loop's margin but `reserve_db`.
+    """
+    spec = design.spec
+    loop = design.modulator
+    modulator = spec.modulator
+    assert loop and modulator
+    directions = steering_directions(spec, design.array)
+    favoured = directions if spec.beams else directions[:0]
+    memo = memo.given(modulator, directions, favoured, np.array(loop.ideal_taps))
+    if spec.require.judges_tones:
+        banks = (bank for beam in design.beams.values() for bank in (beam, *beam.steering))
+        memo = memo.given(spec.require, *(bank.final_taps for bank in banks))
+    problem = memo.run("loop problem", lambda: LoopProblem(modulator, spec.signal, design.array))
+    loss_db = allowed_loss_db(design, fixed)
+    quantiser = LoopQuantiser(loop, problem, fixed, loss_db, favoured, _scorer(design, memo), memo)
+    if spec.require.judges_tones:
+        tuned_db = design.ideal.metrics.get("modulator.tuning.margin_db", -np.inf)
+        quantiser = replace(quantiser, least_floating_db=tuned_db)
+        spare_db = max(float(quantiser.floating_db[0]) - reserve_db, _TUNED_LOSS_DB)
+        loss_db = spare_db if fixed.loop_loss == "auto" else min(spare_db, loss_db)
+        quantiser = replace(quantiser, allowed_loss_db=loss_db)
+    taps = quantiser.quantise()
+    measurement = memo.run(("measure", taps), lambda: problem.measure(loop.skew, taps))
+    measurement |= Measurement(metrics={"modulator.tap_loss_db": round(quantiser.loss_db(taps), 6)})
+    return replace(design, modulator=replace(loop, taps=taps)).measured(measurement)
+
+
+def warn_of_loss(design: Design, fixed: FixedPointSpec) -> None:
+    """Warn if the loop's taps lose more than `loop_loss`, unless a requirement is the judge."""
+    if design.modulator is None or (design.spec.require.judges_tones and fixed.loop_loss == "auto"):
+        return
+    allowed_db = allowed_loss_db(design, fixed)
+    loss_db = design.metrics["modulator.tap_loss_db"]
+    if loss_db <= allowed_db:
+        return
+    cures = loss_cures(fixed)
+    cures = cures or [f"lower modulator.taps, for a loop that suits {MAX_COUNTED_TAP_BITS} bits"]
+    log.warning(
+        "The loop's integer taps lose %.2f dB of SNDR to the floating ones, and "
+        "fixed_point.loop_loss allows %.2f dB. Raise that to accept the loss, or %s",
+        loss_db,
+        allowed_db,
+        ", or ".join(cures),
+    )
+
+
+def loss_cures(fixed: FixedPointSpec) -> list[str]:
+    """A change to each key of the spec that keeps the loop's taps from losing less."""
+    limits = ("loop_tap_bits", "loop_tap_digits", "loop_nonzero_taps", "loop_adders")
+    stated = [key for key in limits if getattr(fixed, key) not in (None, "auto")]
+    search = ['set fixed_point.quantiser = "optimise"'] if fixed.quantiser == "round" else []
+    return search + [f"raise fixed_point.{key}" for key in stated]
+
+
+def _scorer(design: Design, memo: Memo) -> Callable[[ModulatorPlan], NDArray]:
+    """Maps a modulator to its SNDR in each trial, or to its worst margin to `[require]`."""
+    spec = design.spec
+    assert spec.modulator
+    drive = spec.modulator.number("drive")
+
+    def sndrs_db(plan: ModulatorPlan) -> NDArray:
+        trials = memo.run("trials", lambda: trial_set(spec, design.array, held_out=False))
+        return np.array([trial.sndr_db(plan, drive) + trial.allowance_db for trial in trials])
+
+    def margin_db(plan: ModulatorPlan) -> NDArray:
+        tones = memo.run("tones", lambda: RequiredTones.of(spec, design.array, design.beams))
+        return np.array([min(tones.margin_db(trial, plan, drive) for trial in tones.trials)])
+
+    return margin_db if spec.require.judges_tones else sndrs_db

@@ -1,0 +1,121 @@
+"""Meeting `require.sndr` and `require.sfdr` with the fewest loop adders and the narrowest words."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sigmabeam.design.fixed.beam.taps import BeamIntegers
+from sigmabeam.design.fixed.memo import Memo
+from sigmabeam.design.numerics.decibels import power_db
+from sigmabeam.design.result import Design
+from sigmabeam.design.spec import override
+from sigmabeam.design.spec.fixed_point import FixedPointSpec
+from sigmabeam.sim.measure.purity import measure_purity
+from sigmabeam.sim.measure.required_tones import margin_db
+from sigmabeam.sim.measure.spectra import Purity
+from sigmabeam.steps.design.advice import warn_of_miss
+from sigmabeam.steps.design.loop_taps import allowed_loss_db, with_loop_taps
+from sigmabeam.steps.design.words import with_words
+
+log = logging.getLogger(__name__)
+
+# What the loop's taps leave of the margin: the default words take 0.3 dB, and runs scatter.
+_RESERVE_DB = 0.5
+# After a miss the reserve grows by the miss, within these limits. A large miss is an overload,
+# which the next loop may well not have.
+_RESERVE_STEPS_DB = (0.5, 3.0)
+_LOOP_TRIES = 4
+# Words are sized for a noise that falls by this much, half a bit, from one try to the next.
+_WORD_STEP_DB = 3.0
+# With a loop the words cost little, and a try seconds. With none they are all there is to choose.
+_WORD_TRIES_WITH_LOOP = 3
+_WORD_TRIES = 16
+# The loop's taps have spent the margin, unless this much is left.
+_SPARE_DB = 1.0
+# Rounding's largest spur is about this far below all its noise. The tries correct the guess.
+_SPUR_DB = 15.0
+# Tries in a row whose wider words gain less than this show that something else is the limit.
+_IDLE_TRIES = 3
+_GAIN_DB = 0.2
+
+
+def meeting_requirements(
+    design: Design, beams: BeamIntegers | None, fixed: FixedPointSpec, memo: Memo
+) -> Design:
+    """The design, whose beams are quantised, with its loop taps, its words and its verdict rows.
+
+    Every try is judged by the verdict's own measurement. If none passes, the nearest is kept.
+    """
+
+    def sized(design: Design, word_noise_db: float | None = None) -> Design:
+        noise = {} if word_noise_db is None else {"fixed_point.word_noise": word_noise_db}
+        trial = replace(design, spec=override(design.spec, noise))
+        built = replace(
+            with_words(trial, beams, allowed_loss_db(design, fixed), memo), spec=design.spec
+        )
+        key = (
+            "purity",
+            built.plan,
+            built.spec.require,
+            built.spec.model_dump_json(include={"beams", "modulator"}),
+        )
+        return built.measured(memo.run(key, lambda: measure_purity(built)))
+
+    tapped = design
+    best = None
+    if design.modulator:
+        reserve_db = _RESERVE_DB
+        for _ in range(_LOOP_TRIES):
+            candidate = with_loop_taps(design, memo, fixed, reserve_db)
+            built = sized(candidate)
+            if best is None or _margin_db(built) > _margin_db(best):
+                tapped = candidate
+                best = built
+            if _margin_db(built) >= 0:
+                break
+            reserve_db += min(max(-_margin_db(built), _RESERVE_STEPS_DB[0]), _RESERVE_STEPS_DB[1])
+    idle = 0
+    for noise_db in _word_noises_db(design, best) if fixed.word_noise is None else ():
+        log.info("Trying words that add %.0f dB of noise each", noise_db)
+        built = sized(tapped, noise_db)
+        if _margin_db(built) >= 0:
+            return built if best is None or _is_better(built, best) else best
+        gained = best is None or _margin_db(built) > _margin_db(best) + _GAIN_DB
+        best = built if gained else best
+        idle = 0 if gained else idle + 1
+        if idle > _IDLE_TRIES:
+            break
+    best = best or sized(tapped)
+    if _margin_db(best) < 0:
+        warn_of_miss(best)
+    return best
+
+
+def _word_noises_db(design: Design, usual: Design | None) -> Iterator[float]:
+    """Falling values of `word_noise`, given what a loop achieves with the `usual` words."""
+    require = design.spec.require
+    needed_db = max(require.sndr or 0, (require.sfdr or 0) - _SPUR_DB)
+    first_db = -needed_db - _WORD_STEP_DB
+    if usual is None:
+        return (first_db - _WORD_STEP_DB * step for step in range(_WORD_TRIES))
+    spare_db = _margin_db(usual)
+    if spare_db < 0:
+        # Ample words win back the few tenths of a dB that the usual ones cost, and end their spurs.
+        return iter(
+            [-usual.metrics["worst_sndr_db"] - 30] if spare_db > -_SPARE_DB or require.sfdr else []
+        )
+    if spare_db < _SPARE_DB:
+        return iter(())
+    first_db += float(power_db(1 - 10 ** (-spare_db / 10))) - _WORD_STEP_DB
+    return (first_db - 2 * _WORD_STEP_DB * step for step in range(_WORD_TRIES_WITH_LOOP))
+
+
+def _is_better(passing: Design, other: Design) -> bool:
+    """True if `other` misses, or has more bits in its words."""
+    bits = [sum(word.bits for word in design.noise_budget) for design in (passing, other)]
+    return _margin_db(other) < 0 or bits[0] < bits[1]
+
+
+def _margin_db(design: Design) -> float:
+    purity = Purity(design.metrics["worst_sndr_db"], design.metrics["worst_sfdr_db"])
+    return margin_db(purity, design.spec.require)

@@ -1,0 +1,102 @@
+"""What the search is scored by: the worst SNDR, or the margin to the spec's requirements."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sigmabeam.design.array import Array
+from sigmabeam.design.loop import LoopProblem
+from sigmabeam.design.measurement import Measurement
+from sigmabeam.design.plan import ModulatorPlan
+from sigmabeam.design.result import Beam
+from sigmabeam.design.spec import Spec
+from sigmabeam.sim.measure.required_tones import RequiredTones, overdriven
+from sigmabeam.sim.measure.trials import Trial, trial_set
+from sigmabeam.tuning.length import choose_length
+from sigmabeam.tuning.search import Candidate, Evaluator, Settings, first_settings, search
+
+# A requirement takes a search for each length of loop, so its records are short: 0.3 dB of scatter.
+_QUICK_BINS = 512
+# Taps from one source. Past these a solve takes seconds, and the quantiser leaves some out.
+_MOST_SOURCE_TAPS = 128
+# A fainter drive sometimes gives a little more SNDR, but 12 dB is as much output as is given up.
+_LEAST_DRIVE = 0.25
+_STEP_BACK = 0.96
+_MOST_STEPS_BACK = 6
+# All the steps back cost a deep loop less than this, and a single overload more.
+_RUINED_DB = 12.0
+
+
+def choose(
+    spec: Spec, array: Array, beams: Mapping[str, Beam], keys: set[str]
+) -> tuple[dict[str, Any], Measurement]:
+    """The best settings found for `keys`, under their dotted names, and what they achieve."""
+    assert spec.modulator
+    start = {key: v for key, v in first_settings(spec.modulator, array).items() if key in keys}
+    if spec.require.judges_tones:
+        best, figures = _for_requirement(spec, array, beams, start, "taps" in keys)
+    else:
+        best, figures = _for_sndr(spec, array, start)
+    choices = {
+        f"modulator.{key}": list(value) if isinstance(value, tuple) else value
+        for key, value in sorted(best.settings.items())
+    }
+    metrics = {f"modulator.tuning.{name}_db": round(db, 6) for name, db in figures.items()}
+    return choices, Measurement(metrics=metrics)
+
+
+def _for_sndr(spec: Spec, array: Array, start: Settings) -> tuple[Candidate, dict[str, float]]:
+    """The best SNDR, which is then measured on stimuli that the search did not see."""
+
+    def score(trial: Trial, plan: ModulatorPlan, drive: float) -> float:
+        return trial.sndr_db(plan, drive) + trial.allowance_db
+
+    def stress(trial: Trial, plan: ModulatorPlan, drive: float) -> float:
+        return score(trial, plan, overdriven(drive))
+
+    evaluator = Evaluator(spec, array, trial_set(spec, array, held_out=False), score)
+    settings = _backed_off(search(evaluator, start), evaluator.scored_by(stress)).settings
+    best = Candidate(evaluator.score(settings), settings)
+    plan = evaluator.plan(best.settings)
+    drive = best.settings.get("drive", evaluator.modulator.drive)
+    worst = {"tuned_on_sndr": best.score}
+    for trial in trial_set(spec, array, held_out=True):
+        kind = "held_out_noise_sndr" if trial.tone_hz is None else "held_out_tone_sndr"
+        worst[kind] = min(worst.get(kind, np.inf), trial.sndr_db(plan, drive))
+    return best, worst
+
+
+def _for_requirement(
+    spec: Spec, array: Array, beams: Mapping[str, Beam], start: Settings, any_length: bool
+) -> tuple[Candidate, dict[str, float]]:
+    """The largest margin, for the quantiser to spend."""
+    tones = RequiredTones.of(spec, array, beams, _QUICK_BINS)
+    evaluator = Evaluator(spec, array, tones.trials, tones.margin_db, _LEAST_DRIVE)
+    if any_length:
+        one_lag = evaluator.modulator.model_copy(update=start | {"taps": 1})
+        fed = np.bincount(LoopProblem(one_lag, spec.signal, array).support[:, 1]).max()
+        best = choose_length(lambda at: search(evaluator, at), start, _MOST_SOURCE_TAPS // fed)
+    else:
+        best = search(evaluator, start)
+    tones = RequiredTones.of(spec, array, beams)
+    best = _backed_off(best, Evaluator(spec, array, tones.trials, tones.margin_db))
+    return best, {"margin": best.score}
+
+
+def _backed_off(best: Candidate, stressed: Evaluator) -> Candidate:
+    """Settings a step or more inside the edge of overload, with their `stressed` score.
+
+    A deep loop's SNDR rises right up to that edge, where one record in several is ruined.
+    """
+    key = next((key for key in ("power_bound", "drive") if key in best.settings), None)
+    if key is None:
+        return Candidate(stressed.score(best.settings), best.settings)
+    tried: list[Candidate] = []
+    for step in range(-1, _MOST_STEPS_BACK + 1):
+        value = float(f"{best.settings[key] * _STEP_BACK**step:.3g}")
+        settings = best.settings | {key: value}
+        tried.append(Candidate(stressed.score(settings), settings))
+        if step >= 0 and min(tried[-2].score, tried[-1].score) > best.score - _RUINED_DB:
+            return tried[-1]
+    return max(tried[1:], key=lambda candidate: candidate.score)
