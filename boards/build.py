@@ -15,8 +15,13 @@ from sigmabeam.boards.families.clocks import Clocking, choose_clocking, megahert
 from sigmabeam.boards.harness.assembly import BoardHarness
 from sigmabeam.boards.harness.top import BoardTop
 from sigmabeam.boards.link.protocol import identity
-from sigmabeam.boards.toolchain.flow import check_fit, place_and_route, synthesise_netlist
-from sigmabeam.boards.toolchain.parts import cells_by_kind
+from sigmabeam.boards.toolchain.flow import (
+    RoutedDesign,
+    check_fit,
+    place_and_route,
+    synthesise_netlist,
+)
+from sigmabeam.boards.toolchain.parts import Part, cells_by_kind
 from sigmabeam.boards.toolchain.tools import require_tools
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.plan import Plan
@@ -24,6 +29,11 @@ from sigmabeam.hdl import estimate_resources
 from sigmabeam.hdl.resources import CellCounts
 
 log = logging.getLogger(__name__)
+
+# One multiplier that lands far from its registers sets the clock, which therefore varies by about a
+# sixth from seed to seed. A miss that is smaller than that is worth a few more placements.
+_NEAR_MISS = 0.8
+_MOST_PLACEMENTS = 4
 
 # A rate error that an ordinary crystal has anyway draws no warning.
 SILENT_RATE_ERROR = 100e-6
@@ -97,9 +107,7 @@ def build_board(
     routed = None
     if family.tools:
         options = family.router_options(files)
-        routed = place_and_route(
-            folder, family.part, cells, clocking.clock_hz, seed=seed, options=options
-        )
+        routed, seed = _route(folder, family.part, cells, clocking.clock_hz, seed, options)
         log.info("Packing the bitstream")
         family.pack(files, folder)
     summary = {
@@ -125,6 +133,19 @@ def build_board(
     }
     kept = [folder / name for name in (*family.products, family.source)]
     return summary, [*kept, *sorted(folder.glob("nextpnr-*.log"))]
+
+
+def _route(
+    folder: Path, part: Part, cells: CellCounts, clock_hz: float, seed: int, options: Sequence[str]
+) -> tuple[RoutedDesign, int]:
+    """Place and route from `seed` on, until timing is met or out of reach. Returns the seed too."""
+    for attempt in range(1, _MOST_PLACEMENTS + 1):
+        routed = place_and_route(folder, part, cells, clock_hz, seed=seed, options=options)
+        if not _NEAR_MISS * clock_hz <= routed.fmax_hz < clock_hz or attempt == _MOST_PLACEMENTS:
+            break
+        log.info("Seed %d reaches only %s; placing again", seed, megahertz(routed.fmax_hz))
+        seed = (seed + 1) % 2**31
+    return routed, seed
 
 
 def prepare(setup: BoardSetup, plan: Plan, waveform: Sequence[int], depth: int) -> dict[str, str]:

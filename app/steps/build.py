@@ -40,7 +40,7 @@ def build(
     board
         The name of a shipped board, such as "icebreaker", or the path of a board file.
     seed
-        The placer's random seed. Another seed may cure a near miss of timing.
+        The placer's random seed. After a near miss of timing, up to three more are tried.
     pins
         The output pins, in place of `hardware.pins`.
 

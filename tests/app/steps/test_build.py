@@ -2,7 +2,7 @@ import json
 import os
 import threading
 import tty
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -145,6 +145,24 @@ def test_a_failed_build_leaves_the_earlier_one_whole(fault, value, error, folder
     with pytest.raises(error):
         build(folder, "icebreaker", seed=2)
     assert files(folder) == before
+
+
+@pytest.mark.parametrize(
+    ("shares", "kept"), [([0.9, 0.99, 1.0], 3), ([0.9] * 4, 4), ([0.5], 1)], ids=str
+)
+def test_a_near_miss_of_timing_is_placed_again(shares, kept, folder, tools, monkeypatch):
+    route, left = board_build.place_and_route, list(shares)
+
+    def scattered(folder, part, cells, target_hz, **choices):
+        tools.fmax_hz = left.pop(0) * target_hz
+        return route(folder, part, cells, target_hz, **choices)
+
+    monkeypatch.setattr(board_build, "place_and_route", scattered)
+    with nullcontext() if shares[-1] >= 1 else pytest.raises(InfeasibleError, match="timing"):
+        build(folder, "icebreaker")
+    result = folder / "boards/icebreaker"
+    assert not left and json.loads((result / "summary.json").read_text())["seed"] == kept
+    assert (result / "top.bin").read_text() == f"seed {kept}"
 
 
 def test_too_little_logic_is_reported_before_routing(folder, tools):
