@@ -22,6 +22,8 @@ _QUICK_BINS = 512
 _MOST_SOURCE_TAPS = 128
 # A fainter drive sometimes gives a little more SNDR, but 12 dB is as much output as is given up.
 _LEAST_DRIVE = 0.25
+# Dither takes a generator for each channel, so it is not built unasked for less than this.
+_DITHER_GAIN_DB = 1.0
 _STEP_BACK = 0.96
 _MOST_STEPS_BACK = 6
 # All the steps back cost a deep loop less than this, and a single overload more.
@@ -53,7 +55,7 @@ def _for_sndr(spec: Spec, array: Array, start: Settings) -> tuple[Candidate, dic
         return trial.sndr_db(plan, drive) + trial.allowance_db
 
     def stress(trial: Trial, plan: ModulatorPlan, drive: float) -> float:
-        return score(trial, plan, overdriven(drive))
+        return score(trial, plan, overdriven(drive, plan.levels))
 
     evaluator = Evaluator(spec, array, trial_set(spec, array, held_out=False), score)
     settings = _backed_off(search(evaluator, start), evaluator.scored_by(stress)).settings
@@ -79,8 +81,11 @@ def _for_requirement(
         best = choose_length(lambda at: search(evaluator, at), start, _MOST_SOURCE_TAPS // fed)
     else:
         best = search(evaluator, start)
+    if best.settings.get("dither") and "dither" not in evaluator.modulator.auto_keys:
+        plain = evaluator.at_best_drive(best.settings | {"dither": 0.0})
+        best = plain if plain.score > best.score - _DITHER_GAIN_DB else best
     tones = RequiredTones.of(spec, array, beams)
-    best = _backed_off(best, Evaluator(spec, array, tones.trials, tones.margin_db))
+    best = _backed_off(best, Evaluator(spec, array, tones.trials, tones.stressed_margin_db))
     return best, {"margin": best.score}
 
 

@@ -104,6 +104,6 @@ def _scorer(design: Design, memo: Memo) -> Callable[[ModulatorPlan], NDArray]:
 
     def margin_db(plan: ModulatorPlan) -> NDArray:
         tones = memo.run("tones", lambda: RequiredTones.of(spec, design.array, design.beams))
-        return np.array([min(tones.margin_db(trial, plan, drive) for trial in tones.trials)])
+        return np.array([tones.worst_margin_db(plan, drive)])
 
     return margin_db if spec.require.judges_tones else sndrs_db

@@ -19,6 +19,12 @@ def _tone_levels(taps: NDArray, signal: SignalSpec) -> NDArray:
     return np.abs(response).max(-1) / signal.interpolation
 
 
+def tone_phasors(taps: NDArray, signal: SignalSpec, tone_hz: float) -> NDArray:
+    """The output [element] of filters [element, tap] for a unit tone, radiated at `tone_hz`."""
+    turns = signal.cycles(tone_hz) * np.arange(taps.shape[1])
+    return taps @ np.exp(-2j * np.pi * turns) / signal.interpolation
+
+
 def tone_peak(beams: Sequence[NDArray], signal: SignalSpec) -> float:
     """The amplitude on the busiest element when every beam carries a full-scale in-band tone.
 

@@ -27,13 +27,15 @@ from sigmabeam.design.loop.filters import LoopFilter
 # search, and how many of the best join the pool:
 _PATHS = 96
 _KEPT_PATHS = 32
-# A single channel has no other to make up for it, and the time for far more paths, all kept.
+# A single channel has no other to make up for it, and the time for far more paths.
 _SINGLE_PATHS = 1024
 # Of one channel's filters with equally many adders, so many are offered: the linear model ranks
 # them only roughly.
 _FRONT_DEPTH = 3
 # Multiplications after which no further price or pass is tried: about ten seconds' worth.
 _MOST_WORK = 8e10
+# Likewise for the shares that the pools hold: 120 MB.
+_MOST_POOLED = 1.5e7
 # Where rounding tap by tap would add over this share of the noise, the step is too coarse for the
 # loop's depth, and the last taps are also rounded together, aiming at the second share.
 _COARSE = 0.3
@@ -92,6 +94,13 @@ class _CandidatePool:
         new = {key: index for index, key in enumerate(keys) if key not in self._rows}
         self._rows |= {key: len(self.values) + place for place, key in enumerate(new)}
         values = candidates[[*new.values()]]
+        self.values = np.concatenate([self.values, values])
+        self.adders = np.concatenate([self.adders, signed_digits(values).sum(1)])
+        self.shares = np.concatenate([self.shares, self.shares_of(values)])
+        return self._rows[keys[0]]
+
+    def shares_of(self, values: NDArray) -> NDArray:
+        """The shares [candidate, entry] of any `values` [candidate, tap]."""
         limits = self._limits
         digits = signed_digits(values)
         shares = [
@@ -100,10 +109,7 @@ class _CandidatePool:
             (digits * self.early) @ self._feeds / _EARLY_DIGITS,
             digits.sum(1) / (limits.adders or np.inf),
         ]
-        self.values = np.concatenate([self.values, values])
-        self.adders = np.concatenate([self.adders, digits.sum(1)])
-        self.shares = np.concatenate([self.shares, np.column_stack(shares)])
-        return self._rows[keys[0]]
+        return np.column_stack(shares)
 
     def add_neighbours(self, row: int) -> None:
         """Add all that differ from this row's candidate in one tap, by a step or by a digit."""
@@ -147,7 +153,8 @@ class LoopSearch:
     @property
     def is_exhausted(self) -> bool:
         """True once the work is used up. It is counted, not timed, so that results repeat."""
-        return self._work > _MOST_WORK
+        pooled = sum(pool.shares.size for pool in self._pools)
+        return self._work > _MOST_WORK or pooled > _MOST_POOLED
 
     def explore(self, price: float, level: float | None = None) -> float:
         """Add candidates that suit `price`, and return about how many adders they would use.
@@ -189,18 +196,24 @@ class LoopSearch:
             if (found or self.is_exhausted) and turn + 1 >= _PASSES:
                 break
             for pool, row in chosen:
-                pool.add_neighbours(row)
+                if not self.is_exhausted:
+                    pool.add_neighbours(row)
             expected = [pool.shares[row] for pool, row in chosen]
         return self._filter(min(found, key=lambda entry: entry[0])[1]) if found else None
 
     def front(self) -> list[LoopFilter]:
         """The best filters of a single channel for each number of adders, the cheapest first."""
         (pool,) = self._pools
-        noise = pool.shares[:, self._noise].max(1)
-        (rows,) = np.nonzero((pool.shares[:, self._hard[pool.entries]] <= 1 + 1e-9).all(1))
-        rows = rows[np.lexsort((noise[rows], pool.adders[rows]))]
-        rank = np.arange(len(rows)) - np.searchsorted(pool.adders[rows], pool.adders[rows])
-        return [self._filter([pool.values[row]]) for row in rows[rank < _FRONT_DEPTH]]
+        return [self._filter([values]) for values in self._front_of(pool.values, pool.shares)]
+
+    def _front_of(self, values: NDArray, shares: NDArray) -> NDArray:
+        """Those of a single channel's `values` [candidate, tap] that are on its front."""
+        noise = shares[:, self._noise].max(1)
+        adders = signed_digits(values).sum(1)
+        (rows,) = np.nonzero((shares[:, self._hard[self._pools[0].entries]] <= 1 + 1e-9).all(1))
+        rows = rows[np.lexsort((noise[rows], adders[rows]))]
+        rank = np.arange(len(rows)) - np.searchsorted(adders[rows], adders[rows])
+        return values[rows[rank < _FRONT_DEPTH]]
 
     def _filter(self, values: list[NDArray]) -> LoopFilter:
         places = np.concatenate([pool.costs.places for pool in self._pools])
@@ -248,6 +261,9 @@ class LoopSearch:
             costs += np.sum(signed_digits(points) * prices[0][:, None], axis=2)
             costs += np.sum((points != 0) * prices[1][:, None], axis=2)
             points = np.take_along_axis(points, np.argsort(costs, kind="stable")[..., None], 1)
+        if self._channels == 1:
+            front = self._front_of(points[0], self._pools[0].shares_of(points[0]))
+            points = np.concatenate([points[0, :1], front])[None]
         return [
             pool.add(found[:, : len(pool.early)])
             for pool, found in zip(self._pools, points, strict=True)

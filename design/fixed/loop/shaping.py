@@ -22,9 +22,13 @@ from sigmabeam.design.loop.filters import LoopFilter, delays
 from sigmabeam.design.loop.noise import NoiseMeasure
 from sigmabeam.design.result import SparseTaps
 
-# Errors out of the band use up the stability bounds. In a deep loop, giving up 1 % of Σ g² costs
-# some 10 % of noise, so that is how the two kinds of error are weighed.
-_NOISE_PER_POWER = 10.0
+ROOM = 5e-3
+"""The share of its stability bounds that a loop must leave free for the errors out of the band. In
+a deep loop that costs about 0.2 dB."""
+
+# The rms of those errors, as a share of the taps', that stays within the room: a squared gain moves
+# twice as much as the gain, and peaks at three times its rms.
+_MOST_ERROR = ROOM / 6
 # The share of the loop's noise that the errors aim to stay under: 0.04 dB.
 _AIM = 0.01
 _PATHS = 8
@@ -38,7 +42,7 @@ def round_shaped(loop: LoopFilter, noise: NoiseMeasure, level: float, bits: int)
     step = 2.0 ** (whole_bits(loop.to_taps()) - bits)
     unshaped = noise.by_frequency(LoopFilter.from_taps(loop.channels, ()))
     weights = unshaped(noise.sector.grid(0.25)).max(0) / loop.channels
-    ridge = _NOISE_PER_POWER * level / loop.powers.sum()
+    ridge = _AIM * level / (_MOST_ERROR**2 * loop.powers.sum())
     values = loop.gains / step
     for lags, taps in _paths_by_lags(loop).items():
         in_band = np.sqrt(weights)[:, None] * delays(noise.cycles, np.array(lags))

@@ -13,7 +13,7 @@ from sigmabeam.design.fixed.loop.costs import QuadraticCosts
 from sigmabeam.design.fixed.loop.prices import single_front, toward_budget, toward_loss
 from sigmabeam.design.fixed.loop.rounding import ample_bits, ample_modulator, round_loop, whole_bits
 from sigmabeam.design.fixed.loop.search import LoopLimits, LoopSearch
-from sigmabeam.design.fixed.loop.shaping import round_shaped
+from sigmabeam.design.fixed.loop.shaping import ROOM, round_shaped
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.loop import LoopProblem
 from sigmabeam.design.loop.filters import LoopFilter
@@ -32,8 +32,10 @@ _KEYS = ("quantiser", "loop_tap_bits", "loop_tap_digits", "loop_nonzero_taps", "
 _LINEAR_SLACK_DB = 1.5
 # The search's work grows as the cube of the taps per source, and the smallest are pruned anyway.
 _MOST_SOURCE_TAPS = 128
-# 240 MB of doubles.
-_MOST_COST_VALUES = 3e7
+# Those left out may cost this much more than is allowed, or else the search could not succeed.
+_HOPELESS_DB = 3.0
+# 160 MB of doubles.
+_MOST_COST_VALUES = 2e7
 # Simulations of one channel's front: few enough to take seconds, so the front is thinned to these.
 _MOST_SIMULATIONS = 24
 # Where none is good enough, or a budget is to be spent, so many are compared by simulation.
@@ -42,12 +44,10 @@ _FINALISTS = 6
 _LEAST_TWIN_BITS = 22
 # Directions differ by less than this, so a trial that is further below the best has overloaded.
 _OVERLOAD_DB = 15.0
-# Shaped rounding needs this share of the stability bounds left free. It costs 0.1 dB at most.
-_ROOM = 1e-3
 # Where pruned loops overload, they are sought again with this much less of the stability bounds.
 _CALMER = 0.08
 # The solves in here give only multipliers and starting points.
-_TOLERANCE_DB = 0.05
+_TOLERANCE_DB = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,12 @@ class LoopQuantiser:
 
     def quantise(self) -> SparseTaps:
         """The values to build, all whole multiples of one power of two."""
-        name = ("loop taps", self.allowed_loss_db, *(getattr(self.spec, key) for key in _KEYS))
+        name = (
+            "loop taps",
+            self.allowed_loss_db,
+            self.least_floating_db,
+            *(getattr(self.spec, key) for key in _KEYS),
+        )
         return self.memo.run(name, self._quantise)
 
     def loss_db(self, taps: SparseTaps) -> float:
@@ -219,9 +224,7 @@ class LoopQuantiser:
         """The floating loop solved again just inside its bounds; scaling would fill its nulls."""
         taps = self.loop.ideal_taps
         if self.problem.spec.filter is None:
-            taps = (
-                self.problem.tightened(_ROOM).optimise(tolerance_db=_TOLERANCE_DB).loop.ideal_taps
-            )
+            taps = self.problem.tightened(ROOM).optimise(tolerance_db=_TOLERANCE_DB).loop.ideal_taps
         return LoopFilter.from_taps(len(self.loop.skew), taps)
 
     def _round(self, bits: int) -> SparseTaps:
@@ -293,11 +296,18 @@ class LoopQuantiser:
         return LoopLimits(alphabet, bits - whole, early_lag, spec.loop_nonzero_taps, adders)
 
     def _costs(self, problem: LoopProblem) -> QuadraticCosts | None:
-        """The costs that the search works on, or None if they would take too much memory."""
+        """The costs that the search works on, or None if the loop is too large for it."""
         support = _largest_taps(problem.support, self.loop.ideal_taps)
         if QuadraticCosts.size(problem, support) > _MOST_COST_VALUES:
             return None
         solution = problem.optimise(support=support.tolist(), tolerance_db=_TOLERANCE_DB)
+        limited = self.spec.loop_adders or self.spec.loop_nonzero_taps
+        if (
+            len(support) < len(problem.support)
+            and not limited
+            and solution.objective_db > self.ideal_db + _HOPELESS_DB + self.allowed_loss_db
+        ):
+            return None
         favoured = self.favoured if len(problem.array) > 1 else self.favoured[:0]
         return QuadraticCosts.of(problem, solution, support, favoured)
 
