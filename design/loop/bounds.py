@@ -51,16 +51,10 @@ class StabilityBounds:
         limits = [bound.limit - bound.centre**2 for bound in self.peaks]
         return min(limits if self.power is None else [*limits, self.power])
 
-    def hold_for(self, loop: LoopFilter) -> bool:
-        """True if the filter keeps every bound."""
-        if self.power is not None and loop.powers.max() > self.power * (1 + TOLERANCE):
-            return False
-        return self.overshoot(loop) <= TOLERANCE
-
-    def overshoot(self, loop: LoopFilter) -> float:
-        """The largest share by which a peak of the squared gain passes its bound, or 0."""
-        shares = (gain_peaks(loop, peak.centre)[2].max() / peak.limit - 1 for peak in self.peaks)
-        return float(max([0.0, *shares]))
+    def usage(self, loop: LoopFilter) -> float:
+        """The largest share of any bound that the filter uses: over 1 if it passes one."""
+        shares = [gain_peaks(loop, peak.centre)[2].max() / peak.limit for peak in self.peaks]
+        return float(max([loop.powers.max() / (self.power or np.inf), *shares]))
 
     def tightened(self, share: float) -> "StabilityBounds":
         """These bounds, each lowered by this share of what it allows the taps."""

@@ -98,7 +98,7 @@ def minimise_noise(
         hurried = progress.has_stalled(gap, shrunk) or (
             bounds.peaks and progress.is_costly(program)
         )
-        overshoot = bounds.overshoot(unbounded)
+        overshoot = max(replace(bounds, power=None).usage(unbounded) - 1, 0)
         if gap <= tolerance or (hurried and not overshoot):
             break
         # Peaks between the rows shrink only slowly as rows are added. Aiming lower ends that at

@@ -22,13 +22,9 @@ from sigmabeam.design.loop.filters import LoopFilter, delays
 from sigmabeam.design.loop.noise import NoiseMeasure
 from sigmabeam.design.result import SparseTaps
 
-ROOM = 5e-3
-"""The share of its stability bounds that a loop must leave free for the errors out of the band. In
-a deep loop that costs about 0.2 dB."""
-
-# The rms of those errors, as a share of the taps', that stays within the room: a squared gain moves
+# Errors out of the band must fit the room that the stability bounds leave. A squared gain moves
 # twice as much as the gain, and peaks at three times its rms.
-_MOST_ERROR = ROOM / 6
+_ERROR_PER_ROOM = 1 / 6
 # The share of the loop's noise that the errors aim to stay under: 0.04 dB.
 _AIM = 0.01
 _PATHS = 8
@@ -36,13 +32,18 @@ _PATHS = 8
 _MOST_TAPS = 64
 
 
-def round_shaped(loop: LoopFilter, noise: NoiseMeasure, level: float, bits: int) -> SparseTaps:
-    """The taps of `loop`, whose `noise` is at `level`, as `bits`-bit integers times a step."""
+def round_shaped(
+    loop: LoopFilter, noise: NoiseMeasure, level: float, room: float, bits: int
+) -> SparseTaps:
+    """The taps of `loop`, whose `noise` is at `level`, as `bits`-bit integers times a step.
+
+    Their errors aim to use no more than the share `room` of any stability bound.
+    """
     alphabet = Alphabet(bits)
     step = 2.0 ** (whole_bits(loop.to_taps()) - bits)
     unshaped = noise.by_frequency(LoopFilter.from_taps(loop.channels, ()))
     weights = unshaped(noise.sector.grid(0.25)).max(0) / loop.channels
-    ridge = _AIM * level / (_MOST_ERROR**2 * loop.powers.sum())
+    ridge = _AIM * level / ((_ERROR_PER_ROOM * room) ** 2 * loop.powers.sum())
     values = loop.gains / step
     for lags, taps in _paths_by_lags(loop).items():
         in_band = np.sqrt(weights)[:, None] * delays(noise.cycles, np.array(lags))

@@ -13,9 +13,10 @@ from sigmabeam.design.fixed.loop.costs import QuadraticCosts
 from sigmabeam.design.fixed.loop.prices import single_front, toward_budget, toward_loss
 from sigmabeam.design.fixed.loop.rounding import ample_bits, ample_modulator, round_loop, whole_bits
 from sigmabeam.design.fixed.loop.search import LoopLimits, LoopSearch
-from sigmabeam.design.fixed.loop.shaping import ROOM, round_shaped
+from sigmabeam.design.fixed.loop.shaping import round_shaped
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.loop import LoopProblem
+from sigmabeam.design.loop.bounds import TOLERANCE
 from sigmabeam.design.loop.filters import LoopFilter
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.plan import ModulatorPlan
@@ -44,6 +45,10 @@ _FINALISTS = 6
 _LEAST_TWIN_BITS = 22
 # Directions differ by less than this, so a trial that is further below the best has overloaded.
 _OVERLOAD_DB = 15.0
+# Shaped rounding wants this share of the stability bounds left free, which costs a deep loop about
+# 0.2 dB. With less than the least, the loop is solved again.
+_ROOM = 5e-3
+_LEAST_ROOM = 1e-3
 # Where pruned loops overload, they are sought again with this much less of the stability bounds.
 _CALMER = 0.08
 # The solves in here give only multipliers and starting points.
@@ -217,14 +222,19 @@ class LoopQuantiser:
         return round_loop(self.loop, alphabet, None) == self.loop.ideal_taps
 
     def _round_shaped(self, bits: int) -> SparseTaps:
-        start = self.memo.run("with room", self._with_room)
-        return round_shaped(start, self.problem.objective, 10 ** (self.ideal_db / 10), bits)
+        start, room = self.memo.run("with room", self._with_room)
+        return round_shaped(start, self.problem.objective, 10 ** (self.ideal_db / 10), room, bits)
 
-    def _with_room(self) -> LoopFilter:
-        """The floating loop solved again just inside its bounds; scaling would fill its nulls."""
-        taps = self.loop.ideal_taps
-        if self.problem.spec.filter is None:
-            taps = self.problem.tightened(ROOM).optimise(tolerance_db=_TOLERANCE_DB).loop.ideal_taps
+    def _with_room(self) -> tuple[LoopFilter, float]:
+        """The floating loop inside its bounds, and by what share. Scaling would fill its nulls."""
+        loop = self._filter(self.loop.ideal_taps)
+        room = 1 - self.problem.bounds.usage(loop)
+        if room >= _LEAST_ROOM or self.problem.spec.filter is not None:
+            return loop, min(max(room, _LEAST_ROOM), _ROOM)
+        solution = self.problem.tightened(_ROOM).optimise(tolerance_db=_TOLERANCE_DB)
+        return self._filter(solution.loop.ideal_taps), _ROOM
+
+    def _filter(self, taps: SparseTaps) -> LoopFilter:
         return LoopFilter.from_taps(len(self.loop.skew), taps)
 
     def _round(self, bits: int) -> SparseTaps:
@@ -258,11 +268,10 @@ class LoopQuantiser:
         return self.score(ample_modulator(loop, self.problem.spec, FixedPointSpec(), self.ideal_db))
 
     def _keeps_bounds(self, taps: SparseTaps) -> bool:
-        loop = LoopFilter.from_taps(len(self.loop.skew), taps)
-        return self.problem.bounds.hold_for(loop)
+        return self.problem.bounds.usage(self._filter(taps)) <= 1 + TOLERANCE
 
     def _adders(self, taps: SparseTaps) -> int:
-        integers, _ = LoopFilter.from_taps(len(self.loop.skew), taps).to_integers()
+        integers, _ = self._filter(taps).to_integers()
         return int(signed_digits([tap.value for tap in integers]).sum())
 
     def _objective_db(self, taps: SparseTaps) -> float:
