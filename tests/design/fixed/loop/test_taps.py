@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sigmabeam.design.fixed.lattice.digits import signed_digits
+from sigmabeam.design.fixed.loop import search
 from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.plan import Word
 from sigmabeam.design.result import Loop
@@ -109,3 +110,44 @@ def test_dither_has_its_peak_and_a_seed_for_each_channel():
 def test_dither_that_is_no_power_of_two_is_reported(caplog):
     quantised(floating(LOOP), quantiser="round", loop_tap_bits=8, **{"modulator.dither": 0.3})
     assert "dither is built as 0.25" in caplog.text
+
+
+DEEP = {
+    "array.count": 1,
+    "signal": {"band": [0, 1e6], "sample_rate": 100e6},
+    "fixed_point": {"quantiser": "optimise"},
+}
+
+
+@pytest.mark.parametrize("bound", [{"power_bound": 5}, {"peak_gain": 2.6}, {"peak_ntf_gain": 3}])
+def test_a_loop_near_the_noise_floor_fits_its_bits_and_its_bound(bound):
+    ideal = optimise(spec_of(LOOP, DEEP | {"modulator": {"levels": 16, "taps": 32} | bound}))
+    design = quantised(ideal, **{"modulator.idle_dither": 0})
+    floating_db = ideal.metrics["modulator.noise_gain_db"]
+    assert floating_db < -120 and design.metrics["modulator.noise_gain_db"] < floating_db + 2.5
+    assert design.metrics["modulator.tap_bits"] <= 18 and not design.unmet
+
+
+@pytest.mark.parametrize("bits", [6, 10, "auto"])
+def test_the_search_never_loses_to_plain_rounding(bits):
+    ideal = optimise(spec_of(LOOP, DEEP | {"modulator": {"levels": 8, "taps": 6}}))
+    keys = {"loop_tap_bits": bits, "modulator.idle_dither": 0}
+    searched, rounded = (
+        quantised(ideal, quantiser=how, **keys).metrics for how in ("optimise", "round")
+    )
+    loss, adders = "modulator.tap_loss_db", "modulator.adders"
+    assert searched[loss] <= max(rounded[loss], 0.75)
+    assert searched[adders] <= rounded[adders] or searched[loss] < rounded[loss]
+
+
+def test_a_search_stops_when_its_work_is_used_up(monkeypatch):
+    prices = []
+    explore = search.LoopSearch.explore
+    monkeypatch.setattr(search, "_MOST_WORK", 0)
+    monkeypatch.setattr(
+        search.LoopSearch,
+        "explore",
+        lambda self, price: prices.append(price) or explore(self, price),
+    )
+    design = quantised(floating(LOOP))
+    assert len(prices) == 1 and design.metrics["modulator.tap_loss_db"] <= 0.75
