@@ -67,6 +67,8 @@ def main() -> None:
     for number, case in enumerate(sys.argv[1:] or CASES):
         first_lag, lanes = map(int, case.split(":"))
         changes = {"array.count": 8, "modulator.first_lag": first_lag, "hardware.lanes": lanes}
+        # The direct form has no idle dither, and the two must compute the same codes.
+        changes["modulator.idle_dither"] = 0
         design = quantise(optimise(load_spec(EXAMPLES / "pipelined.toml", changes)))
         plan = design.plan.modulator
         name = f"first_lag {first_lag}, {lanes} lanes"

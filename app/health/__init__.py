@@ -69,7 +69,7 @@ def _by_bank(check: BankCheck, banks: Iterable[BankView]) -> list[str]:
 
 
 def _unjudged(design: Design) -> Iterator[str]:
-    keys = [f"require.{key}" for key, value in design.spec.require if value is not None]
+    keys = design.spec.require.stated
     if keys and design.plan is None:
         analogue = design.spec.signal.architecture == "analogue"
         cure = "analogue weights have no samples; remove [require]" if analogue else "quantise it"

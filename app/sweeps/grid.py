@@ -83,7 +83,7 @@ def point_key(spec: Spec) -> str:
 def floating_key(spec: Spec) -> str:
     """Equal for specs that have the same floating-point design."""
     data = {key: table for key, table in spec.to_dict().items() if key not in _BUILT_ONLY_TABLES}
-    if spec.modulator and spec.modulator.auto_keys:
+    if spec.modulator and (spec.modulator.auto_keys or spec.require.judges_tones):
         words = spec.fixed_point or FixedPointSpec()
         data["fixed_point"] = {key: getattr(words, key) for key in ROUNDED_LOOP_KEYS}
     elif spec.modulator:

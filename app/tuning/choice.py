@@ -12,6 +12,7 @@ from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.result import Beam
 from sigmabeam.design.spec import Spec
 from sigmabeam.sim.measure.required_tones import RequiredTones, overdriven
+from sigmabeam.sim.measure.soak import BRITTLE_DB, soak_trials
 from sigmabeam.sim.measure.trials import Trial, trial_set
 from sigmabeam.tuning.length import choose_length
 from sigmabeam.tuning.search import Candidate, Evaluator, Settings, first_settings, search
@@ -55,10 +56,15 @@ def _for_sndr(spec: Spec, array: Array, start: Settings) -> tuple[Candidate, dic
         return trial.sndr_db(plan, drive) + trial.allowance_db
 
     def stress(trial: Trial, plan: ModulatorPlan, drive: float) -> float:
-        return score(trial, plan, overdriven(drive, plan.levels))
+        # Only the tones are overdriven: band noise has crests enough.
+        harder = drive if trial.tone_hz is None else overdriven(drive, plan.levels)
+        return score(trial, plan, harder)
 
-    evaluator = Evaluator(spec, array, trial_set(spec, array, held_out=False), score)
-    settings = _backed_off(search(evaluator, start), evaluator.scored_by(stress)).settings
+    trials = trial_set(spec, array, held_out=False)
+    evaluator = Evaluator(spec, array, trials, score)
+    best = search(evaluator, start)
+    soak = soak_trials(array, spec.signal, trials[0].direction) if best.score > BRITTLE_DB else []
+    settings = _backed_off(best, evaluator.scored_by(trials + soak, stress)).settings
     best = Candidate(evaluator.score(settings), settings)
     plan = evaluator.plan(best.settings)
     drive = best.settings.get("drive", evaluator.modulator.drive)
@@ -85,7 +91,7 @@ def _for_requirement(
         plain = evaluator.at_best_drive(best.settings | {"dither": 0.0})
         best = plain if plain.score > best.score - _DITHER_GAIN_DB else best
     tones = RequiredTones.of(spec, array, beams)
-    best = _backed_off(best, Evaluator(spec, array, tones.trials, tones.stressed_margin_db))
+    best = _backed_off(best, evaluator.scored_by(tones.trials, tones.stressed_margin_db))
     return best, {"margin": best.score}
 
 

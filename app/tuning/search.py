@@ -19,6 +19,8 @@ from sigmabeam.sim.measure.trials import Trial
 log = logging.getLogger(__name__)
 
 Settings = dict[str, Any]
+Score = Callable[[Trial, ModulatorPlan, float], float]
+"""Maps a trial, a modulator and its drive to a figure in dB."""
 
 # Steps of 0.025 are under 0.5 dB around the usual drive of 0.5.
 _DRIVES = tuple(step / 40 for step in range(1, 41))
@@ -65,8 +67,7 @@ def search(evaluator: "Evaluator", start: Settings) -> Candidate:
 class Evaluator:
     """Designs and simulates candidate settings, and remembers what it has worked out.
 
-    `score` maps one of the `trials`, a modulator and its drive to a figure in dB. No drive below
-    `least_drive` is tried.
+    Their score is the worst `score` of the `trials`. No drive below `least_drive` is tried.
     """
 
     def __init__(
@@ -74,7 +75,7 @@ class Evaluator:
         spec: Spec,
         array: Array,
         trials: Sequence[Trial],
-        score: Callable[[Trial, ModulatorPlan, float], float],
+        score: Score,
         least_drive: float = 0.0,
     ) -> None:
         assert spec.modulator
@@ -101,9 +102,10 @@ class Evaluator:
             best = _better(best, attempt(settings | {"drive": drive}, best.score))
         return _climb("drive", self._drives, 2, best, attempt)
 
-    def scored_by(self, score: Callable[[Trial, ModulatorPlan, float], float]) -> "Evaluator":
-        """An evaluator of the same trials, which shares this one's designs."""
+    def scored_by(self, trials: Sequence[Trial], score: Score) -> "Evaluator":
+        """An evaluator that shares this one's designs."""
         other = copy(self)
+        other._trials = list(trials)
         other._score = score
         return other
 

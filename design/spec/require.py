@@ -22,6 +22,11 @@ class RequireSpec(SpecTable):
     """The gain stays within 1 dB from full scale down to this level, relative to full scale."""
 
     @property
+    def stated(self) -> list[str]:
+        """The dotted keys that are set."""
+        return [f"require.{key}" for key, value in self if value is not None]
+
+    @property
     def judges_tones(self) -> bool:
         """True if a least SNDR or SFDR is set."""
         return self.sndr is not None or self.sfdr is not None

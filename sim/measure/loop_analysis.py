@@ -24,6 +24,7 @@ from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.result import Design
 from sigmabeam.sim.measure import farfield
 from sigmabeam.sim.measure.records import record_length
+from sigmabeam.sim.measure.soak import BRITTLE_DB, ruined_sndrs_db, soak_trials
 from sigmabeam.sim.measure.spectra import band_phasors
 from sigmabeam.sim.measure.trials import Trial, steering_directions
 from sigmabeam.sim.models import ModulatorModel
@@ -259,7 +260,8 @@ class LoopAnalysis:
 def assess_loop(design: Design) -> Measurement:
     """The oversampling ratios, and the SNDR of a tone at `drive` in the worst direction.
 
-    Warns if the simulation falls over 3 dB short of the prediction in any direction.
+    Warns of a loop that latches up, overloads now and then, or for some cause falls over 3 dB short
+    of the prediction in any direction.
     """
     analysis = LoopAnalysis(design)
     simulated = analysis.simulated_sndr_db(analysis.drive)
@@ -271,6 +273,8 @@ def assess_loop(design: Design) -> Measurement:
             "oscillating under a tone of %g. Lower modulator.saturation or modulator.power_bound",
             analysis.drive,
         )
+    if simulated[0] > BRITTLE_DB:
+        _warn_of_rare_overloads(analysis)
     if shortfall.max() > SHORTFALL_DB and (causes := _likely_causes(analysis, simulated)):
         worst = shortfall.argmax()
         log.warning(
@@ -289,6 +293,22 @@ def assess_loop(design: Design) -> Measurement:
         **{f"{name}_oversampling": ratio for name, ratio in ratios.items() if ratio is not None},
     }
     return Measurement(metrics={f"modulator.{k}": round(float(v), 6) for k, v in metrics.items()})
+
+
+def _warn_of_rare_overloads(analysis: LoopAnalysis) -> None:
+    trials = soak_trials(analysis.array, analysis.signal, analysis.directions[0])
+    ruined_db = ruined_sndrs_db(trials, analysis.plan, analysis.drive)
+    if len(ruined_db):
+        log.warning(
+            "The modulator overloads now and then: for %d of %d tones of %g, within %s samples, "
+            "and the SNDR then falls as low as %.0f dB. Lower modulator.drive, or the loop's bound "
+            '(modulator.power_bound may be "auto")',
+            len(ruined_db),
+            len(trials),
+            analysis.drive,
+            f"{trials[0].count:,}",
+            ruined_db.min(),
+        )
 
 
 def _likely_causes(analysis: LoopAnalysis, simulated_db: NDArray) -> list[str]:

@@ -10,13 +10,33 @@ from sigmabeam.design.plan import Plan
 from sigmabeam.design.result import Design
 from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
-from sigmabeam.sim.measure.records import STEADY_BINS, record_length
+from sigmabeam.sim.measure.records import STEADY_BINS, can_resolve, record_length
 from sigmabeam.sim.measure.required_tones import verdict_tones_hz
 from sigmabeam.sim.measure.spectra import Purity, band_phasors, split_tone
-from sigmabeam.sim.measure.tone_response import beam_response
+from sigmabeam.sim.measure.tone_response import beam_response, stream_channels, tone_record_length
 from sigmabeam.sim.measure.trials import Trial, steering_directions
 
 log = logging.getLogger(__name__)
+
+
+def measure_signal(design: Design) -> Measurement:
+    """`beams.NAME.sndr_db`: the SNDR of a full-scale in-band tone on each beam, alone.
+
+    On transmit it is measured in the far field at the beam's direction, and on receive at the
+    beam's output, for a plane wave from that direction.
+    """
+    if not (design.plan and design.plan.beamformer):
+        return Measurement()
+    signal = design.spec.signal
+    if not can_resolve(signal, stream_channels(design.plan)):
+        log.warning("signal.band is too narrow to simulate, so the beams' SNDR is not measured")
+        return Measurement()
+    tone_hz = stimuli.default_tone_hz(signal)
+    count = tone_record_length(design.plan, signal)
+    purities = {name: beam_purity(design, name, 0, tone_hz, count) for name in design.beams}
+    return Measurement(
+        metrics={f"beams.{name}.sndr_db": round(one.sndr_db, 6) for name, one in purities.items()}
+    )
 
 
 def measure_purity(design: Design) -> Measurement:

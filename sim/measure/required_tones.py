@@ -1,7 +1,7 @@
 """The tones on which `require.sndr` and `require.sfdr` are judged, and those used to meet them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 
 import numpy as np
@@ -16,8 +16,9 @@ from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.require import RequireSpec
 from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.sim.measure.records import STEADY_BINS, record_length
+from sigmabeam.sim.measure.soak import soak_trials
 from sigmabeam.sim.measure.spectra import Purity
-from sigmabeam.sim.measure.trials import GOLDEN_RATIO, Trial, steering_directions
+from sigmabeam.sim.measure.trials import Trial, steering_directions
 from sigmabeam.sim.stimuli import default_tone_hz
 
 # Places in the band, none a simple fraction. The lowest has its harmonics in a low-pass band, and
@@ -30,19 +31,16 @@ _OVERDRIVE = 0.04
 # Harder still, a loop may lose SNDR gently, but not this much, which only an overload costs.
 _HARD_OVERDRIVE = 0.08
 _GRACE_DB = 8.0
-# A loop that passes on those is soaked with so many more tones, of this many values each.
-_SOAK_TONES = 16
-_SOAK_VALUES = 2**19
 # Every candidate is simulated on every bank that is tried, so a steering table is sampled.
 _MOST_BANKS = 3
 
 _Source = tuple[NDArray, NDArray | None]
-"""A direction, and the taps [element, tap] of the bank that points there, scaled to a drive of 1."""
+"""A direction, and the taps [element, tap] of the bank that points there, at a drive of 1."""
 
 
 def verdict_tones_hz(signal: SignalSpec) -> list[float]:
     """The radiated frequencies of the verdict's tones."""
-    return [default_tone_hz(signal), *np.interp(_VERDICT_SHARES, (0, 1), signal.band).tolist()]
+    return [default_tone_hz(signal), *_tones_hz(signal, _VERDICT_SHARES)]
 
 
 def overdriven(drive: float, levels: int, half_steps: float = _OVERDRIVE) -> float:
@@ -58,7 +56,7 @@ def margin_db(purity: Purity, require: RequireSpec) -> float:
 
 @dataclass(frozen=True, eq=False)
 class RequiredTones:
-    """Tones that stand in for the verdict's while a loop is searched for."""
+    """Tones that stand in for the verdict's in a search: a few `trials`, and a long `soak`."""
 
     require: RequireSpec
     trials: list[Trial]
@@ -74,16 +72,19 @@ class RequiredTones:
         count = record_length(signal, len(array), STEADY_BINS if spec.require.sfdr else bins)
         sources = _sources(spec, array, beams)
 
-        def trial(source: _Source, share: float, count: int) -> Trial:
+        def aimed(trial: Trial, source: _Source) -> Trial:
             direction, taps = source
-            tone_hz = float(np.interp(share, (0, 1), signal.band))
-            phasors = None if taps is None else tone_phasors(taps, signal, tone_hz)
-            return Trial(array, signal, direction, count, tone_hz, 0, phasors, after_overload=True)
+            assert trial.tone_hz is not None
+            phasors = None if taps is None else tone_phasors(taps, signal, trial.tone_hz)
+            longer = max(trial.count, count)
+            return replace(
+                trial, direction=direction, count=longer, phasors=phasors, after_overload=True
+            )
 
-        trials = [trial(source, share, count) for source in sources for share in _SEARCH_SHARES]
-        longer = max(count, 2 ** round(np.log2(_SOAK_VALUES / len(array))))
-        shares = 0.01 + 0.98 * (np.arange(_SOAK_TONES) * GOLDEN_RATIO % 1)
-        soak = [trial(*pair, longer) for pair in zip(cycle(sources), shares, strict=False)]
+        first = sources[0][0]
+        tones = [Trial(array, signal, first, count, hz) for hz in _tones_hz(signal, _SEARCH_SHARES)]
+        trials = [aimed(tone, source) for source in sources for tone in tones]
+        soak = list(map(aimed, soak_trials(array, signal, first), cycle(sources)))
         return cls(spec.require, trials, soak)
 
     def worst_margin_db(self, plan: ModulatorPlan, drive: float) -> float:
@@ -109,6 +110,10 @@ class RequiredTones:
 
     def _hard_margin_db(self, trial: Trial, plan: ModulatorPlan, drive: float) -> float:
         return self.margin_db(trial, plan, drive, _HARD_OVERDRIVE) + _GRACE_DB
+
+
+def _tones_hz(signal: SignalSpec, shares: tuple[float, ...]) -> list[float]:
+    return np.interp(shares, (0, 1), signal.band).tolist()
 
 
 def _sources(spec: Spec, array: Array, beams: Mapping[str, Beam]) -> list[_Source]:

@@ -26,8 +26,7 @@ def make_design(
     The design is quantised if the spec has `[fixed_point]` or sets a key of `[require]`. `jobs` and
     `scheduler` are those of `optimise`. Analogue weights also get a `weights.csv`.
     """
-    required = any(value is not None for _, value in spec.require)
-    quantised = spec.fixed_point is not None or required
+    quantised = bool(spec.fixed_point or spec.require.stated)
     return design_into(spec, Path(folder), quantised=quantised, jobs=jobs, scheduler=scheduler)
 
 

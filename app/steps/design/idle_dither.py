@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.fixed.beam.scaling import tone_peak
+from sigmabeam.design.fixed.beam.scaling import tone_peak, tone_phasors
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.fixed.words.modulator import MOST_ERROR_FRACTION, plan_modulator, seeds_for
 from sigmabeam.design.fixed.words.sizing import fraction_to_keep
-from sigmabeam.design.loop.filters import delays
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.plan import IdleDitherPlan, ModulatorPlan, Plan, Word
 from sigmabeam.design.result import Design
@@ -279,10 +278,8 @@ class _Search:
         name = min(banks, key=lambda name: tone_peak([banks[name]], signal) or math.inf)
         direction = design.beam_direction(name)
         tone_hz = probe_tone_hz(self.plain, design.array, signal, direction)
-        taps = banks[name][0]
-        response = taps @ delays(np.array([signal.cycles(tone_hz)]), np.arange(taps.shape[1]))[0]
         scale = self._drive / (tone_peak(list(banks.values()), signal) or 1.0)
-        return direction, tone_hz, response * scale / signal.interpolation
+        return direction, tone_hz, scale * tone_phasors(banks[name][0], signal, tone_hz)
 
     @cached_property
     def _peaks(self) -> NDArray:

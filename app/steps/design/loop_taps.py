@@ -15,6 +15,7 @@ from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec.fixed_point import MAX_COUNTED_TAP_BITS, FixedPointSpec
 from sigmabeam.sim.measure.required_tones import RequiredTones
+from sigmabeam.sim.measure.soak import BRITTLE_DB, ruined_sndrs_db, soak_trials
 from sigmabeam.sim.measure.trials import steering_directions, trial_set
 
 log = logging.getLogger(__name__)
@@ -59,6 +60,12 @@ def with_loop_taps(
         spare_db = max(float(quantiser.floating_db[0]) - reserve_db, _TUNED_LOSS_DB)
         loss_db = spare_db if fixed.loop_loss == "auto" else min(spare_db, loss_db)
         quantiser = replace(quantiser, allowed_loss_db=loss_db)
+    elif quantiser.floating_db.max() > BRITTLE_DB:
+        soak = memo.run("soak", lambda: soak_trials(design.array, spec.signal, directions[0]))
+        drive = modulator.number("drive")
+        quantiser = replace(
+            quantiser, overloads=lambda plan: len(ruined_sndrs_db(soak, plan, drive))
+        )
     taps = quantiser.quantise()
     measurement = memo.run(("measure", taps), lambda: problem.measure(loop.skew, taps))
     measurement |= Measurement(metrics={"modulator.tap_loss_db": round(quantiser.loss_db(taps), 6)})

@@ -5,9 +5,9 @@ from itertools import chain
 
 from sigmabeam.design.fixed.beam.taps import BeamIntegers
 from sigmabeam.design.fixed.cost import measure_cost
+from sigmabeam.design.fixed.loop.rounding import ample_modulator
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.fixed.planning import make_plan
-from sigmabeam.design.fixed.words.modulator import plan_modulator
 from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
 from sigmabeam.design.fixed.words.sizing import FaintTones
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
@@ -59,7 +59,8 @@ def _faint_tones(design: Design, memo: Memo) -> FaintTones:
         required = None if required_db is None else amplitude(required_db)
         return FaintTones(required, 0.0 if fixed.word_noise is None else required or 1.0)
     drive = spec.modulator.number("drive")
-    ample = plan_modulator(design.modulator, spec.modulator, FixedPointSpec())
+    depth_db = design.metrics["modulator.noise_gain_db"]
+    ample = ample_modulator(design.modulator, spec.modulator, FixedPointSpec(), depth_db)
     direction = steering_directions(spec, design.array)[0]
     noise_db = memo.given(ample, direction, drive).run(
         "loop noise", lambda: loop_noise_db(ample, design.array, spec.signal, direction, drive)

@@ -37,7 +37,8 @@ def evaluate(task: PointTask) -> tuple[PointOutcome, Design | None]:
         floating = floating or optimise(spec, jobs=1, cache=cache)
         design = replace(floating, spec=override(spec, floating.tuned))
         # A loop's floating figures mislead, so it is always simulated.
-        if spec.fixed_point or spec.modulator:
+        judged = spec.require.stated and spec.signal.architecture != "analogue"
+        if spec.fixed_point or spec.modulator or judged:
             design = quantise(design, cache=cache)
     except Exception as error:
         outcome = _failure(error)

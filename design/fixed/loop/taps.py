@@ -62,7 +62,8 @@ class LoopQuantiser:
     The taps may lose `allowed_loss_db` of what `score` gives: a modulator's simulated figures
     [trial] in dB. Noise toward the `favoured` directions [direction, 3], the beams', counts extra.
     `memo` must already be given all that `score` and the problem depend on. The floating loop is
-    known to score `least_floating_db`, whatever bad luck its simulation here may have.
+    known to score `least_floating_db`, whatever bad luck its simulation here may have. `overloads`
+    counts a modulator's rare overloads in a long run, where they matter.
     """
 
     loop: Loop
@@ -73,6 +74,7 @@ class LoopQuantiser:
     score: Callable[[ModulatorPlan], NDArray]
     memo: Memo
     least_floating_db: float = -np.inf
+    overloads: Callable[[ModulatorPlan], int] | None = None
 
     def quantise(self) -> SparseTaps:
         """The values to build, all whole multiples of one power of two."""
@@ -100,13 +102,10 @@ class LoopQuantiser:
     @property
     def floating_db(self) -> NDArray:
         """The floating loop's scores. It is chaotic, so two very fine roundings are averaged."""
-
-        def average() -> NDArray:
-            bits = max(ample_bits(self.loop, self.ideal_db), _LEAST_TWIN_BITS)
-            twins = (round_loop(self.loop, Alphabet(bits + more), None) for more in (0, 1))
-            return np.mean([self._run(taps) for taps in twins], axis=0)
-
-        return np.maximum(self.memo.run("floating", average), self.least_floating_db)
+        runs = self.memo.run(
+            "floating", lambda: [self.score(self._plan(self._twin(n))) for n in (0, 1)]
+        )
+        return np.maximum(np.mean(runs, axis=0), self.least_floating_db)
 
     @property
     def ideal_db(self) -> float:
@@ -126,7 +125,7 @@ class LoopQuantiser:
         if spec.loop_adders and found:
             return min(self._finalists(found), key=self.loss_db)
         best = self._cheapest_good(found)
-        if found and self._overloads(found) and not spec.loop_adders:
+        if found and self._unsettled(found) and not spec.loop_adders:
             calmer = self._searched(_CALMER)
             best = self._cheapest_good([*filter(None, [best, self._cheapest_good(calmer)])])
             found += calmer
@@ -145,7 +144,7 @@ class LoopQuantiser:
         nearly = replace(self, allowed_loss_db=self.loss_db(best) + self.allowed_loss_db / 2)
         return nearly._cheapest_good(found) or best
 
-    def _overloads(self, found: list[SparseTaps]) -> bool:
+    def _unsettled(self, found: list[SparseTaps]) -> bool:
         """True if the cheapest taps that should be good overload, as pruned ones may."""
         cheapest = min(filter(self._plausible, found), key=self._adders, default=None)
         return cheapest is not None and self.loss_db(cheapest) > self.allowed_loss_db + _OVERLOAD_DB
@@ -187,7 +186,19 @@ class LoopQuantiser:
         count = min(len(plausible), _MOST_SIMULATIONS)
         share = np.linspace(0, 1, count) ** 3
         places = np.arange(count) + np.rint(share * (len(plausible) - count)).astype(int)
-        return next(filter(self._good, (plausible[place] for place in places)), None)
+        good = filter(self._good, (plausible[place] for place in places))
+        soaked = []
+        for taps in islice(good, _FINALISTS):
+            # Pruning makes rare overloads more frequent, so some adders are spent against that.
+            count = self._overload_count(taps)
+            if not count or count <= self._overload_count(self._twin(0)):
+                return taps
+            soaked.append(taps)
+        return min(soaked, key=self._overload_count, default=None)
+
+    def _overload_count(self, taps: SparseTaps) -> int:
+        count = self.overloads
+        return self.memo.run(("overloads", taps), lambda: count(self._plan(taps))) if count else 0
 
     def _finalists(self, found: list[SparseTaps]) -> list[SparseTaps]:
         """Those with the least predicted noise, if possible among those that keep their bounds."""
@@ -259,13 +270,18 @@ class LoopQuantiser:
     def _simulate(self, taps: SparseTaps) -> NDArray:
         def simulate() -> NDArray:
             log.info("Quantising the loop filter: trying %d adders", self._adders(taps))
-            return self._run(taps)
+            return self.score(self._plan(taps))
 
         return self.memo.run(("scores", taps), simulate)
 
-    def _run(self, taps: SparseTaps) -> NDArray:
+    def _plan(self, taps: SparseTaps) -> ModulatorPlan:
         loop = replace(self.loop, taps=taps)
-        return self.score(ample_modulator(loop, self.problem.spec, FixedPointSpec(), self.ideal_db))
+        return ample_modulator(loop, self.problem.spec, FixedPointSpec(), self.ideal_db)
+
+    def _twin(self, more_bits: int) -> SparseTaps:
+        """The floating taps, rounded so finely that it does no harm."""
+        bits = max(ample_bits(self.loop, self.ideal_db), _LEAST_TWIN_BITS) + more_bits
+        return round_loop(self.loop, Alphabet(bits), None)
 
     def _keeps_bounds(self, taps: SparseTaps) -> bool:
         return self.problem.bounds.usage(self._filter(taps)) <= 1 + TOLERANCE

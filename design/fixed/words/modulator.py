@@ -22,8 +22,8 @@ _DITHER_BITS = 6
 # Rounding to these words adds noise over 120 dB below a quantiser's own.
 _AMPLE_INPUT = Word(24, 23)
 _AMPLE_ERROR_FRACTION = 20
-# Products with 18-bit taps, and their sums, then stay well inside the models' 62 bits.
-MOST_ERROR_FRACTION = 24
+# Enough for shaping to −160 dB. Products with 18-bit taps, and their sums, fit the models' 62 bits.
+MOST_ERROR_FRACTION = 30
 
 
 def plan_modulator(

@@ -6,7 +6,8 @@ import pytest
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.plan import BeamformerPlan, BeamTaps, Plan, Word
 from sigmabeam.design.spec import override
-from sigmabeam.sim.measure.tone_response import measure_signal, tone_response
+from sigmabeam.sim.measure.purity import measure_signal
+from sigmabeam.sim.measure.tone_response import tone_response
 from support.verilog import save_plan, small_modulator, small_transmitter
 
 

@@ -124,7 +124,8 @@ def test_a_loop_near_the_noise_floor_fits_its_bits_and_its_bound(bound):
     ideal = optimise(spec_of(LOOP, DEEP | {"modulator": {"levels": 16, "taps": 32} | bound}))
     design = quantised(ideal, **{"modulator.idle_dither": 0})
     floating_db = ideal.metrics["modulator.noise_gain_db"]
-    assert floating_db < -120 and design.metrics["modulator.noise_gain_db"] < floating_db + 2.5
+    # The gain at 0 Hz is a whole number of steps, and so must be zero. That costs up to 3.5 dB.
+    assert floating_db < -120 and design.metrics["modulator.noise_gain_db"] < floating_db + 3.5
     assert design.metrics["modulator.tap_bits"] <= 18 and not design.unmet
 
 
