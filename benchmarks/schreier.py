@@ -1,8 +1,8 @@
 """Loops that sigmabeam finds from a required SNDR alone, beside Schreier's toolbox.
 
-Each spec gives only band, rate, levels and `require.sndr`, 1 dB under the peak SNDR of the toolbox's
-`synthesizeNTF` (optimised zeros, H∞ 1.5, one bit). The built loop is then checked here on tones
-that neither the search nor the verdict used, with a spectrum of this file's own.
+Each spec gives only band, rate, levels and `require.sndr`, 1 dB under the peak SNDR of the
+toolbox's `synthesizeNTF` (optimised zeros, H∞ 1.5, one bit). The built loop is then checked here
+on tones that neither the search nor the verdict used, with a spectrum of this file's own.
 """
 
 from typing import NamedTuple

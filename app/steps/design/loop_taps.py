@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.fixed.loop.taps import LoopQuantiser
+from sigmabeam.design.fixed.loop.judge import TapJudge
+from sigmabeam.design.fixed.loop.taps import quantise_loop
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.loop import LoopProblem
 from sigmabeam.design.measurement import Measurement
@@ -53,22 +54,20 @@ def with_loop_taps(
         memo = memo.given(spec.require, *(bank.final_taps for bank in banks))
     problem = memo.run("loop problem", lambda: LoopProblem(modulator, spec.signal, design.array))
     loss_db = allowed_loss_db(design, fixed)
-    quantiser = LoopQuantiser(loop, problem, fixed, loss_db, favoured, _scorer(design, memo), memo)
+    judge = TapJudge(loop, problem, loss_db, _scorer(design, memo), memo)
     if spec.require.judges_tones:
         tuned_db = design.ideal.metrics.get("modulator.tuning.margin_db", -np.inf)
-        quantiser = replace(quantiser, least_floating_db=tuned_db)
-        spare_db = max(float(quantiser.floating_db[0]) - reserve_db, _TUNED_LOSS_DB)
+        judge = replace(judge, least_floating_db=tuned_db)
+        spare_db = max(float(judge.floating_db[0]) - reserve_db, _TUNED_LOSS_DB)
         loss_db = spare_db if fixed.loop_loss == "auto" else min(spare_db, loss_db)
-        quantiser = replace(quantiser, allowed_loss_db=loss_db)
-    elif quantiser.floating_db.max() > BRITTLE_DB:
+        judge = replace(judge, allowed_loss_db=loss_db)
+    elif judge.floating_db.max() > BRITTLE_DB:
         soak = memo.run("soak", lambda: soak_trials(design.array, spec.signal, directions[0]))
         drive = modulator.number("drive")
-        quantiser = replace(
-            quantiser, overloads=lambda plan: len(ruined_sndrs_db(soak, plan, drive))
-        )
-    taps = quantiser.quantise()
+        judge = replace(judge, overloads=lambda plan: len(ruined_sndrs_db(soak, plan, drive)))
+    taps = quantise_loop(judge, fixed, favoured)
     measurement = memo.run(("measure", taps), lambda: problem.measure(loop.skew, taps))
-    measurement |= Measurement(metrics={"modulator.tap_loss_db": round(quantiser.loss_db(taps), 6)})
+    measurement |= Measurement(metrics={"modulator.tap_loss_db": round(judge.loss_db(taps), 6)})
     return replace(design, modulator=replace(loop, taps=taps)).measured(measurement)
 
 

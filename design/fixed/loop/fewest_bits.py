@@ -1,0 +1,84 @@
+"""A loop's taps rounded, plainly or with shaped errors, at as few bits as will do."""
+
+from collections.abc import Callable
+from functools import partial
+
+from sigmabeam.design.fixed.lattice.digits import Alphabet
+from sigmabeam.design.fixed.loop.judge import TapJudge
+from sigmabeam.design.fixed.loop.rounding import round_loop
+from sigmabeam.design.fixed.loop.shaping import round_shaped
+from sigmabeam.design.loop.filters import LoopFilter
+from sigmabeam.design.result import SparseTaps
+from sigmabeam.design.spec.fixed_point import MAX_COUNTED_TAP_BITS, FixedPointSpec
+
+# Shaped rounding wants this share of the stability bounds left free, which costs a deep loop about
+# 0.2 dB. With less than the least, the loop is solved again.
+_ROOM = 5e-3
+_LEAST_ROOM = 1e-3
+# Solving more closely would gain less than the room costs.
+_TOLERANCE_DB = 0.1
+
+
+def plain_roundings(
+    judge: TapJudge, spec: FixedPointSpec, rival: SparseTaps | None = None
+) -> list[SparseTaps]:
+    """Plain roundings by rising bits, up to the first that is good, all cheaper than `rival`."""
+    return _ladder(judge, spec, partial(_plain, judge, spec), rival)
+
+
+def shaped_roundings(judge: TapJudge, spec: FixedPointSpec) -> list[SparseTaps]:
+    """Roundings with shaped errors by rising bits, up to the first that is good."""
+    return _ladder(judge, spec, partial(_shaped, judge), None)
+
+
+def _ladder(
+    judge: TapJudge,
+    spec: FixedPointSpec,
+    rounding: Callable[[int], SparseTaps],
+    rival: SparseTaps | None,
+) -> list[SparseTaps]:
+    """`rounding` at the stated bits, or at ever more until it is good or as dear as `rival`."""
+    stated = spec.loop_tap_bits
+    tried: list[SparseTaps] = []
+    for bits in range(3, MAX_COUNTED_TAP_BITS + 1) if stated == "auto" else [stated]:
+        taps = rounding(bits)
+        if rival is not None and judge.adders(taps) >= judge.adders(rival):
+            break
+        tried.append(taps)
+        if judge.is_good(taps):
+            break
+    return tried
+
+
+def _plain(judge: TapJudge, spec: FixedPointSpec, bits: int) -> SparseTaps:
+    """Rounded to `bits`, and scaled down as far as it takes to keep the peak bounds."""
+    alphabet = Alphabet(bits, spec.loop_tap_digits)
+    taps = round_loop(judge.loop, alphabet, judge.problem.bounds.power)
+    mendable = judge.keeps_bounds(judge.loop.ideal_taps)
+    shrink = 2.0**-bits
+    while mendable and shrink <= 1 and not judge.keeps_bounds(taps):
+        taps = round_loop(judge.loop, alphabet, judge.problem.bounds.power, 1 - shrink)
+        shrink *= 2
+    return taps
+
+
+def _shaped(judge: TapJudge, bits: int) -> SparseTaps:
+    start, room = judge.memo.run("with room", lambda: _with_room(judge))
+    return round_shaped(start, judge.problem.objective, 10 ** (judge.ideal_db / 10), room, bits)
+
+
+def _with_room(judge: TapJudge) -> tuple[LoopFilter, float]:
+    """The floating loop inside its bounds, and by what share. Scaling would fill its nulls."""
+    loop = judge.filter_of(judge.loop.ideal_taps)
+    room = 1 - judge.problem.bounds.usage(loop)
+    if room >= _LEAST_ROOM or judge.problem.spec.filter is not None:
+        return loop, min(max(room, _LEAST_ROOM), _ROOM)
+    solution = judge.problem.tightened(_ROOM).optimise(tolerance_db=_TOLERANCE_DB)
+    return judge.filter_of(solution.loop.ideal_taps), _ROOM
+
+
+def is_exact(judge: TapJudge, spec: FixedPointSpec) -> bool:
+    """True if the floating taps can be built just as they are."""
+    bits = spec.loop_tap_bits
+    alphabet = Alphabet(MAX_COUNTED_TAP_BITS if bits == "auto" else bits, spec.loop_tap_digits)
+    return round_loop(judge.loop, alphabet, None) == judge.loop.ideal_taps
