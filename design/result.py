@@ -94,7 +94,7 @@ class Design:
             until there are any.
         plan: Every integer and word format of the hardware; None until it is quantised.
         noise_budget: The noise that each word of the plan adds.
-        tuned: The value chosen for each dotted key of the modulator that was `"auto"`.
+        tuned: The value chosen for each dotted key of the modulator that was left to tuning.
         warnings: What the health check found, and what was logged while the design was made.
     """
 

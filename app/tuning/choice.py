@@ -11,9 +11,10 @@ from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.result import Beam
 from sigmabeam.design.spec import Spec
-from sigmabeam.sim.measure.required_tones import RequiredTones, overdriven
+from sigmabeam.sim.measure.required_tones import LEAST_DRIVE, RequiredTones, overdriven
 from sigmabeam.sim.measure.soak import BRITTLE_DB, soak_trials
 from sigmabeam.sim.measure.trials import Trial, trial_set
+from sigmabeam.tuning.back_off import backed_off, least_saturation
 from sigmabeam.tuning.length import choose_length
 from sigmabeam.tuning.search import Candidate, Evaluator, Settings, first_settings, search
 
@@ -21,14 +22,10 @@ from sigmabeam.tuning.search import Candidate, Evaluator, Settings, first_settin
 _QUICK_BINS = 512
 # Taps from one source. Past these a solve takes seconds, and the quantiser leaves some out.
 _MOST_SOURCE_TAPS = 128
-# A fainter drive sometimes gives a little more SNDR, but 12 dB is as much output as is given up.
-_LEAST_DRIVE = 0.25
+# Up to so many taps a loop is pruned to a low order, which wants a wide error and never latches up.
+_SHORT_LOOP = 16
 # Dither takes a generator for each channel, so it is not built unasked for less than this.
 _DITHER_GAIN_DB = 1.0
-_STEP_BACK = 0.96
-_MOST_STEPS_BACK = 6
-# All the steps back cost a deep loop less than this, and a single overload more.
-_RUINED_DB = 12.0
 
 
 def choose(
@@ -57,14 +54,14 @@ def _for_sndr(spec: Spec, array: Array, start: Settings) -> tuple[Candidate, dic
 
     def stress(trial: Trial, plan: ModulatorPlan, drive: float) -> float:
         # Only the tones are overdriven: band noise has crests enough.
-        harder = drive if trial.tone_hz is None else overdriven(drive, plan.levels)
+        harder = drive if trial.tone_hz is None else overdriven(drive)
         return score(trial, plan, harder)
 
     trials = trial_set(spec, array, held_out=False)
     evaluator = Evaluator(spec, array, trials, score)
     best = search(evaluator, start)
     soak = soak_trials(array, spec.signal, trials[0].direction) if best.score > BRITTLE_DB else []
-    settings = _backed_off(best, evaluator.scored_by(trials + soak, stress)).settings
+    settings = backed_off(best, evaluator.scored_by(trials + soak, stress), spare_steps=1).settings
     best = Candidate(evaluator.score(settings), settings)
     plan = evaluator.plan(best.settings)
     drive = best.settings.get("drive", evaluator.modulator.drive)
@@ -80,7 +77,7 @@ def _for_requirement(
 ) -> tuple[Candidate, dict[str, float]]:
     """The largest margin, for the quantiser to spend."""
     tones = RequiredTones.of(spec, array, beams, _QUICK_BINS)
-    evaluator = Evaluator(spec, array, tones.trials, tones.margin_db, _LEAST_DRIVE)
+    evaluator = Evaluator(spec, array, tones.trials, tones.margin_db, LEAST_DRIVE)
     if any_length:
         one_lag = evaluator.modulator.model_copy(update=start | {"taps": 1})
         fed = np.bincount(LoopProblem(one_lag, spec.signal, array).support[:, 1]).max()
@@ -90,24 +87,13 @@ def _for_requirement(
     if best.settings.get("dither") and "dither" not in evaluator.modulator.auto_keys:
         plain = evaluator.at_best_drive(best.settings | {"dither": 0.0})
         best = plain if plain.score > best.score - _DITHER_GAIN_DB else best
+    if "saturation" in start and best.settings.get("taps", evaluator.modulator.taps) > _SHORT_LOOP:
+        best = least_saturation(best, evaluator)
+    # The stress is here hard enough that no step need be spared.
     tones = RequiredTones.of(spec, array, beams)
-    best = _backed_off(best, evaluator.scored_by(tones.trials, tones.stressed_margin_db))
+    best = backed_off(
+        best,
+        evaluator.scored_by(tones.trials + tones.soak[::2], tones.stressed_margin_db),
+        spare_steps=0,
+    )
     return best, {"margin": best.score}
-
-
-def _backed_off(best: Candidate, stressed: Evaluator) -> Candidate:
-    """Settings a step or more inside the edge of overload, with their `stressed` score.
-
-    A deep loop's SNDR rises right up to that edge, where one record in several is ruined.
-    """
-    key = next((key for key in ("power_bound", "drive") if key in best.settings), None)
-    if key is None:
-        return Candidate(stressed.score(best.settings), best.settings)
-    tried: list[Candidate] = []
-    for step in range(-1, _MOST_STEPS_BACK + 1):
-        value = float(f"{best.settings[key] * _STEP_BACK**step:.3g}")
-        settings = best.settings | {key: value}
-        tried.append(Candidate(stressed.score(settings), settings))
-        if step >= 0 and min(tried[-2].score, tried[-1].score) > best.score - _RUINED_DB:
-            return tried[-1]
-    return max(tried[1:], key=lambda candidate: candidate.score)

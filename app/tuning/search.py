@@ -28,7 +28,7 @@ _DRIVES = tuple(step / 40 for step in range(1, 41))
 _FIRST_BOUNDS = (0.25, 0.5, 2.0)
 _FIRST_DRIVES = (0.7, 0.3, 0.85, 0.15)
 # Below 1 the error is clipped even with no overload, and above 16 it is all but never clipped.
-_SATURATIONS = (0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 8.0, 16.0)
+SATURATIONS = (0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 8.0, 16.0)
 # The least dither costs nothing, and still decorrelates channels that would otherwise move in step.
 _DITHERS = (0.0, 1 / 64, 0.125, 0.25, 0.5, 1.0)
 # Each skew and each pass over the keys costs designs and simulations, so both are capped.
@@ -109,9 +109,9 @@ class Evaluator:
         other._score = score
         return other
 
-    def score(self, settings: Settings) -> float:
-        """The score of `settings` just as they are."""
-        return self._worst(self.plan(settings), settings.get("drive", self.modulator.drive))
+    def score(self, settings: Settings, floor: float = -np.inf) -> float:
+        """The score of `settings` just as they are, or any that is below `floor`."""
+        return self._worst(self.plan(settings), settings.get("drive", self.modulator.drive), floor)
 
     def plan(self, settings: Settings) -> ModulatorPlan:
         """The modulator of these settings, with the words that the spec states and else ample."""
@@ -162,7 +162,7 @@ def _improve(key: str, best: Candidate, evaluator: Evaluator) -> Candidate:
         ladder = [float(f"{unit * 2 ** (step / 6):.3g}") for step in range(-24, 49)]
         return _climb(key, ladder, 2, best, attempt)
     if key == "saturation":
-        return _climb(key, _SATURATIONS, 2, best, attempt)
+        return _climb(key, SATURATIONS, 2, best, attempt)
     for value in _options(key, best.settings[key], evaluator.modulator, evaluator.array):
         if value != best.settings[key]:
             best = _better(best, attempt(best.settings | {key: value}))

@@ -51,9 +51,10 @@ class IdleDitherPlan:
     is open at a loop step if its skewed input was faint at that step and at the `hold` before it.
     The zeros before the first sample count as faint.
 
-    The generators step as those of `DitherPlan` do, whether or not a gate is open. A channel takes
-    b = `bits` + `sparsity` bits per step, so a generator serves c = ⌊32 / b⌋ channels: channel k
-    reads the state of generator ⌊k / c⌋, from bit (k mod c) · b up, as an unsigned integer r.
+    The generators start from `seeds` and step as those of `DitherPlan` do, whether or not a gate is
+    open. A channel takes b = `bits` + `sparsity` bits per step, so a generator serves c = ⌊32 / b⌋
+    channels: channel k reads the state of generator ⌊k / c⌋, from bit (k mod c) · b up, as an
+    unsigned integer r.
 
     If the gate is open and r < 2^`bits`, the dither is (2r + 1 − 2^`bits`) · 2^−`fraction` half
     steps. Otherwise it is 0. So it is uniform over 2^`bits` values, in one step of 2^`sparsity`.

@@ -62,7 +62,8 @@ class FixedPointSpec(SpecTable):
     """Bits of each loop tap, sign included."""
     loop_loss: Loss | Auto = "auto"
     """How much simulated SNDR the loop's taps may give up to save adders, if `loop_adders` is not
-    set. `auto` is 0.75 dB, or 0.1 dB where keys of `[modulator]` were tuned for SNDR."""
+    set. `auto` is 0.75 dB, or 0.1 dB where keys of `[modulator]` were tuned for an SNDR that
+    is under 60 dB."""
     loop_tap_digits: Count | None = None
     """The most non-zero signed digits in a loop tap."""
     loop_nonzero_taps: Count | None = None

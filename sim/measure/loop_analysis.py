@@ -328,6 +328,9 @@ def _likely_causes(analysis: LoopAnalysis, simulated_db: NDArray) -> list[str]:
         causes.append("its channels make equal errors (try modulator.dither)")
     design = analysis.design
     assert design.modulator
+    if design.spec.require.judges_tones:
+        # The words were then made as short as the requirement allows.
+        return causes
     taps = replace(design.modulator, ideal_taps=design.modulator.final_taps)
     ample = replace(design, plan=None, modulator=taps)
     ample_db = LoopAnalysis(ample).simulated_sndr_db(analysis.drive)

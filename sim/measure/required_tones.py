@@ -21,12 +21,15 @@ from sigmabeam.sim.measure.spectra import Purity
 from sigmabeam.sim.measure.trials import Trial, steering_directions
 from sigmabeam.sim.stimuli import default_tone_hz
 
+LEAST_DRIVE = 0.25
+"""A fainter drive may help to meet a requirement, but 12 dB is as much output as is given up."""
+
 # Places in the band, none a simple fraction. The lowest has its harmonics in a low-pass band, and
 # dwells longest at its peaks. The searches use other tones than the verdict, so as not to fit it.
 _VERDICT_SHARES = (0.0613, 0.2371, 0.7159, 0.9547)
 _SEARCH_SHARES = (0.0931, 0.5317, 0.9283)
 # A loop near its limit overloads so rarely that a record may miss it. So the searches drive it
-# harder by this many half steps, and take that gain off its figures.
+# harder by this share of full scale, and take that gain off its figures.
 _OVERDRIVE = 0.04
 # Harder still, a loop may lose SNDR gently, but not this much, which only an overload costs.
 _HARD_OVERDRIVE = 0.08
@@ -43,9 +46,9 @@ def verdict_tones_hz(signal: SignalSpec) -> list[float]:
     return [default_tone_hz(signal), *_tones_hz(signal, _VERDICT_SHARES)]
 
 
-def overdriven(drive: float, levels: int, half_steps: float = _OVERDRIVE) -> float:
+def overdriven(drive: float, overdrive: float = _OVERDRIVE) -> float:
     """The amplitude at which a loop must work, if it is to be trusted at `drive`."""
-    return min(drive + half_steps / (levels - 1), 1.0)
+    return min(drive + overdrive, 1.0)
 
 
 def margin_db(purity: Purity, require: RequireSpec) -> float:
@@ -101,10 +104,10 @@ class RequiredTones:
         return min(self.margin_db(trial, plan, drive), self._hard_margin_db(trial, plan, drive))
 
     def margin_db(
-        self, trial: Trial, plan: ModulatorPlan, drive: float, half_steps: float = _OVERDRIVE
+        self, trial: Trial, plan: ModulatorPlan, drive: float, overdrive: float = _OVERDRIVE
     ) -> float:
         """The margin of one trial."""
-        harder = overdriven(drive, plan.levels, half_steps)
+        harder = overdriven(drive, overdrive)
         gain_db = float(power_db((harder / drive) ** 2))
         return margin_db(trial.purity(plan, harder), self.require) - gain_db
 

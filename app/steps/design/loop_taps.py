@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 
 # The default `loop_loss`. It is an eighth of a bit, and saves about three adders in four.
 _USUAL_LOSS_DB = 0.75
-# A user who had the loop tuned for SNDR does not want to give that gain back.
+# A user who had the loop tuned for SNDR does not want to give that gain back. A deep loop is the
+# exception: its last half dB takes several times the adders.
 _TUNED_LOSS_DB = 0.1
 
 
@@ -31,8 +32,8 @@ def allowed_loss_db(design: Design, fixed: FixedPointSpec) -> float:
     """`fixed_point.loop_loss`, with its default filled in."""
     if fixed.loop_loss != "auto":
         return fixed.loop_loss
-    was_tuned = "modulator.tuning.tuned_on_sndr_db" in design.ideal.metrics
-    return _TUNED_LOSS_DB if was_tuned else _USUAL_LOSS_DB
+    tuned_db = design.ideal.metrics.get("modulator.tuning.tuned_on_sndr_db", np.inf)
+    return _TUNED_LOSS_DB if tuned_db <= BRITTLE_DB else _USUAL_LOSS_DB
 
 
 def with_loop_taps(

@@ -62,5 +62,5 @@ def _analysis(design: Design) -> LoopAnalysis:
 def _tried(design: Design) -> tuple[float, bool]:
     """The floating loop's worst SNDR just above its drive, and whether that is an overload."""
     analysis = _analysis(design)
-    amplitude = overdriven(analysis.drive, analysis.plan.levels)
+    amplitude = overdriven(analysis.drive)
     return analysis.simulated_sndr_db(amplitude).min(), analysis.is_overloaded(amplitude)

@@ -1,19 +1,22 @@
 """Meeting `require.sndr` and `require.sfdr` with the fewest loop adders and the narrowest words."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from sigmabeam.design.fixed.beam.taps import BeamIntegers
 from sigmabeam.design.fixed.memo import Memo
+from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec import override
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.sim.measure.purity import measure_purity
-from sigmabeam.sim.measure.required_tones import margin_db
+from sigmabeam.sim.measure.required_tones import LEAST_DRIVE, margin_db
 from sigmabeam.sim.measure.spectra import Purity
 from sigmabeam.steps.design.advice import warn_of_miss
+from sigmabeam.steps.design.loop import with_loop
 from sigmabeam.steps.design.loop_taps import allowed_loss_db, with_loop_taps
 from sigmabeam.steps.design.words import with_words
 
@@ -21,10 +24,15 @@ log = logging.getLogger(__name__)
 
 # What the loop's taps leave of the margin: the default words take 0.3 dB, and runs scatter.
 _RESERVE_DB = 0.5
-# After a miss the reserve grows by the miss, within these limits. A large miss is an overload,
-# which the next loop may well not have.
-_RESERVE_STEPS_DB = (0.5, 3.0)
+# A smaller miss is made up by more reserve. A larger one, by a loop that was tuned to have a
+# margin, is an overload, and the loop is designed again with this share of its bound.
+_OVERLOAD_DB = 2.0
+_CALMER = 0.92
 _LOOP_TRIES = 4
+# A pruned loop overloads sooner than the floating one. Where that leaves this much of the margin
+# unspent, this share of the drive is tried, at a cost of 2 dB.
+_UNSPENT_DB = 5.0
+_FAINTER = 0.8
 # Words are sized for a noise that falls by this much, half a bit, from one try to the next.
 _WORD_STEP_DB = 3.0
 # With a loop the words cost little, and a try seconds. With none they are all there is to choose.
@@ -47,37 +55,19 @@ def meeting_requirements(
     Every try is judged by the verdict's own measurement. If none passes, the nearest is kept.
     """
 
-    def sized(design: Design, word_noise_db: float | None = None) -> Design:
-        noise = {} if word_noise_db is None else {"fixed_point.word_noise": word_noise_db}
-        trial = replace(design, spec=override(design.spec, noise))
-        built = replace(
-            with_words(trial, beams, allowed_loss_db(design, fixed), memo), spec=design.spec
-        )
-        key = (
-            "purity",
-            built.plan,
-            built.spec.require,
-            built.spec.model_dump_json(include={"beams", "modulator"}),
-        )
-        return built.measured(memo.run(key, lambda: measure_purity(built)))
-
-    tapped = design
+    size = partial(_sized, beams=beams, fixed=fixed, memo=memo)
     best = None
     if design.modulator:
-        reserve_db = _RESERVE_DB
-        for _ in range(_LOOP_TRIES):
-            candidate = with_loop_taps(design, memo, fixed, reserve_db)
-            built = sized(candidate)
-            if best is None or _margin_db(built) > _margin_db(best):
-                tapped = candidate
+        design, best = _with_passing_loop(design, size, fixed, memo)
+        if fainter := _fainter(design, best):
+            other, built = _with_passing_loop(fainter, size, fixed, memo, tries=1)
+            if _margin_db(built) >= 0 and _adders(built) < _adders(best):
+                design = other
                 best = built
-            if _margin_db(built) >= 0:
-                break
-            reserve_db += min(max(-_margin_db(built), _RESERVE_STEPS_DB[0]), _RESERVE_STEPS_DB[1])
     idle = 0
     for noise_db in _word_noises_db(design, best) if fixed.word_noise is None else ():
         log.info("Trying words that add %.0f dB of noise each", noise_db)
-        built = sized(tapped, noise_db)
+        built = size(design, noise_db)
         if _margin_db(built) >= 0:
             return built if best is None or _is_better(built, best) else best
         gained = best is None or _margin_db(built) > _margin_db(best) + _GAIN_DB
@@ -85,10 +75,74 @@ def meeting_requirements(
         idle = 0 if gained else idle + 1
         if idle > _IDLE_TRIES:
             break
-    best = best or sized(tapped)
+    best = best or size(design)
     if _margin_db(best) < 0:
         warn_of_miss(best)
     return best
+
+
+def _with_passing_loop(
+    design: Design,
+    size: Callable[[Design], Design],
+    fixed: FixedPointSpec,
+    memo: Memo,
+    tries: int = _LOOP_TRIES,
+) -> tuple[Design, Design]:
+    """The design with loop taps that pass or come nearest, before and after its words are sized."""
+    tried = []
+    reserve_db = _RESERVE_DB
+    for _ in range(tries):
+        tapped = with_loop_taps(design, memo, fixed, reserve_db)
+        tried.append((tapped, size(tapped)))
+        miss_db = -_margin_db(tried[-1][1])
+        if 0 < miss_db < _OVERLOAD_DB:
+            reserve_db += max(miss_db, _RESERVE_DB)
+        elif miss_db > 0 and (calmer := _calmer(design)):
+            design = calmer
+        else:
+            break
+    return max(tried, key=lambda pair: _margin_db(pair[1]))
+
+
+def _sized(
+    design: Design,
+    word_noise_db: float | None = None,
+    *,
+    beams: BeamIntegers | None,
+    fixed: FixedPointSpec,
+    memo: Memo,
+) -> Design:
+    """The design with words sized for this noise or else as usual, and with its verdict rows."""
+    spec = design.spec
+    noise = {} if word_noise_db is None else {"fixed_point.word_noise": word_noise_db}
+    trial = replace(design, spec=override(spec, noise))
+    built = replace(with_words(trial, beams, allowed_loss_db(design, fixed), memo), spec=spec)
+    memo = memo.given(built.plan, spec.require, spec.modulator, *spec.beams.values())
+    return built.measured(memo.run("purity", lambda: measure_purity(built)))
+
+
+def _fainter(tapped: Design, built: Design) -> Design | None:
+    """The design at less of its tuned drive, if overload kept its taps from spending the margin."""
+    drive = tapped.tuned.get("modulator.drive", 0)
+    tuned_db = tapped.ideal.metrics.get("modulator.tuning.margin_db", 0)
+    unspent_db = tuned_db - max(built.metrics["modulator.tap_loss_db"], 0)
+    # With beams, the drive is already in their taps.
+    if tapped.beams or drive <= LEAST_DRIVE or _margin_db(built) < 0 or unspent_db < _UNSPENT_DB:
+        return None
+    fainter = {"modulator.drive": round(max(_FAINTER * drive, LEAST_DRIVE), 3)}
+    return with_loop(replace(tapped, built=Measurement()), fainter)
+
+
+def _adders(design: Design) -> float:
+    return design.metrics["modulator.adders"]
+
+
+def _calmer(design: Design) -> Design | None:
+    """The design with less of its tuned bound, unless there is none or no margin to give up."""
+    bound = design.tuned.get("modulator.power_bound")
+    if bound is None or design.ideal.metrics.get("modulator.tuning.margin_db", 0) <= 0:
+        return None
+    return with_loop(design, {"modulator.power_bound": float(f"{_CALMER * bound:.3g}")})
 
 
 def _word_noises_db(design: Design, usual: Design | None) -> Iterator[float]:

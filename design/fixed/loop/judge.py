@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 # noise rises by this much more than the allowed loss.
 _LINEAR_SLACK_DB = 1.5
 # Simulations of one channel's front: few enough to take seconds, so the front is thinned to these.
-_MOST_SIMULATIONS = 24
+_MOST_SIMULATIONS = 40
 # So many are compared where the first good one will not do: each costs a simulation or a soak.
 _FINALISTS = 6
 # The floating loop is simulated as a rounding of at least this many bits.

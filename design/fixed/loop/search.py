@@ -31,7 +31,7 @@ _KEPT_PATHS = 32
 _SINGLE_PATHS = 1024
 # Of one channel's filters with equally many adders, so many are offered: the linear model ranks
 # them only roughly.
-_FRONT_DEPTH = 3
+_FRONT_DEPTH = 5
 # Multiplications after which no further price or pass is tried: about ten seconds' worth.
 _MOST_WORK = 8e10
 # Likewise for the shares that the pools hold: 120 MB.

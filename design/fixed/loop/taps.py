@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 # The keys of `[fixed_point]` on which the taps depend.
 _KEYS = ("quantiser", "loop_tap_bits", "loop_tap_digits", "loop_nonzero_taps", "loop_adders")
 # Where pruned loops overload, they are sought again with this much less of the stability bounds.
-_CALMER = 0.08
+_CALMER = (0.04, 0.1)
 
 
 def quantise_loop(judge: TapJudge, spec: FixedPointSpec, favoured: NDArray) -> SparseTaps:
@@ -42,10 +42,13 @@ def _quantise(judge: TapJudge, spec: FixedPointSpec, favoured: NDArray) -> Spars
     if spec.loop_adders and found:
         return judge.least_lossy(found)
     best = judge.cheapest_good(found)
-    if judge.are_unsettled(found):
-        calmer = searched_taps(judge, spec, favoured, _CALMER)
+    calmer = found
+    for room in _CALMER:
+        if not judge.are_unsettled(calmer):
+            break
+        calmer = searched_taps(judge, spec, favoured, room)
         best = judge.cheapest_good([*filter(None, [best, judge.cheapest_good(calmer)])])
-        found += calmer
+        found = found + calmer
     if not (limited and found):
         # Plain rounding always competes, so that the search never does worse.
         plain = plain_roundings(judge, spec, rival=best)
