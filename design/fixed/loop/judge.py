@@ -57,15 +57,16 @@ class TapJudge:
     def loss_db(self, taps: SparseTaps) -> float:
         """The simulated SNDR that these quantised taps lose to the floating ones.
 
-        Overload hides a loss, so trials in which the floating loop overloads are left out, and a
-        loss that is predicted to be far over the allowance counts whatever the simulation says.
+        Overload hides a loss. So trials in which the floating loop overloads are left out, and the
+        prediction counts where it does so in all, or where it is far over the allowance.
         """
         floating = self.floating_db
         sound = floating > floating.max() - _OVERLOAD_DB
         simulated = float(np.mean((floating - self._simulate(taps))[sound]))
-        if self._plausible(taps):
-            return simulated
-        return max(simulated, self._objective_db(taps) - self.ideal_db - _LINEAR_SLACK_DB)
+        predicted = self._objective_db(taps) - self.ideal_db
+        if simulated < -_OVERLOAD_DB:
+            return predicted
+        return simulated if self._plausible(taps) else max(simulated, predicted - _LINEAR_SLACK_DB)
 
     @property
     def floating_db(self) -> NDArray:
