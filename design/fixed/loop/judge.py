@@ -62,7 +62,9 @@ class TapJudge:
         """
         floating = self.floating_db
         sound = floating > floating.max() - _OVERLOAD_DB
-        simulated = float(np.mean((floating - self._simulate(taps))[sound]))
+        losses = (floating - self._simulate(taps))[sound]
+        # The mean alone would let one bad trial of the floating loop pay for all the others.
+        simulated = float(max(losses.mean(), np.median(losses)))
         predicted = self._objective_db(taps) - self.ideal_db
         if simulated < -_OVERLOAD_DB:
             return predicted

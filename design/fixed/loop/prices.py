@@ -17,6 +17,8 @@ _MOST_FIRST_PRICE = 0.3
 # Multiples of the first price. Each costs a search and a simulation, so they climb by about half.
 _RISING = (1.5, 2.25, 3.5, 5.5, 8.5, 15)
 _FALLING = (0.85, 0.55, 0.25, 0.075)
+# One such step can drop a quarter of the adders, so the step that crosses the allowance is split.
+_BISECTIONS = 2
 # At the least price adders are all but free, and at the most one is worth 6 dB.
 _LEAST_PRICE = 0.0005
 _MOST_PRICE = 3.0
@@ -29,7 +31,7 @@ _FRONT_PRICES = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
 def toward_loss(
     search: LoopSearch, loss_db: float, good: Callable[[LoopFilter], bool]
 ) -> Iterator[LoopFilter]:
-    """Ever cheaper filters while they are `good`, or else ever costlier ones until they are."""
+    """Filters at prices that close in on the highest at which they are still `good`."""
     first = min(_FIRST_PRICE * max(loss_db / _FIRST_LOSS_DB, 1), _MOST_FIRST_PRICE)
 
     def attempt(price: float) -> list[LoopFilter]:
@@ -39,12 +41,19 @@ def toward_loss(
 
     yield from (found := attempt(first))
     rising = any(map(good, found))
-    for multiple in _RISING if rising else _FALLING:
-        if search.is_exhausted:
+    low, high = (first, math.inf) if rising else (0.0, first)
+    ladder = [first * multiple for multiple in (_RISING if rising else _FALLING)]
+    bisections = _BISECTIONS
+    while not search.is_exhausted:
+        if low and high < math.inf and bisections:
+            price = math.sqrt(low * high)
+            bisections -= 1
+        elif ladder and bisections:
+            price = ladder.pop(0)
+        else:
             return
-        yield from (found := attempt(first * multiple))
-        if any(map(good, found)) != rising:
-            return
+        yield from (found := attempt(price))
+        low, high = (price, high) if any(map(good, found)) else (low, price)
 
 
 def toward_budget(search: LoopSearch, adders: int) -> Iterator[LoopFilter]:
