@@ -13,6 +13,7 @@ import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 from harness import EXAMPLES, Targets
@@ -25,8 +26,11 @@ MOST_MEGABYTES = 1000
 # The default `loop_loss` and `tap_loss`.
 LOOP_ALLOWANCE_DB = 0.75
 BEAM_ALLOWANCE_DB = 0.1
-# The check's own tone may lose this much more, to the words and to the scatter of chaotic runs.
-SCATTER_DB = 2.25
+# What the automatic words may lose together.
+WORDS_ALLOWANCE_DB = 0.3
+# A loop's SNDR scatters from tone to tone, so a loss is a mean, and counts where it is beyond doubt.
+TONES = 48
+STANDARD_ERRORS = 3
 
 
 def draw(seed: int) -> dict:
@@ -100,27 +104,40 @@ def examine(data: dict) -> dict:
 
 
 def _losses(design) -> dict:
-    """The loop's loss on a tone that the quantiser never saw, and a fault if one was kept quiet."""
-    from sigmabeam.loop_analysis import LoopAnalysis
-
-    floating = replace(design, plan=None, modulator=replace(design.modulator, taps=None))
-    drive = design.spec.modulator.drive
-    ideal_db, built_db = (
-        LoopAnalysis(one).simulated_sndr_db(drive).mean() for one in (floating, design)
-    )
-    losses = {
-        "loop_loss": max(
-            design.metrics["modulator.tap_loss_db"] - LOOP_ALLOWANCE_DB,
-            ideal_db - built_db - LOOP_ALLOWANCE_DB - SCATTER_DB,
-        ),
+    """The built loop's loss of SNDR, and a fault if any loss was kept quiet."""
+    losses_db = _tone_losses_db(design)
+    doubt_db = STANDARD_ERRORS * losses_db.std(ddof=1) / math.sqrt(TONES)
+    seen_db = losses_db.mean() - doubt_db - WORDS_ALLOWANCE_DB
+    excesses = {
+        "loop_loss": max(design.metrics["modulator.tap_loss_db"], seen_db) - LOOP_ALLOWANCE_DB,
         "tap_loss": design.metrics.get("beams.main.tap_loss_db", 0) - BEAM_ALLOWANCE_DB - 1e-3,
     }
     said = " ".join(design.warnings)
-    outcome = {"loss_db": float(ideal_db - built_db)}
-    for key, excess in losses.items():
+    outcome = {"loss_db": float(losses_db.mean())}
+    for key, excess in excesses.items():
         if excess > 0 and key not in said:
             outcome["fault"] = f"{excess:.2f} dB more than {key} was lost in silence"
     return outcome
+
+
+def _tone_losses_db(design) -> np.ndarray:
+    """The floating loop's SNDR less the built one's, on random tones that no search saw."""
+    from sigmabeam.loop_analysis import LoopAnalysis
+    from sigmabeam.sim.measure.records import record_length
+    from sigmabeam.sim.measure.trials import Trial
+
+    floating = LoopAnalysis(
+        replace(design, plan=None, modulator=replace(design.modulator, taps=None))
+    )
+    signal = design.spec.signal
+    count = record_length(signal, len(design.array), 256, budget=2**17)
+    tones_hz = np.interp(np.random.default_rng(0).uniform(0.05, 0.95, TONES), (0, 1), signal.band)
+    losses_db = []
+    for direction, tone_hz in zip(cycle(floating.directions), tones_hz):
+        trial = Trial(design.array, signal, direction, count, tone_hz)
+        built_db = trial.sndr_db(design.plan.modulator, floating.drive)
+        losses_db.append(trial.sndr_db(floating.plan, floating.drive) - built_db)
+    return np.array(losses_db)
 
 
 def _usage() -> dict:
@@ -141,6 +158,14 @@ def _in_fresh_process(name: str) -> dict:
     return json.loads(done.stdout)
 
 
+def _row(outcome: dict) -> str:
+    row = f"{outcome['seconds']:6.1f} s {outcome['megabytes']:5.0f} MB"
+    if "metrics" in outcome:
+        row += f" {outcome['metrics']['modulator.adders']:6.0f} adders"
+        row += f" {outcome['loss_db']:6.2f} dB lost {len(outcome['warnings']):2} warnings"
+    return f"{row} {outcome.get('fault', 'infeasible' if 'infeasible' in outcome else '')}"
+
+
 def main(count: int = 200, first: int = 0, jobs: int = 1) -> None:
     baseline = _in_fresh_process("transmitter")["seconds"]
     seeds = range(first, first + count)
@@ -148,16 +173,13 @@ def main(count: int = 200, first: int = 0, jobs: int = 1) -> None:
     with ThreadPoolExecutor(jobs) as pool:
         for seed, outcome in zip(seeds, pool.map(_in_fresh_process, map(str, seeds)), strict=True):
             outcomes.append(outcome)
-            what = outcome.get("fault") or ("infeasible" if "infeasible" in outcome else "")
-            print(
-                f"{seed:4} {outcome['seconds']:6.1f} s {outcome['megabytes']:5.0f} MB",
-                what,
-                flush=True,
-            )
+            print(f"{seed:4}", _row(outcome), flush=True)
     seconds = [outcome["seconds"] for outcome in outcomes]
     targets = Targets()
     targets.note("Refused as infeasible", sum("infeasible" in outcome for outcome in outcomes))
     targets.at_most("Faults", sum("fault" in outcome for outcome in outcomes), 0, "")
+    losses_db = [outcome["loss_db"] for outcome in outcomes if "loss_db" in outcome]
+    targets.note("Median loss of SNDR", np.median(losses_db), "dB")
     targets.note("Median CPU time, over the quick start's", np.median(seconds) / baseline, "×")
     targets.note("Most CPU time, over the quick start's", max(seconds) / baseline, "×")
     targets.at_most("Most CPU time", max(seconds), MOST_SECONDS, "s")

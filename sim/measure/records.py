@@ -12,6 +12,9 @@ length. Under the Hann window the first samples count for little in any case."""
 STEADY_BINS = 2048
 """In-band frequency bins that give a noise power to about 0.15 dB."""
 
+SEARCH_VALUES = 2**19
+"""Samples × channels in a record that suits a search, which simulates hundreds of them."""
+
 # A large array gets fewer bins than it asks for, down to these (about 1 dB of scatter), ...
 _FEWEST_BINS = 48
 # ... and fewer still past this many samples × channels, which is about a second of simulation.
@@ -27,11 +30,10 @@ def can_resolve(signal: SignalSpec, channels: int) -> bool:
     return _LEAST_BINS * 2 / signal.band_share * channels <= _REFUSED_VALUES
 
 
-def record_length(signal: SignalSpec, channels: int, bins: int, budget: int = 2**19) -> int:
+def record_length(signal: SignalSpec, channels: int, bins: int, budget: int = SEARCH_VALUES) -> int:
     """A power of two of element-rate samples, with about `bins` frequency bins in the band.
 
-    There are fewer where samples × `channels` would pass `budget`. The default suits a search,
-    which simulates hundreds of records.
+    There are fewer where samples × `channels` would pass `budget`.
     """
     per_bin = signal.rate_hz / (signal.band[1] - signal.band[0])
     if not can_resolve(signal, channels):

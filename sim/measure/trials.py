@@ -1,6 +1,6 @@
 """Steered test signals for a modulator, and the far-field SNDR that the model gives them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure.farfield import band_fields
-from sigmabeam.sim.measure.records import LOOP_SETTLING, STEADY_BINS, record_length
+from sigmabeam.sim.measure.records import LOOP_SETTLING, SEARCH_VALUES, STEADY_BINS, record_length
 from sigmabeam.sim.measure.spectra import Purity, band_bins
 from sigmabeam.sim.samples import run_model
 
@@ -28,6 +28,13 @@ _MOST_BEAMS = 3
 _SPREAD_DEG = 45.0
 # Trials beside each beam keep a loop from being fitted to one exact direction.
 _BEAM_SPREAD_DEG = 5.0
+# A short loop's SNDR varies by dBs from tone to tone. So with fewer directions than these, the same
+# samples are spent on more and shorter trials.
+_USUAL_DIRECTIONS = 4
+# With no offset at all, part of a short loop's error stays at the tone's own frequency, and passes
+# for gain. If the NTF is zero at 0 Hz, the least offset (a rounded word's) turns that part into
+# sidebands. An offset that sums to this over a record sets them about a bin apart.
+_OFFSET_SUM = 4.0
 # An array is not steered to where it radiates 15 dB less than toward the best of the directions.
 _WEAK = 0.03
 # Long enough to saturate every error in a loop's memory, and many times that for it to recover.
@@ -41,7 +48,8 @@ class Trial:
 
     The record is `count` samples long, and `seed` seeds the noise. A tone has equal amplitudes on
     all elements, unless `phasors` [element] are given. If `after_overload`, a burst of full scale
-    comes some time before the record, which then shows whether the loop recovers.
+    comes some time before the record, which then shows whether the loop recovers. A steered tone
+    rides on `offset`, which counts as signal.
     """
 
     array: Array
@@ -52,6 +60,7 @@ class Trial:
     seed: int = 0
     phasors: NDArray | None = None
     after_overload: bool = False
+    offset: float = 0.0
 
     @property
     def allowance_db(self) -> float:
@@ -85,7 +94,7 @@ class Trial:
         if self.tone_hz is not None and self.phasors is not None:
             return stimuli.element_tone(self.signal, self.tone_hz, total, self.phasors)
         if self.tone_hz is not None:
-            return stimuli.steered_tone(
+            return self.offset + stimuli.steered_tone(
                 self.array, self.signal, self.tone_hz, self.direction, total
             )
         band = self.signal.cycles(self.signal.band[0]), self.signal.cycles(self.signal.band[1])
@@ -148,17 +157,19 @@ def steering_directions(spec: Spec, array: Array, spread: float = 1.0) -> NDArra
 def trial_set(spec: Spec, array: Array, *, held_out: bool) -> list[Trial]:
     """Two tones, one after an overload, and band noise for each direction.
 
-    The held-out set shares no stimulus with the other.
+    Few directions are each tried several times over. The held-out set shares no stimulus with the
+    other.
     """
     signal = spec.signal
-    count = record_length(signal, len(array), STEADY_BINS)
+    directions = steering_directions(spec, array, 0.7 if held_out else 1)
+    rounds = max(_USUAL_DIRECTIONS // len(directions), 1)
+    count = record_length(signal, len(array), STEADY_BINS // rounds, SEARCH_VALUES // rounds)
     shares = iter(0.05 + 0.9 * ((np.arange(256) + 1 + 256 * held_out) * GOLDEN_RATIO % 1))
     trials = []
-    for number, direction in enumerate(steering_directions(spec, array, 0.7 if held_out else 1)):
+    for number, direction in enumerate(np.tile(directions, (rounds, 1))):
         for after_overload in (False, True):
             tone_hz = float(np.interp(next(shares), (0, 1), signal.band))
-            trials.append(
-                Trial(array, signal, direction, count, tone_hz, after_overload=after_overload)
-            )
+            tone = Trial(array, signal, direction, count, tone_hz, offset=_OFFSET_SUM / count)
+            trials.append(replace(tone, after_overload=after_overload))
         trials.append(Trial(array, signal, direction, count, seed=2 * number + held_out))
     return trials
