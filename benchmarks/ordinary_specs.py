@@ -28,7 +28,7 @@ LOOP_ALLOWANCE_DB = 0.75
 BEAM_ALLOWANCE_DB = 0.1
 # What the automatic words may lose together.
 WORDS_ALLOWANCE_DB = 0.3
-# A loop's SNDR scatters from tone to tone, so a loss is a mean, and counts where it is beyond doubt.
+# A loop's SNDR scatters from tone to tone, so a loss is a mean, less the doubt in that mean.
 TONES = 48
 STANDARD_ERRORS = 3
 

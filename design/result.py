@@ -40,6 +40,11 @@ class Beam:
     settings: dict[str, list[float]] = field(default_factory=dict)
 
     @property
+    def banks(self) -> tuple["Beam", ...]:
+        """This bank, which is bank 0, and those of `steering`."""
+        return (self, *self.steering)
+
+    @property
     def final_taps(self) -> NDArray:
         """`taps` once there are any, and `ideal_taps` until then."""
         return self.ideal_taps if self.taps is None else self.taps

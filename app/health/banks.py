@@ -78,7 +78,7 @@ def bank_views(design: Design, name: str) -> list[BankView]:
     spec = design.spec
     array = design.array.extended
     first = design.beams[name]
-    banks = zip(spec.banks(name).items(), (first, *first.steering), strict=True)
+    banks = zip(spec.banks(name).items(), first.banks, strict=True)
     return [
         BankView(design, name, number, beam_problem(key, table, spec.signal, array), beam)
         for number, ((key, table), beam) in enumerate(banks)

@@ -138,7 +138,7 @@ def _strongest(
 ) -> tuple[float, float, float, float]:
     """The highest level of x at any of these frequencies, and its frequency, azimuth, elevation."""
     pattern = replace(bank.pattern, band_hz=(frequency_hz.min(), frequency_hz.max()))
-    banks = 1 + len(bank.design.beams[bank.name].steering)
+    banks = len(bank.design.beams[bank.name].banks)
     points = max(_MOST_TERMS / banks, _LEAST_TERMS) / len(pattern.array) / len(frequency_hz)
     found = _search(pattern, x, frequency_hz, (-90, 90), points)
     if found[0] <= floor:

@@ -47,7 +47,7 @@ def _beam_taps(design: Design, name: str | None, bank: int) -> TapSet:
     if name is None or name not in design.beams:
         cause = "say which beam to export" if name is None else f"there is no beam named {name!r}"
         raise InputError(f"{cause}; the design has {', '.join(design.beams) or 'none'}")
-    banks = (design.beams[name], *design.beams[name].steering)
+    banks = design.beams[name].banks
     if not 0 <= bank < len(banks):
         raise InputError(f"beam {name!r} has the banks 0 to {len(banks) - 1}, not {bank}")
     chosen = banks[bank]

@@ -14,12 +14,11 @@ from sigmabeam.design.fixed.words.beamformer import (
 from sigmabeam.design.fixed.words.modulator import (
     MOST_ERROR_FRACTION,
     least_error_fraction,
+    offset_free_fraction,
     plan_modulator,
 )
 from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
-from sigmabeam.design.fixed.words.prediction import cast_mean
 from sigmabeam.design.fixed.words.sizing import FaintTones, fraction_for
-from sigmabeam.design.loop.filters import LoopFilter
 from sigmabeam.design.loop.linear_model import error_variance
 from sigmabeam.design.plan import Plan, PlanError, Rounding, Word
 from sigmabeam.design.result import Loop
@@ -87,7 +86,7 @@ def make_plan(
         if rounding == "nearest":
             # Every channel has the same offset, and the offsets add in phase.
             in_band = variance * spec.signal.band_share / len(loop.skew)
-            fraction = _without_offset(fraction, in_band, loop, source)
+            fraction = offset_free_fraction(loop, source, fraction, in_band)
         modulator = plan_modulator(loop, spec.modulator, fixed, source, fraction, rounding)
         dither = modulator.dither
         if dither and abs(dither.peak - spec.modulator.number("dither")) > 0.01 * dither.peak:
@@ -103,18 +102,3 @@ def _error_rounding(signal: SignalSpec) -> Rounding:
     """Truncation takes no logic, and its offset is harmless where 0 Hz is well out of band."""
     low, high = sorted(np.abs(signal.filter_band_hz))
     return "truncate" if low > 0.05 * high else "nearest"
-
-
-def _without_offset(fraction: int, allowed: float, loop: Loop, source: Word) -> int:
-    """The error's fraction, raised until the squared offset of its rounding is within `allowed`.
-
-    Halves round up, and where only a bit or two is dropped they are common. That shows at 0 Hz.
-    """
-    assert loop.taps is not None
-    _, tap_fraction = LoopFilter.from_taps(len(loop.skew), loop.taps).to_integers()
-    while fraction < MOST_ERROR_FRACTION:
-        exact = max(tap_fraction + fraction, source.fraction)
-        if cast_mean(Word(2, fraction), exact) ** 2 <= allowed:
-            break
-        fraction += 1
-    return fraction

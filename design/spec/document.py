@@ -43,6 +43,12 @@ class Spec(SpecTable):
             mode="json", exclude_unset=True, exclude_none=omit_none, context=context
         )
 
+    @property
+    def fixed_point_in_force(self) -> FixedPointSpec:
+        """`fixed_point` or its defaults. With no beam, the keys for taps are the loop's."""
+        fixed = self.fixed_point or FixedPointSpec()
+        return fixed if self.beams else fixed.for_loop_alone()
+
     def banks(self, name: str) -> dict[str, BeamSpec]:
         """Each direction of a beam's steering table as a beam of its own, under its dotted name."""
         beam = self.beams[name]

@@ -113,6 +113,11 @@ class FixedPointSpec(SpecTable):
             return "saturate" if word == "input" else rules
         return rules.get(word, "saturate")
 
+    @property
+    def limits_loop_cost(self) -> bool:
+        """True if the loop must be pruned to a stated number of adders or taps."""
+        return bool(self.loop_adders or self.loop_nonzero_taps)
+
     def for_loop_alone(self) -> Self:
         """With no beam, the keys of the beams' taps stand in for those of the loop's."""
         values = {f"loop_{key}": getattr(self, key) for key in TAP_KEYS}

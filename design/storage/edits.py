@@ -99,7 +99,7 @@ def _beamformer_fields(design: Design, plan: BeamformerPlan) -> Iterator[tuple[s
     yield "beams", [beam.name for beam in plan.beams] == list(design.beams)
     for planned in plan.beams:
         beam = design.beams[planned.name]
-        banks = (beam, *beam.steering)
+        banks = beam.banks
         tables = (planned.real, planned.imag or (None,) * plan.banks)
         same = len(banks) == plan.banks and all(map(taps_match, banks, *tables))
         yield f"beams.{planned.name}", same

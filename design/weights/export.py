@@ -27,7 +27,7 @@ def write_weights(design: Design, path: Path | str, *, beam: str | None = None) 
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     table.writerow(["bank", "element", "x_m", "y_m", "z_m", *first.settings])
-    for bank, each in enumerate((first, *first.steering)):
+    for bank, each in enumerate(first.banks):
         columns = [*design.positions_m.T, *(each.settings[key] for key in first.settings)]
         for element, values in enumerate(zip(*columns, strict=True)):
             table.writerow([bank, element, *(f"{value:.12g}" for value in values)])

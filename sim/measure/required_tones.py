@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array, unit_vectors
-from sigmabeam.design.fixed.beam.scaling import tone_peak, tone_phasors
+from sigmabeam.design.fixed.beam.scaling import at_unit_drive, tone_phasors
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.result import Beam
@@ -122,14 +122,10 @@ def _tones_hz(signal: SignalSpec, shares: tuple[float, ...]) -> list[float]:
 def _sources(spec: Spec, array: Array, beams: Mapping[str, Beam]) -> list[_Source]:
     if not beams:
         return [(direction, None) for direction in steering_directions(spec, array)]
-    tables = {
-        name: np.array([bank.final_taps for bank in (beam, *beam.steering)])
-        for name, beam in beams.items()
-    }
-    peak = tone_peak(list(tables.values()), spec.signal) or 1.0
+    tables = {name: [bank.final_taps for bank in beam.banks] for name, beam in beams.items()}
     banks: list[_Source] = [
-        (unit_vectors(bank.toward.azimuth, bank.toward.elevation), taps / peak)
-        for name, table in tables.items()
+        (unit_vectors(bank.toward.azimuth, bank.toward.elevation), taps)
+        for name, table in at_unit_drive(tables, spec.signal).items()
         for bank, taps in zip(spec.banks(name).values(), table, strict=True)
     ]
     chosen = np.unique(np.linspace(0, len(banks) - 1, _MOST_BANKS).round().astype(int))

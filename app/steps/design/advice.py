@@ -61,8 +61,7 @@ def _loop_cures(design: Design) -> list[str]:
         return []
     if not _is_culprit(design, design.noise_budget[-1]) and (design.beams or _word_cures(design)):
         return []
-    fixed = design.spec.fixed_point or FixedPointSpec()
-    fixed = fixed if design.beams else fixed.for_loop_alone()
+    fixed = design.spec.fixed_point_in_force
     cures = []
     if design.metrics["modulator.tap_loss_db"] > _TAP_LOSS_DB:
         cures += loss_cures(fixed)

@@ -2,7 +2,7 @@
 
 from sigmabeam.design.result import Design
 from sigmabeam.sim.measure.linear_range import measure_linear_range
-from sigmabeam.sim.measure.loop_analysis import assess_loop
+from sigmabeam.sim.measure.loop_assessment import assess_loop
 from sigmabeam.sim.measure.purity import measure_signal
 from sigmabeam.sim.measure.transfer import measure_transfer
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.fixed.beam.scaling import tone_peak, tone_phasors
+from sigmabeam.design.fixed.beam.scaling import at_unit_drive, tone_peak, tone_phasors
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.fixed.words.modulator import MOST_ERROR_FRACTION, plan_modulator, seeds_for
 from sigmabeam.design.fixed.words.sizing import fraction_to_keep
@@ -271,15 +271,12 @@ class _Search:
         if not design.beams:
             direction = steering_directions(design.spec, design.array)[0]
             return direction, probe_tone_hz(self.plain, design.array, signal, direction), None
-        banks = {
-            name: np.array([bank.ideal_taps for bank in (beam, *beam.steering)])
-            for name, beam in design.beams.items()
-        }
+        ideal = {name: [b.ideal_taps for b in beam.banks] for name, beam in design.beams.items()}
+        banks = at_unit_drive(ideal, signal)
         name = min(banks, key=lambda name: tone_peak([banks[name]], signal) or math.inf)
         direction = design.beam_direction(name)
         tone_hz = probe_tone_hz(self.plain, design.array, signal, direction)
-        scale = self._drive / (tone_peak(list(banks.values()), signal) or 1.0)
-        return direction, tone_hz, scale * tone_phasors(banks[name][0], signal, tone_hz)
+        return direction, tone_hz, self._drive * tone_phasors(banks[name][0], signal, tone_hz)
 
     @cached_property
     def _peaks(self) -> NDArray:

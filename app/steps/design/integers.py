@@ -30,9 +30,8 @@ def quantise_design(
 ) -> Design:
     """`quantise`, without the final simulations of SNDR and tolerances."""
     spec = design.spec
-    fixed = spec.fixed_point or FixedPointSpec()
-    _warn_of_idle_keys(spec, fixed)
-    fixed = fixed if spec.beams else fixed.for_loop_alone()
+    _warn_of_idle_keys(spec, spec.fixed_point or FixedPointSpec())
+    fixed = spec.fixed_point_in_force
     memo = Memo({} if cache is None else cache).given(spec.array, spec.signal)
     beams = None
     design = replace(design, built=Measurement())
@@ -66,7 +65,7 @@ def _with_beams(design: Design, integers: BeamIntegers) -> Design:
     for name, beam in design.beams.items():
         first, *others = (
             replace(bank, taps=taps * step, tap_step=step, gain=tap.step / step)
-            for bank, taps in zip((beam, *beam.steering), integers.taps[name], strict=False)
+            for bank, taps in zip(beam.banks, integers.taps[name], strict=False)
         )
         beams[name] = replace(first, steering=tuple(others))
     measurement = integers.measurement

@@ -51,7 +51,7 @@ def with_loop_taps(
     favoured = directions if spec.beams else directions[:0]
     memo = memo.given(modulator, directions, favoured, np.array(loop.ideal_taps))
     if spec.require.judges_tones:
-        banks = (bank for beam in design.beams.values() for bank in (beam, *beam.steering))
+        banks = (bank for beam in design.beams.values() for bank in beam.banks)
         memo = memo.given(spec.require, *(bank.final_taps for bank in banks))
     problem = memo.run("loop problem", lambda: LoopProblem(modulator, spec.signal, design.array))
     loss_db = allowed_loss_db(design, fixed)

@@ -31,8 +31,7 @@ def with_words(
 ) -> Design:
     """The design, whose taps are quantised, with its plan, its noise budget and its cost."""
     spec = design.spec
-    fixed = spec.fixed_point or FixedPointSpec()
-    fixed = fixed if spec.beams else fixed.for_loop_alone()
+    fixed = spec.fixed_point_in_force
     transfer = _noise_transfer(design)
     faint = _faint_tones(design, memo)
     plan = _plan_words(design, transfer, beams, loop_loss_db, faint)

@@ -1,9 +1,9 @@
 """How large a beamformer's signals get: for a tone, and in the worst case."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.spec.signal import SignalSpec
 
@@ -31,6 +31,13 @@ def tone_peak(beams: Sequence[NDArray], signal: SignalSpec) -> float:
     `beams` holds each beam's taps [bank, element, tap], and the result is in their units.
     """
     return float(np.max(sum(_tone_levels(taps, signal) for taps in beams)))
+
+
+def at_unit_drive(beams: Mapping[str, ArrayLike], signal: SignalSpec) -> dict[str, NDArray]:
+    """Each beam's taps [bank, element, tap], scaled together to a `tone_peak` of 1."""
+    tables = {name: np.asarray(taps) for name, taps in beams.items()}
+    peak = tone_peak(list(tables.values()), signal) or 1.0
+    return {name: taps / peak for name, taps in tables.items()}
 
 
 def worst_sum(beams: Sequence[NDArray], signal: SignalSpec) -> float:

@@ -95,7 +95,7 @@ def quantise_beams(
 
     banks = {}
     for name, beam in design.beams.items():
-        floating = zip(spec.banks(name).items(), (beam, *beam.steering), strict=True)
+        floating = zip(spec.banks(name).items(), beam.banks, strict=True)
         banks[name] = [bank(name, *table, each.ideal_taps) for table, each in floating]
     beams = BankSet(banks, fixed, spec.signal, drive)
 

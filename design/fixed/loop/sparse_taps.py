@@ -90,7 +90,7 @@ def _costs(
     if QuadraticCosts.size(problem, support) > _MOST_COST_VALUES:
         return None
     solution = problem.optimise(support=support.tolist(), tolerance_db=_TOLERANCE_DB)
-    limited = spec.loop_adders or spec.loop_nonzero_taps
+    limited = spec.limits_loop_cost
     excess_db = solution.objective_db - judge.ideal_db - judge.allowed_loss_db
     if len(support) < len(problem.support) and not limited and excess_db > _HOPELESS_DB:
         return None

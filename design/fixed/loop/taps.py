@@ -31,7 +31,7 @@ def quantise_loop(judge: TapJudge, spec: FixedPointSpec, favoured: NDArray) -> S
 def _quantise(judge: TapJudge, spec: FixedPointSpec, favoured: NDArray) -> SparseTaps:
     ideal = judge.loop.ideal_taps
     modulator = judge.problem.spec
-    limited = spec.loop_adders or spec.loop_nonzero_taps
+    limited = spec.limits_loop_cost
     # Pruning would undo the structure of a filter that is factorable, or the user's own.
     keep = (modulator.filter is not None or modulator.support == "factorable") and not limited
     if not ideal or ((keep or spec.quantiser == "round") and is_exact(judge, spec)):

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from sigmabeam.design.fixed.words.prediction import cast_mean
 from sigmabeam.design.fixed.words.sizing import (
     bits_for,
     check_exact_width,
@@ -75,9 +76,20 @@ def least_error_fraction(loop: Loop, faintest: float) -> int:
     The feedback's own low bits dither the error's rounding, but only down to their step. So the
     input is in effect rounded to that step, whatever other dither there is.
     """
-    assert loop.taps is not None
-    _, tap_fraction = LoopFilter.from_taps(len(loop.skew), loop.taps).to_integers()
-    return fraction_to_keep(faintest) - tap_fraction
+    return fraction_to_keep(faintest) - _tap_fraction(loop)
+
+
+def offset_free_fraction(loop: Loop, source: Word, least: int, allowed: float) -> int:
+    """The error's fewest fraction bits, from `least`, whose squared offset is within `allowed`.
+
+    Halves round up, and where only a bit or two is dropped they are common. That shows at 0 Hz.
+    """
+    tap_fraction = _tap_fraction(loop)
+    for fraction in range(least, MOST_ERROR_FRACTION):
+        exact = max(tap_fraction + fraction, source.fraction)
+        if cast_mean(Word(2, fraction), exact) ** 2 <= allowed:
+            return fraction
+    return MOST_ERROR_FRACTION
 
 
 def seeds_for(label: str, count: int) -> tuple[int, ...]:
@@ -97,6 +109,11 @@ def exact_loop_words(plan: ModulatorPlan) -> dict[str, Word]:
         "loop_product": Word(bits_for(product_peak, product), product),
         "loop_accumulator": Word(bits_for(sum_peak, total), total),
     }
+
+
+def _tap_fraction(loop: Loop) -> int:
+    assert loop.taps is not None
+    return LoopFilter.from_taps(len(loop.skew), loop.taps).to_integers()[1]
 
 
 def _peaks(

@@ -5,7 +5,8 @@ import pytest
 
 from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.errors import InputError
-from sigmabeam.sim.measure.loop_analysis import LoopAnalysis, assess_loop
+from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
+from sigmabeam.sim.measure.loop_assessment import assess_loop
 from support.loops import SIGNAL, example, floating, small
 
 
