@@ -4,6 +4,7 @@ import pytest
 from sigmabeam.design.array import angles_of, build_array, unit_vectors
 from sigmabeam.sim.measure import farfield
 from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
+from sigmabeam.sim.measure.records import STEADY_BINS, record_length
 from sigmabeam.sim.measure.trials import Trial, steering_directions, trial_set
 from support.loops import SIGNAL, example, floating, small
 
@@ -26,6 +27,13 @@ def test_band_noise_is_steered_and_has_the_sndr_that_its_power_deserves(shift_hz
     tone, noise = Trial(*setting, 16384, 2.37e8), Trial(*setting, 16384)
     assert noise.waveform.std() == pytest.approx(1 / 3, rel=0.02)
     assert tone.sndr_db(plan, 0.6) - noise.sndr_db(plan, 0.6) == pytest.approx(6.5, abs=0.5)
+
+
+def test_one_direction_gets_more_tones_in_the_same_number_of_samples():
+    spec = example("one_channel")
+    trials = trial_set(spec, build_array(spec.array), held_out=False)
+    assert len({trial.tone_hz for trial in trials} - {None}) == 8
+    assert sum(trial.count for trial in trials) == 3 * record_length(spec.signal, 1, STEADY_BINS)
 
 
 def test_the_held_out_set_shares_no_stimulus():
