@@ -1,6 +1,7 @@
 """The negated Hessian of the dual function, summed one source channel at a time."""
 
 from collections.abc import Callable
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,8 +44,10 @@ class DualHessian:
         self._between[bounds] += block[terms:, :terms]
         if self._among_bounds is None:
             self._blocks.append((bounds, block[terms:, terms:].copy()))
-        else:
-            self._among_bounds[bounds[:, None], bounds] += block[terms:, terms:]
+            return
+        # Neighbouring channels' bounds are consecutive, and slices are far quicker than indices.
+        for (rows, own_rows), (columns, own_columns) in product(_runs(bounds), repeat=2):
+            self._among_bounds[rows, columns] += block[terms:, terms:][own_rows, own_columns]
 
     def solver(self, diagonal: NDArray) -> Solver | None:
         """Solves with the matrix plus `diagonal`; None if rounding has made that singular."""
@@ -74,6 +77,12 @@ class DualHessian:
         values = np.concatenate([block.ravel() for _, block in self._blocks])
         matrix = sparse.csc_array((values, (rows, columns))) + sparse.diags_array(diagonal)
         return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+
+
+def _runs(indices: NDArray) -> list[tuple[slice, slice]]:
+    """Each run of consecutive `indices`, as the slice that it picks and as its own place."""
+    edges = [*np.flatnonzero(np.diff(indices, prepend=-2) != 1), len(indices)]
+    return [(slice(indices[a], indices[a] + b - a), slice(a, b)) for a, b in pairwise(edges)]
 
 
 def _cholesky(matrix: NDArray, diagonal: NDArray) -> Solver:

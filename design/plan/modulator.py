@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
@@ -166,7 +167,7 @@ class ModulatorPlan:
         idle = self.idle_dither
         return (2**idle.bits - 1) << (self.error.fraction - idle.fraction) if idle else 0
 
-    @property
+    @cached_property
     def first_lag(self) -> int | None:
         """The earliest lag of a non-zero tap, or None where there is no feedback."""
         return min((tap.lag for tap in self.taps if tap.value), default=None)
