@@ -79,6 +79,29 @@ class DualHessian:
         return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
 
 
+def source_curvature(
+    factor: NDArray, slopes: NDArray, spans: list[tuple[int, int]]
+) -> tuple[NDArray, NDArray]:
+    """W = L⁻¹S and a source's block 2WᵀW, for the lower `factor` L and `slopes` S [tap, value].
+
+    `spans` divide the values. Each is where it ends, and the tap before which its slopes are zero.
+    W has the same zeros, which saves two thirds of the work under a peak bound.
+    """
+    whitened = np.zeros_like(slopes)
+    block = np.empty((slopes.shape[1],) * 2)
+    start = 0
+    for stop, tap in spans:
+        own = linalg.blas.dtrsm(
+            1.0, factor[tap:, tap:], slopes[tap:, start:stop].T, side=1, lower=True, trans_a=True
+        )
+        whitened[tap:, start:stop] = own.T
+        block[start:stop, start:stop] = 2 * (own @ own.T)
+        block[start:stop, :start] = 2 * own @ whitened[tap:, :start]
+        block[:start, start:stop] = block[start:stop, :start].T
+        start = stop
+    return whitened, block
+
+
 def _runs(indices: NDArray) -> list[tuple[slice, slice]]:
     """Each run of consecutive `indices`, as the slice that it picks and as its own place."""
     edges = [*np.flatnonzero(np.diff(indices, prepend=-2) != 1), len(indices)]

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from sigmabeam.design.loop.bounds import StabilityBounds
 from sigmabeam.design.loop.filters import delays
-from sigmabeam.design.loop.hessian import DualHessian
+from sigmabeam.design.loop.hessian import DualHessian, source_curvature
 from sigmabeam.design.numerics.triangles import upper_factor
 
 NOISE_FLOOR = 1e-14
@@ -175,26 +175,24 @@ class LoopProgram:
             solved = self._minimise_source(source, affected, multipliers[affected])
             if solved is None:
                 return None
-            gains[source.taps], shares, slopes = solved
+            gains[source.taps], shares, curvature, above = solved
             values[affected] += shares
-            hessian.add(affected[self.terms :] - self.terms, 2 * (slopes.T @ slopes))
-            residual += float(np.sum((slopes @ multipliers[affected]) ** 2))
+            hessian.add(affected[self.terms :] - self.terms, curvature)
+            residual += above
         return DualPoint(multipliers, gains, values, hessian, residual)
 
     def _minimise_source(
         self, source: SourceTaps, affected: NDArray, multipliers: NDArray
-    ) -> tuple[NDArray, NDArray, NDArray] | None:
-        """The taps, their share of each value that they affect, and L⁻¹ times half its gradient.
-
-        L is the Cholesky factor of the Lagrangian's matrix.
-        """
+    ) -> tuple[NDArray, NDArray, NDArray, float] | None:
+        """The taps, and their shares of the `affected` values, the Hessian and the residual."""
         fields = self.fields[:, source.channels]
         blocks = self._peak_blocks(source)
         first_peak = self.terms + (0 if self.power is None else len(source.channels))
         weights, powers, prices = np.split(multipliers, [self.terms, first_peak])
         gains = np.zeros(len(source.taps))
         if not len(gains):
-            return gains, *self._shares(source, fields, blocks, gains)
+            shares, _ = self._shares(source, fields, blocks, gains)
+            return gains, shares, np.zeros((len(shares), len(shares))), 0.0
         bounds = np.eye(len(gains)) * self._ridge * weights.sum()
         if self.power is not None:
             bounds.flat[:: len(gains) + 1] += powers[source.slots] / self.power
@@ -217,7 +215,12 @@ class LoopProgram:
             step = -lapack.dpotrs(factor, slopes @ multipliers, lower=True)[0]
             if step @ step <= _PRECISION**2 * (gains @ gains):
                 break
-        return gains, shares, blas.dtrsm(1.0, factor, slopes.T, side=1, lower=True, trans_a=True).T
+        # A channel's peak rows depend only on the taps that feed it.
+        spans = [
+            (first_peak + block.rows.stop, block.taps.min(initial=len(gains))) for block in blocks
+        ]
+        whitened, curvature = source_curvature(factor, slopes, [(first_peak, 0), *spans])
+        return gains, shares, curvature, float(np.sum((whitened @ multipliers) ** 2))
 
     def _shares(
         self, source: SourceTaps, fields: NDArray, blocks: list[PeakBlock], gains: NDArray
