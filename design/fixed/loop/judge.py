@@ -1,6 +1,7 @@
 """Judging a loop's integer taps: first by the linear model, and then by simulation."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -24,6 +25,8 @@ log = logging.getLogger(__name__)
 # The simulation sees only some directions and signals, so taps are also refused if their predicted
 # noise rises by this much more than the allowed loss.
 _LINEAR_SLACK_DB = 1.5
+# A simulated loss that is below the predicted one is raised toward it by so many standard errors.
+_STANDARD_ERRORS = 2.0
 # Simulations of one channel's front: few enough to take seconds, so the front is thinned to these.
 _MOST_SIMULATIONS = 40
 # So many are compared where the first good one will not do: each costs a simulation or a soak.
@@ -68,6 +71,9 @@ class TapJudge:
         predicted = self._objective_db(taps) - self.ideal_db
         if simulated < -_OVERLOAD_DB:
             return predicted
+        # Of the many taps that are tried, some beat their prediction by luck alone.
+        doubt = _STANDARD_ERRORS * float(losses.std()) / math.sqrt(max(len(losses) - 1, 1))
+        simulated = max(simulated, min(simulated + doubt, predicted))
         return simulated if self._plausible(taps) else max(simulated, predicted - _LINEAR_SLACK_DB)
 
     @property
