@@ -12,9 +12,9 @@ from sigmabeam.design.result import SparseTaps
 from sigmabeam.design.spec.fixed_point import MAX_COUNTED_TAP_BITS, FixedPointSpec
 
 # Shaped rounding wants this share of the stability bounds left free, which costs a deep loop about
-# 0.2 dB. With less than the least, the loop is solved again.
+# 0.2 dB. With less than `_ENOUGH` of what is wanted, the loop is solved again.
 _ROOM = 5e-3
-_LEAST_ROOM = 1e-3
+_ENOUGH = 0.2
 # Solving more closely would gain less than the room costs.
 _TOLERANCE_DB = 0.1
 
@@ -26,9 +26,14 @@ def plain_roundings(
     return _ladder(judge, spec, partial(_plain, judge, spec), rival)
 
 
-def shaped_roundings(judge: TapJudge, spec: FixedPointSpec) -> list[SparseTaps]:
-    """Roundings with shaped errors by rising bits, up to the first that is good."""
-    return _ladder(judge, spec, partial(_shaped, judge), None)
+def shaped_roundings(
+    judge: TapJudge, spec: FixedPointSpec, room: float = _ROOM
+) -> list[SparseTaps]:
+    """Roundings with shaped errors by rising bits, up to the first that is good.
+
+    They start from a loop that leaves about the share `room` of its stability bounds free.
+    """
+    return _ladder(judge, spec, partial(_shaped, judge, room), None)
 
 
 def _ladder(
@@ -62,19 +67,22 @@ def _plain(judge: TapJudge, spec: FixedPointSpec, bits: int) -> SparseTaps:
     return taps
 
 
-def _shaped(judge: TapJudge, bits: int) -> SparseTaps:
-    start, room = judge.memo.run("with room", lambda: _with_room(judge))
-    return round_shaped(start, judge.problem.objective, 10 ** (judge.ideal_db / 10), room, bits)
+def _shaped(judge: TapJudge, wanted: float, bits: int) -> SparseTaps:
+    start, room = judge.memo.run(("with room", wanted), lambda: _with_room(judge, wanted))
+    level = 10 ** (judge.ideal_db / 10)
+    # Any more room is for errors that the step forces, and is not to be spent by choice.
+    return round_shaped(start, judge.problem.objective, level, min(room, _ROOM), bits)
 
 
-def _with_room(judge: TapJudge) -> tuple[LoopFilter, float]:
+def _with_room(judge: TapJudge, wanted: float) -> tuple[LoopFilter, float]:
     """The floating loop inside its bounds, and by what share. Scaling would fill its nulls."""
     loop = judge.filter_of(judge.loop.ideal_taps)
     room = 1 - judge.problem.bounds.usage(loop)
-    if room >= _LEAST_ROOM or judge.problem.spec.filter is not None:
-        return loop, min(max(room, _LEAST_ROOM), _ROOM)
-    solution = judge.problem.tightened(_ROOM).optimise(tolerance_db=_TOLERANCE_DB)
-    return judge.filter_of(solution.loop.ideal_taps), _ROOM
+    least = _ENOUGH * wanted
+    if room >= least or judge.problem.spec.filter is not None:
+        return loop, max(room, least)
+    solution = judge.problem.tightened(wanted).optimise(tolerance_db=_TOLERANCE_DB)
+    return judge.filter_of(solution.loop.ideal_taps), wanted
 
 
 def is_exact(judge: TapJudge, spec: FixedPointSpec) -> bool:

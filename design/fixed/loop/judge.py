@@ -27,8 +27,10 @@ log = logging.getLogger(__name__)
 _LINEAR_SLACK_DB = 1.5
 # A simulated loss that is below the predicted one is raised toward it by so many standard errors.
 _STANDARD_ERRORS = 2.0
-# Simulations of one channel's front: few enough to take seconds, so the front is thinned to these.
-_MOST_SIMULATIONS = 40
+# One channel's front is thinned to few enough simulations to take seconds: between these numbers,
+# and no more than have so many floating taps in all.
+_SIMULATIONS = (12, 40)
+_SIMULATED_TAPS = 10_000
 # So many are compared where the first good one will not do: each costs a simulation or a soak.
 _FINALISTS = 6
 # The floating loop is simulated as a rounding of at least this many bits.
@@ -96,7 +98,8 @@ class TapJudge:
     def cheapest_good(self, found: list[SparseTaps]) -> SparseTaps | None:
         """Of those predicted to be good, the cheapest are all simulated, and then ever fewer."""
         plausible = sorted(filter(self._plausible, found), key=self.adders)
-        count = min(len(plausible), _MOST_SIMULATIONS)
+        affordable = _SIMULATED_TAPS // max(len(self.loop.ideal_taps), 1)
+        count = min(len(plausible), int(np.clip(affordable, *_SIMULATIONS)))
         share = np.linspace(0, 1, count) ** 3
         places = np.arange(count) + np.rint(share * (len(plausible) - count)).astype(int)
         good = filter(self.is_good, (plausible[place] for place in places))

@@ -17,6 +17,10 @@ log = logging.getLogger(__name__)
 _KEYS = ("quantiser", "loop_tap_bits", "loop_tap_digits", "loop_nonzero_taps", "loop_adders")
 # Where pruned loops overload, they are sought again with this much less of the stability bounds.
 _CALMER = (0.04, 0.1)
+# A deep loop's taps must move far if they are to keep its nulls on a coarse step. Where that would
+# pass the bounds and so much is lost instead, this share of the bounds is set aside for it.
+_RUINOUS_DB = 12.0
+_WIDE_ROOM = 0.12
 
 
 def quantise_loop(judge: TapJudge, spec: FixedPointSpec, favoured: NDArray) -> SparseTaps:
@@ -62,6 +66,9 @@ def _quantise(judge: TapJudge, spec: FixedPointSpec, favoured: NDArray) -> Spars
     if best is not None:
         return best
     best = judge.least_lossy(found)
+    if judge.loss_db(best) > _RUINOUS_DB and not (limited or spec.loop_tap_digits):
+        found += shaped_roundings(judge, spec, _WIDE_ROOM)
+        best = judge.least_lossy(found)
     # The allowance is out of reach, so adders are not spent on the last tenths of a dB either.
     nearly = replace(judge, allowed_loss_db=judge.loss_db(best) + judge.allowed_loss_db / 2)
     return nearly.cheapest_good(found) or best
