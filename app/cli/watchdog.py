@@ -4,6 +4,7 @@ SciPy's LAPACK holds the interpreter's lock, so no thread can print during a lar
 The process runs this file, which therefore imports only the standard library.
 """
 
+import os
 import signal
 import subprocess
 import sys
@@ -41,7 +42,8 @@ def _watch(patience_s: float, text: str) -> None:
         with suppress(OSError):
             while True:
                 if not reassured.wait(patience_s):
-                    print(text, end="", file=sys.stderr, flush=True)
+                    # Exit is fatal while this thread holds the lock of `sys.stderr`'s buffer.
+                    os.write(sys.stderr.fileno(), text.encode())
                 reassured.clear()
 
     threading.Thread(target=complain, daemon=True).start()

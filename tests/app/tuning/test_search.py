@@ -1,5 +1,3 @@
-from functools import partial
-
 import numpy as np
 import pytest
 
@@ -18,7 +16,7 @@ PAIR = LINE | {"count": 2}
 
 @pytest.fixture
 def short_records(monkeypatch):
-    monkeypatch.setattr(trials, "record_length", partial(trials.record_length, budget=2**11))
+    monkeypatch.setattr(trials, "SEARCH_VALUES", 2**11)
 
 
 def tuned(spec):
