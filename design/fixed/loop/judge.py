@@ -67,7 +67,11 @@ class TapJudge:
         """
         floating = self.floating_db
         sound = floating > floating.max() - _OVERLOAD_DB
-        losses = (floating - self._simulate(taps))[sound]
+        losses = np.sort((floating - self._simulate(taps))[sound])
+        # A loop that overloads by chance does so in other trials with other taps. So as many of
+        # their overloads are left out too, or else the luckiest taps would win, at any cost.
+        excused = min(np.sum(~sound), np.sum(losses > _OVERLOAD_DB), (len(losses) - 1) // 2)
+        losses = losses[: len(losses) - excused]
         # The mean alone would let one bad trial of the floating loop pay for all the others.
         simulated = float(max(losses.mean(), np.median(losses)))
         predicted = self._objective_db(taps) - self.ideal_db

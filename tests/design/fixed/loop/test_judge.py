@@ -30,6 +30,8 @@ def judged_db(floating_db, rounded_db, bits):
         pytest.param([60, 60, 50], [58, 58, 58], 2, id="one poor floating trial"),
         pytest.param([60, 60, 60], [60, 60, 51], 3, id="one poor rounded trial"),
         pytest.param([60, 60, 20], [59, 59, 59], 1, id="the floating loop overloads"),
+        pytest.param([60, 60, 60, 0], [0, 59, 59, 59], 1, id="both overload as often"),
+        pytest.param([60] * 5 + [0], [0, 0, 60, 60, 60, 60], 15, id="rounded, it overloads more"),
     ],
 )
 def test_no_single_trial_hides_a_loss(floating_db, rounded_db, loss_db):
