@@ -127,6 +127,11 @@ class TapJudge:
         cheapest = min(filter(self._plausible, found), key=self.adders, default=None)
         return cheapest is not None and self.loss_db(cheapest) > self.allowed_loss_db + _OVERLOAD_DB
 
+    def are_coarse(self, found: list[SparseTaps]) -> bool:
+        """True if none is good, and even the best is predicted to lose over half the allowance."""
+        least_db = min(map(self._objective_db, found), default=-np.inf) - self.ideal_db
+        return least_db > self.allowed_loss_db / 2 and self.cheapest_good(found) is None
+
     def keeps_bounds(self, taps: SparseTaps) -> bool:
         return self.problem.bounds.usage(self.filter_of(taps)) <= 1 + TOLERANCE
 

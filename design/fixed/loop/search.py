@@ -126,10 +126,11 @@ class LoopSearch:
 
     A price is the share of the noise that one adder per channel is worth. The totals are the
     entries of `costs` and then, as shares of their limits, the taps into each channel, the early
-    digits into each channel, and the adders.
+    digits into each channel, and the adders. `work` counts multiplications, from those that an
+    earlier search has already spent of the same allowance.
     """
 
-    def __init__(self, costs: QuadraticCosts, limits: LoopLimits) -> None:
+    def __init__(self, costs: QuadraticCosts, limits: LoopLimits, work: float = 0.0) -> None:
         self._limits = limits
         self._channels = channels = len(costs.sources)
         first = len(costs.weights)
@@ -148,13 +149,13 @@ class LoopSearch:
         self._tap_costs, self._early_costs = np.zeros((2, channels))
         self._level = 1.0
         self._expected: list[NDArray] = []
-        self._work = 0.0
+        self.work = work
 
     @property
     def is_exhausted(self) -> bool:
         """True once the work is used up. It is counted, not timed, so that results repeat."""
         pooled = sum(pool.shares.size for pool in self._pools)
-        return self._work > _MOST_WORK or pooled > _MOST_POOLED
+        return self.work > _MOST_WORK or pooled > _MOST_POOLED
 
     def explore(self, price: float, level: float | None = None) -> float:
         """Add candidates that suit `price`, and return about how many adders they would use.
@@ -184,7 +185,7 @@ class LoopSearch:
                 OptionList(pool.entries, pool.shares, cost * pool.adders, shares)
                 for pool, shares in zip(self._pools, expected, strict=True)
             ]
-            self._work += Knapsack.work(lists)
+            self.work += Knapsack.work(lists)
             way = (-1) ** turn
             picks = knapsack.solve(lists[::way], sharpness=min(3.0**turn, 30))[::way]
             chosen = list(zip(self._pools, picks, strict=True))
@@ -248,7 +249,7 @@ class LoopSearch:
             # A digit on the critical path always costs a quarter of an adder more.
             digit_costs[source, :used] = 1 + pool.early * (0.25 + self._early_costs[pool.channel])
             tap_costs[source, :used] = self._tap_costs[pool.channel]
-            self._work += pool.costs.rows.size * (used + 4 * _KEPT_PATHS) + 20 * size**3
+            self.work += pool.costs.rows.size * (used + 4 * _KEPT_PATHS) + 20 * size**3
         planes = pruning_planes(factors, targets)
         paths, kept = (_PATHS, _KEPT_PATHS) if self._channels > 1 else (_SINGLE_PATHS,) * 2
         prices = price * share * digit_costs, price * share * tap_costs

@@ -27,6 +27,8 @@ _HOPELESS_DB = 3.0
 _MOST_COST_VALUES = 2e7
 # The solve in here gives only multipliers, and those only as a start.
 _TOLERANCE_DB = 0.1
+# Where the automatic step alone costs more than is allowed, these bits cut that to a sixteenth.
+_FINER_BITS = 2
 
 
 def searched_taps(
@@ -43,7 +45,21 @@ def searched_taps(
         log.info("The loop is too large to search, so its taps are rounded")
         return []
     copies = len(judge.problem.array) // len(problem.array)
-    search = LoopSearch(costs, _limits(judge, spec, copies))
+    limits = _limits(judge, spec, copies)
+    search = LoopSearch(costs, limits)
+    found = _offers(judge, spec, search, copies)
+    finer = _limits(judge, spec, copies, _FINER_BITS)
+    refinable = finer.fraction > limits.fraction and not spec.loop_adders
+    if refinable and not search.is_exhausted and judge.are_coarse(found):
+        log.info("Quantising the loop filter: searching on a finer step")
+        found += _offers(judge, spec, LoopSearch(costs, finer, search.work), copies)
+    return found
+
+
+def _offers(
+    judge: TapJudge, spec: FixedPointSpec, search: LoopSearch, copies: int
+) -> list[SparseTaps]:
+    """The filters of one search, each repeated `copies` times."""
 
     def taps_of(choice: LoopFilter) -> SparseTaps:
         return (choice.repeated(copies) if copies > 1 else choice).to_taps()
@@ -51,7 +67,7 @@ def searched_taps(
     def good(choice: LoopFilter) -> bool:
         return judge.is_good(taps_of(choice))
 
-    single = len(problem.array) == 1
+    single = len(judge.problem.array) == copies
     choices: Iterable[LoopFilter]
     if spec.loop_adders:
         choices = list(toward_budget(search, max(spec.loop_adders // copies, 1)))
@@ -63,14 +79,18 @@ def searched_taps(
     return list(map(taps_of, choices))
 
 
-def _limits(judge: TapJudge, spec: FixedPointSpec, copies: int) -> LoopLimits:
-    """The limits of a search whose result is built `copies` times."""
+def _limits(judge: TapJudge, spec: FixedPointSpec, copies: int, more_bits: int = 0) -> LoopLimits:
+    """The limits of a search whose result is built `copies` times.
+
+    `more_bits` are added to automatic ones.
+    """
     whole = whole_bits(judge.loop.ideal_taps)
     if spec.loop_tap_bits == "auto":
         # A spare whole bit lets 0.97 become 1. The step is about 0.4 of the in-band |NTF|,
-        # since the search shapes its own errors and gains little from a finer one.
+        # since the search shapes its own errors and seldom gains from a finer one.
         whole += 1
-        bits = min(max(whole + round(1.2 - judge.ideal_db / 6.02), 5), MAX_COUNTED_TAP_BITS)
+        usual = max(whole + round(1.2 - judge.ideal_db / 6.02), 5)
+        bits = min(usual + more_bits, MAX_COUNTED_TAP_BITS)
     else:
         bits = spec.loop_tap_bits
     alphabet = Alphabet(bits, spec.loop_tap_digits, thrifty=True)

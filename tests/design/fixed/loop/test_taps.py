@@ -141,6 +141,18 @@ def test_the_search_never_loses_to_plain_rounding(bits):
     assert searched[adders] <= rounded[adders] or searched[loss] < rounded[loss]
 
 
+def test_a_step_too_coarse_for_the_allowance_is_refined_before_taps_are_only_rounded():
+    # This loop shapes so little that its automatic step is an eighth.
+    keys = {"modulator.first_lag": 4, "modulator.skew": 6, "signal.band": ["15 MHz", "25 MHz"]}
+    ideal = optimise(spec_of(LOOP, keys))
+    keys = {"loop_loss": "0.4 dB", "modulator.idle_dither": 0}
+    searched, rounded = (
+        quantised(ideal, quantiser=how, **keys).metrics for how in ("optimise", "round")
+    )
+    assert searched["modulator.tap_loss_db"] <= 0.4
+    assert searched["modulator.adders"] < 0.7 * rounded["modulator.adders"]
+
+
 def test_a_search_stops_when_its_work_is_used_up(monkeypatch):
     prices = []
     explore = search.LoopSearch.explore
