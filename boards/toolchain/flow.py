@@ -32,6 +32,7 @@ _SYNTHESIS = {
 # that pass feeds both loads from one of them, whatever its delay, and so can put three carry
 # chains in a stage that was built with two.
 _ECP5_ABC_SCRIPT = "&scorr;&dc2;&dch,-f,-r;&if,-W,300;&mfs"
+_YOSYS_LOG = "synthesis.log"
 # What nextpnr calls the sites that hold a LUT. It adds LUTs of its own, to feed carry chains.
 _LUT_SITES = {"ice40": ("ICESTORM_LC",), "ecp5": ("TRELLIS_COMB",), "gowin": ("LUT4", "ALU")}
 
@@ -79,6 +80,9 @@ def synthesise_netlist(
         options += " -device u -dsp" if dsps else " -device u"
     script = [
         *(f'read_{"rtlil" if name.endswith(".il") else "verilog"} "{name}"' for name in sources),
+        # Amaranth names an array's element `a[1]`. Yosys 0.71 gives bit 1 of `a` the same name
+        # while it maps to LUTs, and then fails if it meets both.
+        "rename -hide w:*]",
         *_mapping(part, f"{options} -top {top}"),
         "blackbox =A:whitebox",
         "tee -q -o cells.json stat -json",
@@ -86,7 +90,8 @@ def synthesise_netlist(
         *(["splitnets", "opt_clean -purge", "write_verilog -noattr netlist.v"] if netlist else []),
     ]
     (folder / "synthesis.ys").write_text("\n".join(script) + "\n", encoding="utf-8")
-    run_tool("yosys", ["-q", "synthesis.ys"], folder)
+    # Once ABC has run, this Yosys prints nothing more, so a later error is only in its log.
+    run_tool("yosys", ["-q", "-l", _YOSYS_LOG, "synthesis.ys"], folder, own_log=_YOSYS_LOG)
     return count_cells(part.family, _read(folder / "cells.json")["design"]["num_cells_by_type"])
 
 

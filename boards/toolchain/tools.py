@@ -44,11 +44,13 @@ def run_tool(
     arguments: Iterable[str],
     folder: Path,
     on_line: Callable[[str], None] = lambda line: None,
+    own_log: str | None = None,
 ) -> str:
     """Run a tool in `folder` and return its output, which is also left there as `NAME.log`.
 
     File names must be relative, since these tools see a private `/tmp`. `on_line` gets each line
-    as it comes, and may raise to stop the tool.
+    as it comes, and may raise to stop the tool. If the tool fails in silence, the cause is sought
+    in `own_log`, a file that it writes itself.
     """
     require_tools(name)
     lines = []
@@ -75,10 +77,17 @@ def run_tool(
             process.kill()
             raise
     if process.returncode:
-        causes = [line for line in lines if re.search(r"\bERROR\b|Error:", line)] or lines[-5:]
+        causes = _errors(lines)
+        if not causes and own_log and (folder / own_log).exists():
+            causes = _errors((folder / own_log).read_text("utf-8", "replace").splitlines(True))
+        causes = causes or lines[-5:]
         cause = "".join(causes[:5]).strip() or f"exit status {process.returncode}"
         raise ToolError(f"{name} failed: {cause}")
     return "".join(lines)
+
+
+def _errors(lines: list[str]) -> list[str]:
+    return [line for line in lines if re.search(r"\bERROR\b|Error:", line)]
 
 
 def _version(distribution: str) -> str | None:

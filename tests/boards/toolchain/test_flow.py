@@ -5,7 +5,7 @@ import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 
-from sigmabeam.boards.toolchain import tools
+from sigmabeam.boards.toolchain import flow, tools
 from sigmabeam.boards.toolchain.flow import check_fit, measure_core, synthesise_netlist
 from sigmabeam.boards.toolchain.parts import ICE40_UP5K, count_cells
 from sigmabeam.design.errors import InfeasibleError, ToolError
@@ -52,6 +52,29 @@ def test_a_core_is_measured_with_nothing_optimised_away(tmp_path):
 def test_a_tools_failure_gives_its_cause(tmp_path):
     with pytest.raises(ToolError, match=r"yosys failed: .*syntax error"):
         synthesise_netlist({"top.v": "module top(; endmodule"}, tmp_path)
+
+
+# Amaranth names the elements of an array so, and Yosys the bits of a word.
+NAMED_LIKE_A_BIT = r"""
+module top(input clk, input [7:0] x, output reg [3:0] y);
+    reg [3:0] word, \word[1] ;
+    always @(posedge clk) {word, \word[1] , y} <= {x, word ^ \word[1] };
+endmodule
+"""
+
+
+@pytest.mark.toolchain
+def test_a_wire_may_be_named_like_a_bit_of_another(tmp_path):
+    cells = synthesise_netlist({"top.v": NAMED_LIKE_A_BIT}, tmp_path)
+    assert (cells.luts, cells.flip_flops) == (4, 12)
+
+
+@pytest.mark.toolchain
+def test_a_failure_after_mapping_gives_its_cause_too(monkeypatch, tmp_path):
+    mapping = flow._mapping
+    monkeypatch.setattr(flow, "_mapping", lambda *given: [*mapping(*given), "no_such_pass"])
+    with pytest.raises(ToolError, match=r"yosys failed: .*no_such_pass"):
+        synthesise_netlist({"top.v": NAMED_LIKE_A_BIT}, tmp_path)
 
 
 @pytest.mark.toolchain
