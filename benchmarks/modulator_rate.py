@@ -25,7 +25,7 @@ from sigmabeam.steps.design.optimise import optimise
 from sigmabeam.steps.design.quantise import quantise
 
 CASES = ("4:2", "8:2", "8:4", "8:8")
-# One placement in several is a tenth slower than the rest, so the median is reported.
+# One placement in several is far slower than the rest, so the median is reported.
 SEEDS = (1, 2, 3)
 
 
