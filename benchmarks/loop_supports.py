@@ -35,7 +35,7 @@ def best_independent(spec):
         for design, dither in product(designs, DITHERS)
     ]
     dithered.sort(key=lambda design: peak_sndr_db(design, AMPLITUDES[4::4], 256))
-    return max(dithered[-5:], key=lambda design: peak_sndr_db(design, AMPLITUDES[2::2], 1024))
+    return max(dithered[-8:], key=lambda design: peak_sndr_db(design, AMPLITUDES, 4096))
 
 
 def row(support, first_lag):
