@@ -18,6 +18,8 @@ Engine = Callable[[Iterable[NDArray]], Iterable[NDArray]]
 
 # 1 MB of integers: small enough for the processor's cache, and large beside a Python call.
 _BLOCK_VALUES = 2**17
+# One step of an 8-bit sound file, whose +1 is that much short.
+_PDM_TOLERANCE = 2.0**-7
 
 
 def input_word(plan: Plan) -> Word:
@@ -66,10 +68,13 @@ def to_integers(plan: Plan, samples: ArrayLike) -> NDArray:
     """Input integers [sample, channel, part], by the input word's rules.
 
     Full scale is one step past the largest integer, and gives that integer even if the word wraps.
+    A PDM bit is set where its sample is positive.
     """
     word = input_word(plan)
     limit = word.peak
     parts = _parts(plan, np.asarray(samples))
+    if plan.pdm:
+        return (parts > 0).astype(np.int64)
     if word.overflow == "wrap":
         parts = np.where(np.abs(parts) > limit, (parts + limit) % (2 * limit) - limit, parts)
     scaled = np.clip(parts, -limit, limit) / word.step
@@ -176,6 +181,11 @@ def _check_values(plan: Plan, block: NDArray, start: int, name: str) -> None:
     problems = [(~np.isfinite(block), "samples must be finite")]
     if plan.input_stream.parts == 1 and block.dtype.kind == "c":
         problems.append((block.imag != 0, "this design takes real samples, not complex ones"))
+    if plan.pdm:
+        neither = (np.abs(np.abs(block) - 1) > _PDM_TOLERANCE) & (block != 0)
+        problems.append(
+            (neither, "this design takes PDM, so every sample is +1 or −1 (or 0 for −1)")
+        )
     for found, cause in problems:
         if found.any():
             sample, channel = np.argwhere(found)[0]

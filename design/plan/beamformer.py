@@ -1,8 +1,10 @@
 """The integers of a beamformer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from sigmabeam.design.plan.mixer import MixerPlan
+from sigmabeam.design.plan.stages import PDM_WORD, Cascade
 from sigmabeam.design.plan.word import Word, require
 
 TapTable = tuple[tuple[tuple[int, ...], ...], ...]
@@ -13,7 +15,7 @@ TapTable = tuple[tuple[tuple[int, ...], ...], ...]
 class BeamTaps:
     """The taps of the beam `name`, as the tables `real` and `imag`.
 
-    `imag` is None in a passband beamformer, and only there.
+    `imag` is None where the taps are real: see `BeamformerPlan.complex_taps`.
     """
 
     name: str
@@ -24,35 +26,6 @@ class BeamTaps:
     def length(self) -> int:
         """Taps per element."""
         return len(self.real[0][0])
-
-
-@dataclass(frozen=True)
-class MixerPlan:
-    """A complex mixer at the low rate, for a carrier that is no multiple of that rate.
-
-    Low-rate sample m has the phase (m · `step`) mod `modulus`, and the tables `cos` and `sin` are
-    read at phase >> `index_shift`, giving c and s in units of 2^−`fraction`. A sample a + jb
-    becomes (a·c − b·s) + j(a·s + b·c), computed exactly, and each part is cast to `output`.
-    """
-
-    step: int
-    modulus: int
-    index_shift: int
-    cos: tuple[int, ...]
-    sin: tuple[int, ...]
-    fraction: int
-    output: Word
-
-    def __post_init__(self) -> None:
-        require(0 <= self.step < self.modulus, "the mixer's step must be below its modulus")
-        entries = ((self.modulus - 1) >> self.index_shift) + 1
-        require(len(self.cos) == len(self.sin) == entries, f"the mixer needs {entries} entries")
-
-    @property
-    def entry_phases(self) -> list[float]:
-        """The middle of the phases that share each entry of the tables."""
-        width = 1 << self.index_shift
-        return [entry * width + (width - 1) / 2 for entry in range(len(self.cos))]
 
 
 @dataclass(frozen=True)
@@ -78,6 +51,9 @@ class BeamformerPlan:
     With several banks, each input beat names one. On transmit, y[mM] to y[mM + M − 1] use only the
     bank named with x[m]; on receive, y[m] uses only the bank named with x[mM]. A bank number past
     the last selects bank 0. `writable` taps start as given and can be set to any `tap` integer.
+
+    With a `cascade`, all of the above describes `element_filters`, which the cascade surrounds.
+    `input`, `output` and `interpolation` are then those of the whole chain.
     """
 
     architecture: Literal["passband", "baseband", "upconverting"]
@@ -91,6 +67,7 @@ class BeamformerPlan:
     mixer: MixerPlan | None = None
     receive: bool = False
     writable: bool = False
+    cascade: Cascade | None = None
 
     def __post_init__(self) -> None:
         require(self.interpolation >= 1, "interpolation must be 1 or more")
@@ -99,13 +76,34 @@ class BeamformerPlan:
             "a beamformer needs a beam, a bank, an element and a tap",
         )
         require(self.complex_beams or self.mixer is None, "a passband beamformer has no mixer")
+        if self.cascade:
+            self._check_cascade(self.cascade)
+        may_be_real = self.cascade is not None and self.architecture == "upconverting"
+        complex_taps = self.complex_taps if may_be_real else self.complex_beams
         for beam in self.beams:
             require(
-                (beam.imag is not None) == self.complex_beams,
+                (beam.imag is not None) == complex_taps,
                 f"beam {beam.name!r}: passband taps are real and all others complex",
             )
             for table in filter(None, (beam.real, beam.imag)):
                 self._check_table(beam, table)
+
+    def _check_cascade(self, cascade: Cascade) -> None:
+        require(self.mixer is None, "with a cascade, each beam has a mixer of its own")
+        require(len(cascade.beams) == len(self.beams), "a cascade needs a path for each beam")
+        require(
+            self.complex_beams or not any(path.mixer for path in cascade.beams),
+            "a passband beamformer has no mixer",
+        )
+        require(
+            self.interpolation % (cascade.beam_factor * cascade.element_factor) == 0,
+            "the stages' factors must divide the interpolation",
+        )
+        require(
+            not cascade.pdm
+            or (self.receive and not self.complex_elements and self.input == PDM_WORD),
+            "PDM input needs a receiver with real elements, and an input word that holds ±1",
+        )
 
     def _check_table(self, beam: BeamTaps, table: TapTable) -> None:
         rows = [row for bank in table for row in bank]
@@ -131,8 +129,32 @@ class BeamformerPlan:
 
     @property
     def complex_beams(self) -> bool:
-        """Whether the taps and the low-rate signals are complex."""
+        """Whether the low-rate signals are complex."""
         return self.architecture != "passband"
+
+    @property
+    def complex_taps(self) -> bool:
+        """As `complex_beams`, but the taps within an upconverting cascade may be real."""
+        return self.beams[0].imag is not None
+
+    @property
+    def pdm(self) -> bool:
+        """Whether each input sample is one bit: 1 for +1 and 0 for −1."""
+        return self.cascade is not None and self.cascade.pdm
+
+    @property
+    def element_filters(self) -> "BeamformerPlan":
+        """The filters between beams and elements alone, without the cascade around them."""
+        if not (cascade := self.cascade):
+            return self
+        return replace(
+            self,
+            architecture=self.architecture if self.complex_taps else "passband",
+            input=cascade.filter_input,
+            output=cascade.filter_output,
+            interpolation=self.interpolation // (cascade.beam_factor * cascade.element_factor),
+            cascade=None,
+        )
 
     @property
     def complex_elements(self) -> bool:
@@ -155,7 +177,7 @@ class BeamformerPlan:
             (beam, len(self.beams)),
             (element, self.elements),
             (tap, max(b.length for b in self.beams)),
-            (int(imag), 2 if self.complex_beams else 1),
+            (int(imag), 2 if self.complex_taps else 1),
         ):
             index = index << (count - 1).bit_length() | value
         return 4 * index

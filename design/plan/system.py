@@ -123,6 +123,11 @@ class Plan:
         return self.beamformer is not None and self.beamformer.receive
 
     @property
+    def pdm(self) -> bool:
+        """Whether the input is one bit per element: 1 for +1 and 0 for −1."""
+        return self.beamformer is not None and self.beamformer.pdm
+
+    @property
     def delay(self) -> int:
         """Samples at the start of the output stream that only the modulator's skew put there."""
         return self.modulator.delay if self.modulator else 0
@@ -134,7 +139,9 @@ class Plan:
 
     @property
     def input_stream(self) -> StreamLayout:
-        """The layout of an input beat."""
+        """The layout of an input beat. PDM bits are unsigned."""
+        if self.beamformer and self.pdm:
+            return StreamLayout(self.schedule.lanes, self.beamformer.elements, 1, 1, signed=False)
         if self.beamformer:
             return self._side(self.beamformer, self.receive, self.beamformer.input.bits)
         assert self.modulator
@@ -168,6 +175,8 @@ class Plan:
         data = asdict(self)
         if self.modulator and not self.modulator.idle_dither:
             del data["modulator"]["idle_dither"]
+        if self.beamformer and not self.beamformer.cascade:
+            del data["beamformer"]["cascade"]
         return data
 
     def fingerprint(self) -> str:

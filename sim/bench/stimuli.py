@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.plan import Plan
-from sigmabeam.sim.models.beamformer import real_filters, tap_array
+from sigmabeam.sim.models.element_filters import real_filters, tap_array
 from sigmabeam.sim.samples import input_word
 from sigmabeam.sim.stimuli import band_noise
 

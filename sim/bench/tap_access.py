@@ -4,7 +4,7 @@ import numpy as np
 
 from sigmabeam.sim.bench.script import Access
 from sigmabeam.sim.models import BeamformerModel
-from sigmabeam.sim.models.beamformer import tap_array
+from sigmabeam.sim.models.element_filters import tap_array
 
 _Tap = tuple[int, int, int, int, bool]
 """Bank, beam, element, tap and whether it is the imaginary part."""

@@ -12,7 +12,7 @@ from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
 from sigmabeam.sim.measure.records import STEADY_BINS, can_resolve, record_length
 from sigmabeam.sim.measure.trials import Trial, steering_directions
-from sigmabeam.sim.models.beamformer import tap_array
+from sigmabeam.sim.models.element_filters import tap_array
 
 # The phase is differenced over this share of the band. It cannot wrap for any delay that is under
 # 5,000 periods of the bandwidth.

@@ -67,6 +67,57 @@ def beamformer(plan, block, banks):
     return (np.array(y, object) * Fraction(2) ** plan.result.fraction).astype(np.int64)
 
 
+def staged(stages, x, banks, receive):
+    """One real signal, and the bank of each sample, after `stages`."""
+    for stage in stages:
+        rate = stage.filter.factor
+        h = dict(enumerate(value(tap, stage.filter.fraction) for tap in stage.filter.taps))
+        if receive:
+            y = [sum(h[t] * x[n - t] for t in h if t <= n) for n in range(0, len(x), rate)]
+            banks = banks[::rate]
+        else:
+            y = [
+                sum(h[t] * x[(n - t) // rate] for t in h if t <= n and (n - t) % rate == 0)
+                for n in range(len(x) * rate)
+            ]
+            banks = np.repeat(banks, rate)
+        x = [cast(sample, stage.output) for sample in y]
+    return x, banks
+
+
+def cascade(plan, block, banks):
+    """`beamformer` for a plan that has a cascade."""
+    chain, filters = plan.cascade, plan.element_filters
+
+    def side(paths, block, source, result, banks):
+        channels = []
+        for (stages, mixer), samples in zip(paths, block.transpose(1, 2, 0), strict=True):
+            parts = [[value(v, source.fraction) for v in part] for part in samples]
+            if mixer and plan.receive:
+                parts = mix(mixer, parts)
+            results = [staged(stages, part, banks, plan.receive) for part in parts]
+            parts, carried = zip(*results, strict=True)
+            if mixer and not plan.receive:
+                parts = mix(mixer, parts)
+            step = value(1, result.fraction)
+            channels.append([[int(cast(v, result) / step) for v in part] for part in parts])
+        return np.array(channels).transpose(2, 0, 1), carried[0]
+
+    def mix(mixer, parts):
+        pairs = [mixed(mixer, m, a, b) for m, (a, b) in enumerate(zip(*parts, strict=True))]
+        return list(zip(*pairs, strict=True))
+
+    beams = [(path.stages, path.mixer) for path in chain.beams]
+    elements = [(chain.elements, None)] * plan.elements
+    first, last = (elements, beams) if plan.receive else (beams, elements)
+    block = 2 * block - 1 if plan.pdm else block
+    block, banks = side(first, block, plan.input, chain.filter_input, banks)
+    block = beamformer(filters, block[..., : 1 + plan.complex_taps], banks)
+    if plan.receive and plan.complex_beams and not plan.complex_taps:
+        block = np.concatenate([block, 0 * block], axis=-1)
+    return side(last, block, chain.filter_output, plan.output, banks)[0]
+
+
 def xorshift(state):
     while True:
         yield state

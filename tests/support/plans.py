@@ -225,4 +225,6 @@ def random_input(plan, beats, seed=0):
     """Integers [sample, channel, part] that fill so many input beats of a whole plan."""
     layout = plan.input_stream
     shape = (beats * layout.lanes, layout.channels, layout.parts)
+    if plan.pdm:
+        return random_block(Word(1, 0), shape, seed) + 1
     return random_block((plan.beamformer or plan.modulator).input, shape, seed)

@@ -10,7 +10,7 @@ from sigmabeam.sim.bench.scenarios import write_script
 from sigmabeam.sim.bench.script import Script
 from sigmabeam.sim.bench.stimuli import StimulusGenerator
 from sigmabeam.sim.models import Model
-from sigmabeam.sim.models.beamformer import tap_array
+from sigmabeam.sim.models.element_filters import tap_array
 from support.plans import plans, tap_table
 from support.verilog import small_beamformer, small_transmitter
 
