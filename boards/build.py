@@ -9,12 +9,15 @@ from typing import Any
 from amaranth.build import ResourceError
 
 from sigmabeam.boards.catalogue import Board
-from sigmabeam.boards.catalogue.pins import OutputPin, assign_pins
+from sigmabeam.boards.catalogue.pins import LivePin, OutputPin, assign_live_pins, assign_pins
 from sigmabeam.boards.families import Family, family_of
 from sigmabeam.boards.families.clocks import Clocking, choose_clocking, megahertz
 from sigmabeam.boards.harness.assembly import BoardHarness
 from sigmabeam.boards.harness.top import BoardTop
 from sigmabeam.boards.link.protocol import identity
+from sigmabeam.boards.live.interface import LiveInterface
+from sigmabeam.boards.live.ports import LiveOptions, LivePorts, choose_ports
+from sigmabeam.boards.live.rates import describe_i2s, live_clocking
 from sigmabeam.boards.toolchain.flow import (
     RoutedDesign,
     check_fit,
@@ -54,10 +57,33 @@ class BoardSetup:
     pins: tuple[OutputPin, ...]
     clocking: Clocking
     divisor: int
+    live: LivePorts | None = None
+    live_pins: tuple[LivePin, ...] = ()
+
+    @property
+    def input(self) -> str:
+        """The source of samples: "memory", "i2s" or "pdm"."""
+        return self.live.input if self.live else "memory"
+
+    @property
+    def output(self) -> str:
+        """Their sink: "pins", "i2s", or the capture "memory" alone."""
+        return "pins" if self.pins else "i2s" if self.live else "memory"
+
+    @property
+    def rate_error(self) -> float:
+        """By what share the sample rate exceeds the plan's."""
+        return self.clocking.sample_rate_hz / self.plan.sample_rate_hz - 1
 
 
-def choose_setup(plan: Plan, board: Board, pins: Sequence[str] | None, baud: int) -> BoardSetup:
-    """Choose the pins and the clocks, without running any tool.
+def choose_setup(
+    plan: Plan,
+    board: Board,
+    pins: Sequence[str] | None,
+    baud: int,
+    options: LiveOptions | None = None,
+) -> BoardSetup:
+    """Choose the ports, the pins and the clocks, without running any tool.
 
     `pins` replaces the board's own list. Raises `InfeasibleError` if the board has too few pins or
     lanes, or cannot make the clock.
@@ -67,7 +93,16 @@ def choose_setup(plan: Plan, board: Board, pins: Sequence[str] | None, baud: int
     require_tools("yosys", *family.tools)
     if not board.file.uart and ("uart", 0) not in platform.resources:
         raise InputError(f'{board.name}: the platform has no UART; add uart = ["RX", "TX"]')
-    outputs = assign_pins(plan, board, pins)
+    options = options or LiveOptions()
+    live = choose_ports(plan, options, word_pins=pins is not None)
+    live_pins: tuple[LivePin, ...] = ()
+    if live:
+        wanted = {
+            "i2s_pins": (live.i2s_pins, options.i2s_pins),
+            "pdm_pins": (live.pdm_pins, options.pdm_pins),
+        }
+        live_pins = assign_live_pins(board, wanted, pins)
+    outputs = assign_pins(plan, board, pins, live_pins)
     lanes = plan.schedule.lanes if outputs else 1
     if lanes not in family.lanes:
         raise InfeasibleError(
@@ -76,20 +111,38 @@ def choose_setup(plan: Plan, board: Board, pins: Sequence[str] | None, baud: int
         )
     # A serialiser sends a bit on both edges of its fast clock.
     gear = max(1, lanes // 2)
-    clocking = choose_clocking(plan, family.pll_limits(gear), platform.default_clk_frequency, gear)
-    if abs(error := clocking.sample_rate_hz / plan.sample_rate_hz - 1) > SILENT_RATE_ERROR:
-        log.warning(
-            "The PLL of %s gives %s, not %s: the band and the beams move by %+.2g %%",
-            board.name,
-            *(megahertz(rate, "MS/s") for rate in (clocking.sample_rate_hz, plan.sample_rate_hz)),
-            100 * error,
-        )
+    limits = family.pll_limits(gear)
+    if live:
+        clocking = live_clocking(live, limits, platform.default_clk_frequency)
+    else:
+        clocking = choose_clocking(plan, limits, platform.default_clk_frequency, gear)
     divisor = round(exact := clocking.clock_hz / baud)
     if divisor < MIN_CLOCKS_PER_BIT or abs(divisor / exact - 1) > MAX_BAUD_ERROR:
         raise InputError(
             f"hardware.baud: a {megahertz(clocking.clock_hz)} clock cannot make {baud:,} baud"
         )
-    return BoardSetup(plan, family, outputs, clocking, divisor)
+    setup = BoardSetup(plan, family, outputs, clocking, divisor, live, live_pins)
+    if abs(setup.rate_error) > SILENT_RATE_ERROR:
+        _warn_of_rate(setup)
+    return setup
+
+
+def _warn_of_rate(setup: BoardSetup) -> None:
+    rates = setup.clocking.sample_rate_hz, setup.plan.sample_rate_hz
+    advice = ""
+    if setup.live:
+        frames = (f"{rate / setup.live.frame_samples:,.0f} Hz" for rate in rates)
+        advice = (
+            ". I²S runs at {}, not {}, which shifts the pitch but loses no sample. "
+            'With hardware.i2s_clock = "external", the other device sets the rate'
+        ).format(*frames)
+    log.warning(
+        "The PLL of %s gives %s, not %s: the band and the beams move by %+.2g %%%s",
+        setup.family.board.name,
+        *(megahertz(rate, "MS/s") for rate in rates),
+        100 * setup.rate_error,
+        advice,
+    )
 
 
 def build_board(
@@ -97,8 +150,8 @@ def build_board(
 ) -> tuple[dict[str, Any], list[Path]]:
     """Run the tools in the scratch `folder`. Returns the summary and the files worth keeping.
 
-    The waveform memory holds `depth` beats and starts as `waveform`. Missed timing is recorded in
-    the summary, and is not an error here.
+    The waveform memory holds `depth` beats and starts as `waveform`; with a live input `depth` is
+    0. Missed timing is recorded in the summary, and is not an error here.
     """
     family = setup.family
     clocking = setup.clocking
@@ -121,6 +174,7 @@ def build_board(
         "required_hz": clocking.clock_hz,
         "meets_timing": routed and routed.fmax_hz >= clocking.clock_hz,
         "sample_rate_hz": clocking.sample_rate_hz,
+        "rate_error_ppm": round(1e6 * setup.rate_error, 3),
         "samples_per_clock": clocking.lanes if clocking.period == 1 else 1 / clocking.period,
         **cells_by_kind(routed.cells if routed else cells),
         "capacity": family.part.capacity and cells_by_kind(family.part.capacity),
@@ -129,6 +183,10 @@ def build_board(
         "seed": seed,
         "pll": asdict(clocking.pll),
         "pins": [asdict(pin) for pin in setup.pins],
+        "input": setup.input,
+        "output": setup.output,
+        "i2s": setup.live and describe_i2s(setup.live, clocking),
+        "live_pins": [asdict(pin) for pin in setup.live_pins],
         "critical_path": list(routed.critical_path) if routed else [],
     }
     kept = [folder / name for name in (*family.products, family.source)]
@@ -155,9 +213,10 @@ def prepare(setup: BoardSetup, plan: Plan, waveform: Sequence[int], depth: int) 
     `setup.plan`, which is the one that the client has.
     """
     period = setup.clocking.period if setup.pins else None
-    harness = BoardHarness(plan, waveform, depth, setup.divisor, period, identity(setup.plan))
+    live = setup.live and LiveInterface(setup.live, setup.clocking.period)
+    harness = BoardHarness(plan, waveform, depth, setup.divisor, period, identity(setup.plan), live)
     board = setup.family.board
-    top = BoardTop(harness, setup.family, setup.clocking, setup.pins)
+    top = BoardTop(harness, setup.family, setup.clocking, setup.pins, setup.live_pins)
     try:
         return dict(board.platform_type().prepare(top, emit_src=False).files)
     except ResourceError as error:

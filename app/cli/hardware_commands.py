@@ -1,7 +1,7 @@
 """The commands that start from a quantised design."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -55,16 +55,46 @@ def build(
         ),
     ],
     seed: Annotated[int, Option(help="Seeds the placement.")] = 1,
+    input: Annotated[
+        str | None, Option(metavar="auto|memory|i2s|pdm", help="In place of hardware.input.")
+    ] = None,
+    output: Annotated[
+        str | None, Option(metavar="auto|i2s", help="In place of hardware.output.")
+    ] = None,
+    i2s_clock: Annotated[
+        str | None, Option(metavar="board|external", help="In place of hardware.i2s_clock.")
+    ] = None,
 ) -> None:
     """Make a bitstream and summary.json in DIR/boards/NAME."""
     from sigmabeam.report.summary import build_cells
 
-    summary = sigmabeam.build(folder, board, seed=seed)
+    ports = {"input": input, "output": output, "i2s_clock": i2s_clock}
+    summary = sigmabeam.build(folder, board, seed=seed, **ports)
     show_table(build_cells([summary]))
+    if summary["i2s"]:
+        _show_live_ports(summary)
     made = summary["bitstream"] or summary["project"]
     say(f"Wrote {folder / 'boards' / summary['board'] / made}")
     if summary["program"]:
         say(f"In that folder, load it with: {summary['program']}")
+
+
+def _show_live_ports(summary: dict[str, Any]) -> None:
+    """Print the true I²S rate, and what to wire to each pin."""
+    i2s = summary["i2s"]
+    rates = f"{i2s['frame_rate_hz']:,.1f} Hz, with a {i2s['bit_clock_hz'] / 1e6:.6g} MHz bit clock"
+    if i2s["clock"] == "board":
+        say(f"The board clocks I²S at {rates} ({summary['rate_error_ppm']:+,.0f} ppm)")
+    else:
+        say(f"The other device must clock I²S at {rates}")
+    rows: dict[tuple[str, str], list[str]] = {}
+    for pin in summary["live_pins"]:
+        direction = "in" if pin["direction"] == "i" else "out"
+        rows.setdefault((pin["signal"], direction), []).append(pin["name"])
+    if summary["pins"]:
+        rows["elements", "out"] = [pin["name"] for pin in summary["pins"]]
+    cells = [[*signal, ", ".join(names)] for signal, names in rows.items()]
+    show_table([["Signal", "Direction", "Pins"], *cells])
 
 
 def show_verification(result: "Verification") -> str | None:

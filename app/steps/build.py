@@ -4,6 +4,7 @@ import json
 import shutil
 import tempfile
 from collections.abc import Sequence
+from dataclasses import fields
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from sigmabeam.design.atomic import check_output_folder, staged_files
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.limits import MAX_SPEC_BYTES
 from sigmabeam.design.plan import Plan
-from sigmabeam.design.spec import Spec
+from sigmabeam.design.spec import Spec, override
 from sigmabeam.design.spec.units import show_hertz
 from sigmabeam.design.storage import load_quantised
 from sigmabeam.design.text import read_text
@@ -29,7 +30,14 @@ _LONGEST_TONE = 1024
 
 
 def build(
-    folder: str | Path, board: str | Path, *, seed: int = 1, pins: Sequence[str] | None = None
+    folder: str | Path,
+    board: str | Path,
+    *,
+    seed: int = 1,
+    pins: Sequence[str] | None = None,
+    input: str | None = None,
+    output: str | None = None,
+    i2s_clock: str | None = None,
 ) -> dict[str, Any]:
     """Build a design for a board, into `folder/boards/NAME/`.
 
@@ -43,6 +51,8 @@ def build(
         The placer's random seed. After a near miss of timing, up to three more are tried.
     pins
         The output pins, in place of `hardware.pins`.
+    input, output, i2s_clock
+        In place of the `[hardware]` keys of these names, which choose live I²S and PDM ports.
 
     Returns
     -------
@@ -56,17 +66,21 @@ def build(
         timing is missed.
     """
     from sigmabeam.boards.build import build_board, choose_setup
+    from sigmabeam.boards.live.ports import LiveOptions
 
     if not 0 <= seed < 2**31:
         raise InputError(f"the seed must be 0 to {2**31 - 1}, not {seed}")
     design, plan, folder = load_quantised(folder)
-    hardware = design.spec.hardware
-    depth = hardware.waveform_depth or _default_depth(plan)
+    given = {"input": input, "output": output, "i2s_clock": i2s_clock}
+    overrides = {f"hardware.{key}": value for key, value in given.items() if value is not None}
+    hardware = (override(design.spec, overrides) if overrides else design.spec).hardware
+    live = LiveOptions(**{key.name: getattr(hardware, key.name) for key in fields(LiveOptions)})
     with tempfile.TemporaryDirectory(prefix="sigmabeam-") as scratch:
-        setup = choose_setup(plan, _find_board(board), pins or hardware.pins, hardware.baud)
+        setup = choose_setup(plan, _find_board(board), pins or hardware.pins, hardware.baud, live)
         target = folder / "boards" / setup.family.board.name
         check_output_folder(target)
-        tone = default_waveform(design.spec, plan, depth)
+        depth = (hardware.waveform_depth or _default_depth(plan)) if setup.input == "memory" else 0
+        tone = default_waveform(design.spec, plan, depth) if depth else []
         summary, files = build_board(setup, tone, depth, Path(scratch), seed=seed)
         missed = summary["meets_timing"] is False
         spared = missed and _holds_working_build(target, plan)

@@ -49,13 +49,18 @@ class BoardClient:
 
     @property
     def max_samples(self) -> int:
-        """The longest waveform that the board holds, in input samples."""
+        """The longest waveform that the board holds, in input samples; 0 if its input is live."""
         return self._link.depth * self._plan.input_stream.lanes
 
     @property
     def underrun(self) -> bool:
         """True if the pins have had to wait for the core since playback began."""
         return self._link.underrun
+
+    @property
+    def overrun(self) -> bool:
+        """True if a sample from I²S or PDM pins has been lost since playback began."""
+        return self._link.overrun
 
     def play(self, samples: ArrayLike | None = None) -> None:
         """Reset the core and repeat a waveform for ever.
@@ -64,9 +69,11 @@ class BoardClient:
         ----------
         samples
             The waveform, [n] or [n, channel], in units of full scale as for `simulate`. Its length
-            is at most `max_samples`, in whole beats. With None, the board keeps its waveform.
+            is at most `max_samples`, in whole beats. With None, the board keeps its waveform,
+            or starts again on its live input.
         """
         if samples is not None:
+            self._require_memory("play")
             self._link.load(self._beats(np.asarray(samples)))
         self._link.restart()
 
@@ -94,7 +101,7 @@ class BoardClient:
         ----------
         taps
             Whole numbers [element, tap], in units of the beam's `tap_step`. They may be complex
-            unless the design is `passband`.
+            if the design's own are.
         beam
             The beam's name. It may be left out if there is only one.
         bank
@@ -117,6 +124,7 @@ class BoardClient:
             Samples [count, channel] in units of full scale, with the modulator's skew delay taken
             out, as `simulate` gives them.
         """
+        self._require_memory("capture")
         if count < 1:
             raise InputError(f"a capture has one sample or more, not {count}")
         layout = self._plan.output_stream
@@ -139,6 +147,13 @@ class BoardClient:
         if (peak := np.abs([samples.real, samples.imag]).max()) > 1 + 1e-6:
             log.warning("The waveform reaches %.4g, and full scale is 1", peak)
         return beats.pack(to_integers(self._plan, samples), layout)
+
+    def _require_memory(self, method: str) -> None:
+        if not self._link.depth:
+            raise InputError(
+                f"{method}: this board takes its input from I²S or PDM pins; "
+                'build it with hardware.input = "memory"'
+            )
 
     def _check_bank(self, bank: int) -> None:
         banks = self._plan.banks
@@ -195,9 +210,10 @@ def _tap_writes(
     index = 0 if beam is None else names.index(beam)
     if taps.shape != (shape := (beamformer.elements, beamformer.beams[index].length)):
         raise InputError(f"write_taps: got the shape {list(taps.shape)}, not {list(shape)}")
-    if np.iscomplex(taps).any() and not beamformer.complex_beams:
-        raise InputError("write_taps: got complex taps, but a passband beamformer takes real ones")
-    parts = np.stack([taps.real, taps.imag][: 1 + beamformer.complex_beams], axis=-1)
+    if np.iscomplex(taps).any() and not beamformer.complex_taps:
+        kind = "this staged" if beamformer.complex_beams else "a passband"
+        raise InputError(f"write_taps: got complex taps, but {kind} beamformer takes real ones")
+    parts = np.stack([taps.real, taps.imag][: 1 + beamformer.complex_taps], axis=-1)
     low, high = beamformer.tap.min, beamformer.tap.max
     if not np.all((parts == np.rint(parts)) & (low <= parts) & (parts <= high)):
         raise InputError(f"write_taps: taps must be whole numbers from {low} to {high}")

@@ -79,13 +79,15 @@ class PllLimits:
 class Clocking:
     """A design's clocks. The core runs at the PLL's output ÷ `gear`, the serialisers' ratio.
 
-    An element-rate beat of `lanes` samples takes `period` core clocks.
+    An element-rate beat of `lanes` samples takes `period` core clocks. Where a clock from outside
+    sets the sample rate, that is `external_hz`, and a beat takes at least `period`.
     """
 
     pll: Pll
     gear: int
     period: int
     lanes: int
+    external_hz: float | None = None
 
     @property
     def clock_hz(self) -> float:
@@ -93,13 +95,22 @@ class Clocking:
 
     @property
     def sample_rate_hz(self) -> float:
-        return self.clock_hz * self.lanes / self.period
+        return self.external_hz or self.clock_hz * self.lanes / self.period
 
 
-def choose_clocking(plan: Plan, limits: PllLimits, reference_hz: float, gear: int = 1) -> Clocking:
+def choose_clocking(
+    plan: Plan,
+    limits: PllLimits,
+    reference_hz: float,
+    gear: int = 1,
+    *,
+    least_period: int = 1,
+    period_multiple: int = 1,
+) -> Clocking:
     """The setting that comes nearest to the plan's sample rate; among equals, the slowest clock.
 
-    `gear` is the number of PLL cycles per core clock, which is above 1 with serialisers.
+    `gear` is the number of PLL cycles per core clock, which is above 1 with serialisers. With one
+    lane, the clocks per sample are at least `least_period`, and a multiple of `period_multiple`.
     """
     lanes = plan.schedule.lanes
     fold = plan.schedule.fold
@@ -113,22 +124,19 @@ def choose_clocking(plan: Plan, limits: PllLimits, reference_hz: float, gear: in
     floor_hz = max(SLOWEST_CLOCK_HZ, limits.output_hz[0] / gear)
     # With several lanes the pins change on every clock edge, so only one lane can wait.
     may_wait = lanes == 1
-    least = max(fold, -int(-floor_hz // rate_hz)) if may_wait else 1
+    least = max(fold, least_period, -int(-floor_hz // rate_hz)) if may_wait else 1
+    least += -least % period_multiple
     least_hz = rate_hz * least / lanes * gear
 
     def clocking(pll: Pll) -> Clocking:
-        period = max(least, round(pll.output_hz / rate_hz)) if may_wait else 1
-        return Clocking(pll, gear, period, lanes)
+        nearest = period_multiple * round(pll.output_hz / rate_hz / period_multiple)
+        return Clocking(pll, gear, max(least, nearest) if may_wait else 1, lanes)
 
     def error(option: Clocking) -> float:
         return abs(option.sample_rate_hz / rate_hz - 1)
 
     def rank(option: Clocking) -> tuple[float, ...]:
-        # A fast phase detector and a VCO well inside its range give the least jitter.
-        pll = option.pll
-        off_centre_hz = abs(pll.vco_hz - sum(limits.vco_hz) / 2)
-        dividers = pll.input_divider, pll.late_divider
-        return round(error(option), 6), option.period, *dividers, off_centre_hz
+        return round(error(option), 6), option.period, *_jitter_rank(option.pll, limits)
 
     settings = limits.settings(reference_hz, least_hz / HEADROOM, least_hz * HEADROOM)
     best = min(map(clocking, settings), key=rank, default=None)
@@ -143,6 +151,28 @@ def choose_clocking(plan: Plan, limits: PllLimits, reference_hz: float, gear: in
             f"{megahertz(reference_hz)} clock; {advice}"
         )
     return best
+
+
+def choose_faster_clocking(
+    plan: Plan, limits: PllLimits, reference_hz: float, least_hz: float
+) -> Clocking:
+    """The slowest setting from `least_hz` up, for a core that a clock from outside paces."""
+    best = min(
+        limits.settings(reference_hz, max(least_hz, SLOWEST_CLOCK_HZ), limits.output_hz[1]),
+        key=lambda pll: (round(pll.output_hz), *_jitter_rank(pll, limits)),
+        default=None,
+    )
+    if best is None:
+        raise InfeasibleError(
+            f"the design needs a {megahertz(least_hz)} clock, and the PLL stops at "
+            f"{megahertz(limits.output_hz[1])}; lower signal.sample_rate or hardware.fold"
+        )
+    return Clocking(best, 1, int(best.output_hz / plan.sample_rate_hz), 1, plan.sample_rate_hz)
+
+
+def _jitter_rank(pll: Pll, limits: PllLimits) -> tuple[float, ...]:
+    """A fast phase detector and a VCO well inside its range give the least jitter."""
+    return pll.input_divider, pll.late_divider, abs(pll.vco_hz - sum(limits.vco_hz) / 2)
 
 
 def megahertz(hertz: float, unit: str = "MHz") -> str:

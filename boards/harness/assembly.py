@@ -1,4 +1,4 @@
-"""The core between its waveform memory, its pins and the serial link."""
+"""The core between its source, its pins and the serial link."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,11 +7,13 @@ from amaranth import Array, Cat, Const, Module, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from sigmabeam.boards.harness.backlog import Backlog
 from sigmabeam.boards.harness.capture import Capture
-from sigmabeam.boards.harness.pacer import Pacer
+from sigmabeam.boards.harness.pacer import I2S_QUEUE_DEPTH, QUEUE_DEPTH, Pacer
 from sigmabeam.boards.harness.player import WaveformPlayer
 from sigmabeam.boards.link.decoder import CommandDecoder
 from sigmabeam.boards.link.protocol import CAPTURE_DEPTH, PAGE_BITS, TAP_BITS, Command, Info
+from sigmabeam.boards.live.interface import LiveInterface
 from sigmabeam.design.plan import Plan
 from sigmabeam.hdl import build_core
 
@@ -25,6 +27,9 @@ class BoardHarness(wiring.Component):
     bytes by which the client recognises the design. One output beat leaves per `period` clocks;
     with None there are no pins and the core runs freely. The first comes after the latencies of the
     player, the core and the pacer.
+
+    With `live`, whose pins the top level connects, those ports time the output in place of
+    `period`. A `depth` of 0 takes the input from them too, and leaves out both memories.
 
     Members
     -------
@@ -42,6 +47,7 @@ class BoardHarness(wiring.Component):
     divisor: int
     period: int | None
     identity: bytes
+    live: LiveInterface | None = None
 
     def __post_init__(self) -> None:
         serial = {"rx": In(1, init=1), "tx": Out(1, init=1)}
@@ -55,77 +61,112 @@ class BoardHarness(wiring.Component):
         restarted = ResetInserter(restart)
 
         core = build_core(plan)
-        player = WaveformPlayer(plan.input_stream.width, self.depth, self.waveform, plan.banks)
-        capture = Capture(plan.output_stream.width)
         address_bits = (max(self.depth, CAPTURE_DEPTH) - 1).bit_length()
         if writable:
             address_bits = max(address_bits, len(core.registers.awaddr))
-        value_bits = max(plan.input_stream.width, address_bits, PAGE_BITS, TAP_BITS * writable)
+        beat_bits = plan.input_stream.width if self.depth else 0
+        value_bits = max(beat_bits, address_bits, PAGE_BITS, TAP_BITS * writable)
         link = CommandDecoder(self.divisor, value_bits)
         m.submodules.link = ResetInserter(self.hold)(link)
         m.submodules.core = restarted(core)
-        m.submodules.player = restarted(player)
-        m.submodules.capture = restarted(capture)
+        if self.live:
+            # A restart leaves the clocks running, as other devices depend on them.
+            m.submodules.live = ResetInserter(self.hold)(self.live)
 
-        def setting(command: Command, like: Value, init: int = 0) -> Signal:
-            """A register as wide as `like`, which `command` loads with its value."""
-            register = Signal(len(like), name=command.name.lower(), init=init)
-            with m.If(link.strobes[command]):
-                m.d.sync += register.eq(link.value)
-            with m.If(self.hold):
-                m.d.sync += register.eq(init)
-            return register
-
-        pointer = setting(Command.POINTER, Const(0, address_bits))
+        pointer = self._setting(m, link, Command.POINTER, Const(0, address_bits))
         with m.If(link.strobes[Command.SAMPLE] | link.strobes[Command.FETCH]):
             m.d.sync += pointer.eq(pointer + 1)
         m.d.sync += restart.eq(self.hold | link.strobes[Command.RESTART])
+
+        source = self._player(m, link, pointer) if self.depth else self._backlog(m)
+        m.submodules["player" if self.depth else "backlog"] = restarted(source)
         m.d.comb += [
             link.rx.eq(self.rx),
             self.tx.eq(link.tx),
-            player.write.addr.eq(pointer),
-            player.write.data.eq(link.value),
-            player.write.en.eq(link.strobes[Command.SAMPLE]),
-            player.last.eq(setting(Command.LAST, player.last, len(self.waveform) - 1)),
-            player.playing.eq(setting(Command.RESTART, player.playing, 1)),
-            player.o.ready.eq(core.i.ready),
-            core.i.valid.eq(player.o.valid),
-            Value.cast(core.i.payload).eq(player.o.payload),
-            capture.column.eq(setting(Command.COLUMN, capture.column)),
-            capture.page.eq(setting(Command.PAGE, capture.page)),
-            capture.address.eq(pointer),
+            source.playing.eq(self._setting(m, link, Command.RESTART, source.playing, 1)),
+            source.o.ready.eq(core.i.ready),
+            core.i.valid.eq(source.o.valid),
+            Value.cast(core.i.payload).eq(source.o.payload),
         ]
         if plan.banks > 1:
-            m.d.comb += player.bank.eq(setting(Command.BANK, player.bank))
-            m.d.comb += core.bank.eq(player.o_bank)
+            m.d.comb += source.bank.eq(self._setting(m, link, Command.BANK, source.bank))
+            m.d.comb += core.bank.eq(source.o_bank)
         if writable:
             _write_taps(m, core.registers, link, pointer)
-        underrun = self._drain(m, core, capture, restarted)
+
+        armed = Const(1) if self.depth else source.primed
+        valid, beat, underrun = self._drain(m, core, armed, restarted)
+        if not self.depth:
+            self._answer(m, link, Cat(0, underrun, source.overrun), Const(0, 8))
+            return m
+        capture = Capture(plan.output_stream.width)
+        m.submodules.capture = restarted(capture)
+        m.d.comb += [
+            capture.i.valid.eq(valid),
+            capture.i.payload.eq(beat),
+            capture.column.eq(self._setting(m, link, Command.COLUMN, capture.column)),
+            capture.page.eq(self._setting(m, link, Command.PAGE, capture.page)),
+            capture.address.eq(pointer),
+        ]
         self._answer(m, link, Cat(capture.done, underrun), capture.data)
         return m
 
+    def _setting(
+        self, m: Module, link: CommandDecoder, command: Command, like: Value, init: int = 0
+    ) -> Signal:
+        """A register as wide as `like`, which `command` loads with its value."""
+        register = Signal(len(like), name=command.name.lower(), init=init)
+        with m.If(link.strobes[command]):
+            m.d.sync += register.eq(link.value)
+        with m.If(self.hold):
+            m.d.sync += register.eq(init)
+        return register
+
+    def _player(self, m: Module, link: CommandDecoder, pointer: Value) -> WaveformPlayer:
+        plan = self.plan
+        player = WaveformPlayer(plan.input_stream.width, self.depth, self.waveform, plan.banks)
+        last = self._setting(m, link, Command.LAST, player.last, len(self.waveform) - 1)
+        m.d.comb += [
+            player.write.addr.eq(pointer),
+            player.write.data.eq(link.value),
+            player.write.en.eq(link.strobes[Command.SAMPLE]),
+            player.last.eq(last),
+        ]
+        return player
+
+    def _backlog(self, m: Module) -> Backlog:
+        assert self.live
+        ports = self.live.ports
+        frame_beats = ports.frame_samples if ports.input == "pdm" else 1
+        backlog = Backlog(self.plan.input_stream.width, frame_beats, self.plan.banks)
+        wiring.connect(m, self.live.o, backlog.i)
+        return backlog
+
     def _drain(
-        self, m: Module, core: wiring.Component, capture: Capture, restarted: ResetInserter
-    ) -> Value:
-        """Take the core's output to the pins and the capture. Returns the underrun flag."""
-        if self.period is None:
-            m.d.comb += [
-                core.o.ready.eq(1),
-                capture.i.valid.eq(core.o.valid),
-                capture.i.payload.eq(core.o.payload),
-            ]
-            return Const(0)
-        pacer = Pacer(len(self.pins), self.period)
+        self, m: Module, core: wiring.Component, armed: Value, restarted: ResetInserter
+    ) -> tuple[Value, Value, Value]:
+        """Take the core's output to the pins, from when `armed` is high.
+
+        Returns a strobe for each beat, that beat, and the underrun flag.
+        """
+        if self.live:
+            depth = I2S_QUEUE_DEPTH if self.live.ports.i2s_output else QUEUE_DEPTH
+            pacer = Pacer(len(self.pins), None, depth)
+            m.d.comb += [pacer.tick.eq(self.live.tick), self.live.beat.eq(pacer.held)]
+        elif self.period:
+            pacer = Pacer(len(self.pins), self.period)
+        else:
+            m.d.comb += core.o.ready.eq(1)
+            return core.o.valid, core.o.payload, Const(0)
         m.submodules.pacer = restarted(pacer)
         m.d.comb += [
+            pacer.armed.eq(armed),
             pacer.i.valid.eq(core.o.valid),
             pacer.i.payload.eq(core.o.payload),
             core.o.ready.eq(pacer.i.ready),
             self.pins.eq(pacer.held),
-            capture.i.valid.eq(pacer.fresh),
-            capture.i.payload.eq(pacer.held),
         ]
-        return pacer.underrun
+        return pacer.fresh, pacer.held, pacer.underrun
 
     def _answer(self, m: Module, link: CommandDecoder, status: Value, captured: Value) -> None:
         """Reply to `INFO` with a byte of the info fields, and to `FETCH` with `captured`."""

@@ -45,13 +45,18 @@ class Link:
         if self._info(Info.IDENTITY, Info.END) != identity(plan):
             raise ToolError("the board holds another design; build this one and program it")
         self.depth = int.from_bytes(self._info(Info.DEPTH, Info.IDENTITY), "little")
-        """The beats that the waveform memory holds."""
+        """The beats that the waveform memory holds, or 0 if the input is live."""
         self._checksum_error()
 
     @property
     def underrun(self) -> bool:
         """Whether the pins have had to wait for the core since the last restart."""
         return self._status(Status.UNDERRUN)
+
+    @property
+    def overrun(self) -> bool:
+        """Whether a live input sample has been lost since the last restart."""
+        return self._status(Status.OVERRUN)
 
     def restart(self, *, playing: bool = True) -> None:
         """Reset the core and the capture, and then play the waveform from its start or stop."""

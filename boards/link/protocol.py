@@ -50,6 +50,7 @@ class Info(IntEnum):
     CHECKSUM = 1
     """The sum of every byte received before this command, modulo 256."""
     DEPTH = 2
+    """The beats in the waveform memory. It is 0 with a live input, which also has no capture."""
     IDENTITY = 5
     END = 9
 
@@ -59,6 +60,7 @@ class Status(IntEnum):
 
     CAPTURED = 0
     UNDERRUN = 1
+    OVERRUN = 2
 
 
 def encode(command: Command, value: int = 0) -> bytes:

@@ -1,6 +1,5 @@
 """The `[hardware]` table."""
 
-from collections import Counter
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -33,6 +32,23 @@ class HardwareSpec(SpecTable):
     """Input beats in a board's waveform memory. The default is 1,024, or fewer for wide beats."""
     baud: Annotated[Integer, Field(ge=300, le=50_000_000)] = 115_200
     """The speed of a board's serial link, in bits per second."""
+    input: Literal["auto", "memory", "i2s", "pdm"] = "auto"
+    """A board's source of samples. `auto` is the waveform memory, except at audio rates: `pdm` for
+    PDM microphones, and `i2s` for a modulated transmitter with `signal.stages`."""
+    output: Literal["auto", "i2s"] = "auto"
+    """A board's sink. `auto` is the output pins if there are any, then `i2s` if the input is live,
+    and otherwise the capture memory."""
+    i2s_clock: Literal["board", "external"] = "board"
+    """Who drives the I²S bit clock and word select, and so sets the sample rate."""
+    i2s_slot_bits: Annotated[Integer, Field(ge=8, le=64)] = 32
+    """Cycles of the bit clock in each half of an I²S frame."""
+    i2s_pins: Annotated[tuple[PinName, ...], Field(min_length=3)] | None = None
+    """The I²S bit clock, word select, input lines and output lines. The default is the board's
+    first free pins."""
+    pdm_pins: Annotated[tuple[PinName, ...], Field(min_length=2)] | None = None
+    """The PDM microphones' clock and then their data lines. The default is the next free pins."""
+    pdm_per_pin: Literal[1, 2] = 1
+    """Microphones on each PDM data line. A pair shares it on the two edges of the clock."""
 
     @property
     def schedule(self) -> Schedule:
@@ -40,7 +56,10 @@ class HardwareSpec(SpecTable):
 
     @model_validator(mode="after")
     def _check_pins_differ(self) -> Self:
-        for pin, count in Counter(self.pins).items():
-            if count > 1:
-                raise SpecKeyError("pins", f'"{pin}" is listed twice')
+        listed: set[str] = set()
+        for key in ("pins", "i2s_pins", "pdm_pins"):
+            for pin in getattr(self, key) or ():
+                if pin in listed:
+                    raise SpecKeyError(key, f'"{pin}" is listed twice')
+                listed.add(pin)
         return self

@@ -1,7 +1,7 @@
 // An iCEBreaker and the host's serial bridge. On standard input, "w" and a byte sends that byte,
 // and "r" waits for answers; each answer is printed, and then a full stop. The output pins are
 // written to pins.txt twice a clock.
-`timescale 1ns / 1ps
+`timescale 1ns / 1fs
 
 module bench;
   localparam STDIN = 32'h8000_0000;
@@ -15,7 +15,14 @@ module bench;
 
   always #(1e3 / 12 / 2) crystal = !crystal;
 
+`ifdef LIVE
+`include "live_devices.v"
+`endif
+
   top board (
+`ifdef LIVE
+      `LIVE
+`endif
 `ifdef HAS_PINS
       .elements_0__io(pins),
 `endif
@@ -52,7 +59,10 @@ module SB_PLL40_PAD (input PACKAGEPIN, RESETB, BYPASS, output reg PLLOUTGLOBAL, 
   initial {PLLOUTGLOBAL, LOCK} = 0;
   initial #1000 LOCK = 1;
   always begin
-    #(HALF / 2) if ($realtime > 900) $fdisplay(bench.record, "%0d", bench.pins);
+    #(HALF / 2);
+`ifndef LIVE
+    if ($realtime > 900) $fdisplay(bench.record, "%0d", bench.pins);
+`endif
     #(HALF / 2) PLLOUTGLOBAL = !PLLOUTGLOBAL;
   end
 endmodule

@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from sigmabeam.design.plan import (
     Schedule,
     Word,
 )
+from sigmabeam.design.plan.stages import PDM_WORD, BeamPath, Cascade, Stage, StageFilter
 
 BAUD = 3_000_000
 DEPTH = 24
@@ -40,6 +42,23 @@ def beamformer(banks=1, **fields):
     return BeamformerPlan("upconverting", beams, Word(6, 5), Word(4, 4), Word(6, 5), 2, **fields)
 
 
+def staged(filters, pdm=False):
+    """`filters` with a stage of factor 2 on each element."""
+    word = Word(6, 5)
+    stage = Stage(StageFilter("cic", 2, (1, 2, 1), 2), word)
+    cascade = Cascade((BeamPath(),), (stage,), word, word, pdm)
+    return replace(filters, input=PDM_WORD if pdm else filters.input, cascade=cascade)
+
+
+def microphones(interpolation=16):
+    """Three PDM microphones and one real beam."""
+    taps = np.random.default_rng(4).integers(-3, 4, (3, 10)).tolist()
+    beams = (BeamTaps("main", (tuple(map(tuple, taps)),)),)
+    words = Word(6, 5), Word(4, 4), Word(6, 5)
+    filters = BeamformerPlan("passband", beams, *words, interpolation, receive=True)
+    return Plan(4e6, staged(filters, pdm=True), schedule=Schedule(fold=6))
+
+
 def modulator_plan(rate_hz=24e6, channels=2, levels=2, lanes=1):
     loop = modulator(channels, levels, max(2, lanes))
     return Plan(rate_hz, modulator=loop, schedule=Schedule(lanes=lanes))
@@ -48,9 +67,10 @@ def modulator_plan(rate_hz=24e6, channels=2, levels=2, lanes=1):
 class SimulatedBoard:
     """A serial port with the Verilog of an iCEBreaker's top level behind it."""
 
-    def __init__(self, plan, waveform, folder, netlist=False):
-        setup = choose_setup(plan, builtin_board("icebreaker"), None, BAUD)
-        rtlil, pins = prepare(setup, plan, waveform, DEPTH)["top.il"], len(setup.pins)
+    def __init__(self, plan, waveform, folder, netlist=False, setup=None, defines=None):
+        setup = setup or choose_setup(plan, builtin_board("icebreaker"), None, BAUD)
+        depth = DEPTH if setup.input == "memory" else 0
+        rtlil, pins = prepare(setup, plan, waveform, depth)["top.il"], len(setup.pins)
         if netlist:
             synthesise_netlist({"top.il": rtlil}, folder, ICE40_UP5K, netlist=True)
         verilog = (folder / "netlist.v").read_text() if netlist else _convert_rtlil_text(rtlil)
@@ -61,8 +81,10 @@ class SimulatedBoard:
         )
         (folder / "cells.v").write_text(cells)
         (folder / "board.v").write_text(verilog)
-        defines = [f"BAUD={BAUD}", f"PINS={pins or 1}", "NO_ICE40_DEFAULT_ASSIGNMENTS"]
-        options = [f"-D{name}" for name in defines + ["HAS_PINS"] * bool(pins)]
+        defines = {"BAUD": BAUD, "PINS": pins or 1} | (defines or {})
+        flags = ["NO_ICE40_DEFAULT_ASSIGNMENTS"] + ["HAS_PINS"] * bool(pins)
+        options = [f"-D{name}" for name in flags] + [f"-D{k}={v}" for k, v in defines.items()]
+        options.append(f"-I{Path(__file__).parent}")
         sources = [Path(__file__).with_name("board_bench.v"), "cells.v", "board.v"]
         subprocess.run(["iverilog", "-s", "bench", *options, *sources], cwd=folder, check=True)
         self._process = subprocess.Popen(
