@@ -1,7 +1,9 @@
 """Predicting the size of a core without building it."""
 
 from sigmabeam.design.plan import Plan
+from sigmabeam.hdl.beamformer.paths import cascade_size
 from sigmabeam.hdl.beamformer.size import beamformer_size, sampled_beamformer_size
+from sigmabeam.hdl.beamformer.staged_filters import filter_schedule
 from sigmabeam.hdl.modulator.core import modulator_size
 from sigmabeam.hdl.resources import CellCounts, Resources, total
 
@@ -33,7 +35,11 @@ def estimate_cells(plan: Plan, *, dsp_bits: int = 18, quick: bool = False) -> Ce
     parts = []
     if plan.beamformer:
         size = sampled_beamformer_size if quick else beamformer_size
-        parts.append(size(plan.beamformer, plan.schedule, dsp_bits))
+        schedule = plan.schedule
+        if plan.beamformer.cascade:
+            parts.append(cascade_size(plan.beamformer, schedule, dsp_bits))
+            schedule = filter_schedule(plan.beamformer, schedule)
+        parts.append(size(plan.beamformer.element_filters, schedule, dsp_bits))
     if plan.modulator:
         parts.append(modulator_size(plan.modulator, plan.schedule))
     return total(parts)

@@ -3,6 +3,13 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+# One figure needs rates of exchange. An 18 × 18 multiplier takes about this many logic cells, ...
+_CELLS_PER_DSP = 350
+# ... and a LUT that serves as a RAM holds this many bits.
+_BITS_PER_CELL = 16
+# A ROM up to this deep takes only a few LUTs per bit, and is assumed to stay in logic.
+_LUT_ROM_ROWS = 64
+
 
 class CellCounts(NamedTuple):
     """The FPGA resources that a design uses, or that a part has.
@@ -44,6 +51,12 @@ class CellCounts(NamedTuple):
         """
         return max(self.luts, self.flip_flops) + 50 * self.memories
 
+    @property
+    def logic_cells(self) -> int:
+        """The logic cells that would do all the work, that of DSP blocks and memories included."""
+        logic = max(self.luts, self.flip_flops)
+        return logic + _CELLS_PER_DSP * self.dsps + self.memory_bits // _BITS_PER_CELL
+
     def times(self, count: int) -> "CellCounts":
         """The cells of `count` copies."""
         return CellCounts(*(count * amount for amount in self))
@@ -77,3 +90,28 @@ class LogicEstimate(NamedTuple):
 def total(parts: Iterable[CellCounts]) -> CellCounts:
     """The resources of all `parts` together."""
     return CellCounts(*map(sum, zip(*parts, strict=True)))
+
+
+def adder_size(bits: int) -> CellCounts:
+    """The predicted size of an adder with its register."""
+    return CellCounts(luts=bits, flip_flops=bits, adders=1)
+
+
+def multiplier_size(bits: int, factor_bits: int, dsp: int | None) -> CellCounts:
+    """That of a multiplier, in DSP blocks with operands of `dsp` bits, or for None in logic."""
+    if dsp is None:  # One row of LUTs and one adder per radix-4 digit.
+        return (
+            adder_size(bits + 3).times(2 * -(-factor_bits // 2))._replace(multipliers=1, adders=0)
+        )
+    blocks = -(-bits // dsp) * -(-factor_bits // dsp)
+    return CellCounts(
+        blocks, (blocks - 1) * (bits + factor_bits), bits + factor_bits, multipliers=1
+    )
+
+
+def table_size(rows: int, bits: int, *, writable: bool = False) -> CellCounts:
+    """That of a ROM, or of a RAM if `writable`."""
+    if writable or rows > _LUT_ROM_ROWS:
+        return CellCounts(flip_flops=bits, memory_bits=rows * bits, memories=1)
+    # Few rows allow few different columns, which synthesis merges.
+    return CellCounts(0, bits * rows // 32, bits * min(rows, 32) // 32)

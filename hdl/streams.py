@@ -5,6 +5,10 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from sigmabeam.design.plan import Schedule, StreamLayout
+from sigmabeam.hdl.arithmetic import FixedValue
+
+Beat = list[list[list[FixedValue]]]
+"""One beat, [lane][channel][part], all of one format and stage."""
 
 ONE_SAMPLE_PER_CLOCK = Schedule()
 """The schedule of a core that is given none."""
@@ -19,6 +23,17 @@ def payload_shape(layout: StreamLayout) -> data.ArrayLayout:
 def stream_signature(layout: StreamLayout) -> stream.Signature:
     """The signature of a stream whose beats have this layout."""
     return stream.Signature(payload_shape(layout))
+
+
+def nest(words: list[FixedValue], layout: StreamLayout) -> Beat:
+    """The beat whose `words` are in the order of the payload."""
+    samples = [words[n : n + layout.parts] for n in range(0, len(words), layout.parts)]
+    return [samples[n : n + layout.channels] for n in range(0, len(samples), layout.channels)]
+
+
+def flatten(beat: Beat) -> list[FixedValue]:
+    """The words of `beat` in the order of the payload."""
+    return [word for lane in beat for sample in lane for word in sample]
 
 
 class SkidBuffer(wiring.Component):

@@ -56,16 +56,16 @@ class SyncMemory:
         return port.data
 
 
-def write_pointer(m: Module, max_age: int, advance: Value, name: str) -> Signal:
+def write_pointer(m: Module, max_age: int, advance: Value, name: str, step: int = 1) -> Signal:
     """The sample count for circular buffers that look back up to `max_age` samples.
 
     The low bits wrap, and the top bit stays set once they have, so the pointer is never less than
-    the age of a sample that has been written.
+    the age of a sample that has been written. Each `advance` adds `step`, up to `max_age`.
     """
     bits = max_age.bit_length()
     pointer = Signal(bits + 1, name=name)
     with m.If(advance):
-        m.d.sync += pointer.eq((pointer + 1) | (pointer[-1] << bits))
+        m.d.sync += pointer.eq((pointer + step) | (pointer[-1] << bits))
     return pointer
 
 

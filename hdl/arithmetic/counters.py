@@ -41,6 +41,14 @@ def terminal_counter(m: Module, modulus: int, enable: Value, name: str) -> tuple
     return count, last
 
 
+def every(m: Module, enable: Value, modulus: int, index: int, event: Value) -> Value:
+    """High while the clocks so far with `enable` and `event` number `index` modulo `modulus`."""
+    if modulus == 1:
+        return Const(1)
+    count, last = terminal_counter(m, modulus, enable & event, "events")
+    return last if index % modulus == modulus - 1 else count == index % modulus
+
+
 class Timer:
     """A one-shot timer for delays of 2 to `longest` clocks. It is `expired` after a reset.
 

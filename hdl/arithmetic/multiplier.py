@@ -56,6 +56,14 @@ def multiply(pipeline: Pipeline, x: FixedValue, factor: FixedValue, *, logic: bo
     return Term(1, total.within(product.low, product.high))
 
 
+def times_sign(x: FixedValue, nonzero: Value, negative: Value) -> tuple[FixedValue, FixedValue]:
+    """`x` times −1, 0 or 1 in one LUT per bit: a row, and the carry that completes a negation."""
+    value = resize(x.value, shape_for(min(x.low, -1), x.high))
+    chosen = Mux(nonzero, Mux(negative, ~value, value), 0)
+    row = x.holding(chosen, min(x.low, ~x.high), max(x.high, ~x.low, 0))
+    return row, x.holding(nonzero & negative, 0, 1)
+
+
 def partial_products(
     x: FixedValue, code: Value, radix4: Radix4, factors: Collection[int] = ()
 ) -> list[FixedValue]:

@@ -1,6 +1,6 @@
 """Registers, delay lines and adder trees that all step on one enable."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from amaranth.hdl import Const, Module, Mux, Signal, Value
@@ -58,6 +58,11 @@ class Pipeline:
         if stage < x.stage:
             raise ValueError(f"a value of stage {x.stage} is too late for stage {stage}")
         return replace(x, value=self.delay(x.value, stage - x.stage, name), stage=stage)
+
+    def align(self, words: Sequence[FixedValue]) -> list[FixedValue]:
+        """`words` delayed to a common stage, which is at least one register from the input."""
+        stage = max(1, *(word.stage for word in words))
+        return [self.at(word, stage) for word in words]
 
     def wire(self, x: FixedValue, name: str) -> FixedValue:
         """`x` on a named wire, in the same stage."""

@@ -3,31 +3,36 @@
 
 from functools import cached_property, partial
 
-from amaranth.hdl import Cat, Module, signed
+from amaranth.hdl import Cat, Module, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from sigmabeam.design.plan import BeamformerPlan, Schedule, StreamLayout
-from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, resize
+from sigmabeam.design.plan import BeamformerPlan, Plan, Schedule
+from sigmabeam.hdl.arithmetic import FixedValue, resize
 from sigmabeam.hdl.arithmetic.lookup import common_format
+from sigmabeam.hdl.arithmetic.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.allocation import allocate_multipliers
-from sigmabeam.hdl.beamformer.history import Beat, read_history
-from sigmabeam.hdl.beamformer.mixer import mix
-from sigmabeam.hdl.beamformer.products import pair_operands, sum_products
+from sigmabeam.hdl.beamformer.cascade import CascadeBuilder
+from sigmabeam.hdl.beamformer.filters import filter_beat
 from sigmabeam.hdl.beamformer.registers import register_signature
-from sigmabeam.hdl.beamformer.sequencer import Sequencer
-from sigmabeam.hdl.beamformer.sums import finish_sums
-from sigmabeam.hdl.beamformer.taps import earliest_tap_stage, tap_operands
-from sigmabeam.hdl.beamformer.uniform import sum_uniformly
-from sigmabeam.hdl.streams import ONE_SAMPLE_PER_CLOCK, SkidBuffer, stream_signature
+from sigmabeam.hdl.beamformer.staged_filters import filter_schedule
+from sigmabeam.hdl.beamformer.taps import TapPorts
+from sigmabeam.hdl.stages.flow import Flow, rate_below
+from sigmabeam.hdl.stages.mixer import mix
+from sigmabeam.hdl.streams import ONE_SAMPLE_PER_CLOCK, SkidBuffer, flatten, nest, stream_signature
+
+_Result = tuple[list[FixedValue], Value, int]
+"""An output beat's words, its valid bit, and the clocks from the first input to the first."""
 
 
 class Beamformer(wiring.Component):
     """A polyphase filter-and-sum beamformer, for transmit or receive.
 
+    If the plan has a `cascade`, its stages and mixers surround the filters.
+
     The first output beat comes `latency` clocks after the first input beat. At full rate an
     element-rate beat, of `schedule.lanes` samples, takes `interval` clocks. On receive, an output
-    appears only once all the input of its low-rate period has arrived.
+    may appear only once all the input of its low-rate period has arrived.
 
     Parameters
     ----------
@@ -41,6 +46,7 @@ class Beamformer(wiring.Component):
     i : In(stream)
         `payload[lane][channel][part]` is an integer of `plan.input`. The channels are beams on
         transmit and elements on receive. Lane 0 is the earliest sample, and part 0 is real.
+        PDM input is one unsigned bit per element, which is set for +1.
     o : Out(stream)
         Likewise, integers of `plan.result`: elements on transmit and beams on receive.
     bank : In(range(plan.banks))
@@ -52,10 +58,14 @@ class Beamformer(wiring.Component):
     def __init__(self, plan: BeamformerPlan, schedule: Schedule = ONE_SAMPLE_PER_CLOCK) -> None:
         self.plan = plan
         self.schedule = schedule
-        self.allocation = allocation = allocate_multipliers(plan, schedule)
+        alone = Plan(1.0, plan, schedule=schedule)  # The stream layouts need no sample rate.
+        self._inputs, self._outputs = alone.input_stream, alone.output_stream
+        self.allocation = allocate_multipliers(
+            plan.element_filters, filter_schedule(plan, schedule) if plan.cascade else schedule
+        )
         members: dict[str, wiring.Member] = {
-            "i": In(stream_signature(allocation.inputs)),
-            "o": Out(stream_signature(allocation.outputs)),
+            "i": In(stream_signature(self._inputs)),
+            "o": Out(stream_signature(self._outputs)),
         }
         if plan.banks > 1:
             members["bank"] = In((plan.banks - 1).bit_length())
@@ -66,7 +76,7 @@ class Beamformer(wiring.Component):
     @property
     def interval(self) -> int:
         """Clocks per element-rate beat at full rate: at most `schedule.fold`."""
-        return self.allocation.beat_clocks
+        return self.schedule.fold if self.plan.cascade else self.allocation.beat_clocks
 
     @property
     def latency(self) -> int:
@@ -80,70 +90,65 @@ class Beamformer(wiring.Component):
     def _built(self) -> tuple[Module, int]:
         """The logic and its latency, which is counted as the stages are made."""
         m = Module()
+        m.submodules.buffer = output = SkidBuffer(self._outputs.width)
+        ports = TapPorts(getattr(self, "bank", None), getattr(self, "registers", None))
+        datapath = self._staged if self.plan.cascade else self._single_filter
+        words, valid, clocks = datapath(m, output.i.ready, ports)
+        payload = Cat(resize(word.value, signed(self.plan.result.bits)) for word in words)
+        m.d.comb += [
+            output.i.payload.eq(payload),
+            output.i.valid.eq(valid),
+            output.o.ready.eq(self.o.ready),
+            self.o.valid.eq(output.o.valid),
+            self.o.payload.eq(output.o.payload),
+        ]
+        return m, clocks + output.latency
+
+    def _input_words(self) -> list[FixedValue]:
+        fields = [word for lane in self.i.payload for sample in lane for word in sample]
+        if self.plan.pdm:
+            return [FixedValue(Cat(1, ~bit).as_signed(), -1, 1) for bit in fields]
+        return [FixedValue.of(field, self.plan.input) for field in fields]
+
+    def _single_filter(self, m: Module, enable: Value, ports: TapPorts) -> _Result:
         plan = self.plan
         logic = self.schedule.multipliers == "logic"
         allocation = self.allocation
         clocks = allocation.frame_clocks, allocation.beat_clocks
         input_clocks, output_clocks = reversed(clocks) if plan.receive else clocks
 
-        m.submodules.buffer = output = SkidBuffer(allocation.outputs.width)
-        sequencer = Sequencer(m, output.i.ready, self.i.valid, input_clocks)
+        sequencer = Sequencer(m, enable, self.i.valid, input_clocks)
         pipeline = sequencer.data
         finished = partial(sequencer.last, output_clocks)
         m.d.comb += self.i.ready.eq(sequencer.ready)
 
-        fields = (word for lane in self.i.payload for sample in lane for word in sample)
-        words = [FixedValue.of(field, plan.input) for field in fields]
+        words = self._input_words()
         if plan.mixer and not plan.receive and allocation.ports:
-            beat = _nest(words, allocation.inputs)
+            beat = nest(words, allocation.inputs)
             beat = mix(pipeline, plan.mixer, beat, sequencer.taken, input_clocks, logic)
             # The delay line starts at zero, which its format must therefore hold.
             zero = FixedValue.constant(0, plan.mixer.output.fraction)
-            words = common_format([*_align(pipeline, _flatten(beat)), zero])[:-1]
-        words = _align(pipeline, self._filter(sequencer, _nest(words, allocation.inputs), logic))
+            words = common_format([*pipeline.align(flatten(beat)), zero])[:-1]
+        words = filter_beat(sequencer, allocation, nest(words, allocation.inputs), ports, logic)
         if plan.mixer and plan.receive:
-            beat = _nest(words, allocation.outputs)
+            beat = nest(words, allocation.outputs)
             beat = mix(pipeline, plan.mixer, beat, finished, output_clocks, logic)
-            words = _align(pipeline, _flatten(beat))
-
+            words = pipeline.align(flatten(beat))
         stage = words[0].stage
-        payload = Cat(resize(word.value, signed(plan.result.bits)) for word in words)
-        m.d.comb += [
-            output.i.payload.eq(payload),
-            output.i.valid.eq(finished(stage)),
-            output.o.ready.eq(self.o.ready),
-            self.o.valid.eq(output.o.valid),
-            self.o.payload.eq(output.o.payload),
-        ]
-        return m, stage + output_clocks - 1 + output.latency
+        return words, finished(stage), stage + output_clocks - 1
 
-    def _filter(self, sequencer: Sequencer, beat: Beat, logic: bool) -> list[FixedValue]:
-        """The filters' output words, in the order of the payload."""
+    def _staged(self, m: Module, enable: Value, ports: TapPorts) -> _Result:
         plan = self.plan
-        allocation = self.allocation
-        if not allocation.ports:  # Every tap is zero.
-            silence = FixedValue.constant(0, plan.output.fraction)
-            return [silence for group in allocation.groups for _ in group.outputs]
-        samples = read_history(sequencer, allocation, beat, earliest_tap_stage(allocation))
-        taps = tap_operands(sequencer, allocation, samples[0].stage, self)
-        groups = pair_operands(sequencer, allocation, samples, taps)
-        if allocation.uniform:
-            sums = sum_uniformly(sequencer.data, plan, groups, logic)
-        else:
-            sums = sum_products(sequencer.data, groups, plan.tap.fraction, plan.product, logic)
-        return finish_sums(sequencer, allocation, samples[0], sums)
-
-
-def _align(pipeline: Pipeline, words: list[FixedValue]) -> list[FixedValue]:
-    """`words` delayed to a common stage, which is at least one register from the input."""
-    stage = max(1, *(word.stage for word in words))
-    return [pipeline.at(word, stage) for word in words]
-
-
-def _nest(words: list[FixedValue], layout: StreamLayout) -> Beat:
-    samples = [words[n : n + layout.parts] for n in range(0, len(words), layout.parts)]
-    return [samples[n : n + layout.channels] for n in range(0, len(samples), layout.channels)]
-
-
-def _flatten(beat: Beat) -> list[FixedValue]:
-    return [word for lane in beat for sample in lane for word in sample]
+        rate = rate_below(self.schedule, 1 if plan.receive else plan.interpolation)
+        # The blocks have no back-pressure, so this alone keeps the beats far enough apart.
+        sequencer = Sequencer(m, enable, self.i.valid, rate.spacing)
+        m.d.comb += self.i.ready.eq(sequencer.ready)
+        beat = nest(self._input_words(), self._inputs)
+        lanes = [flatten([lane]) for lane in beat]
+        source = Flow(lanes, sequencer.taken(0), rate.spacing, len(lanes[0]))
+        source = source.followed_by(sequencer.data, lanes, sequencer.taken)
+        result = CascadeBuilder(m, enable, plan, self.schedule).build(
+            source, self.allocation, ports
+        )
+        valid = Sequencer(m, enable, result.valid, 1).taken(1)
+        return [word for lane in result.words for word in lane], valid, result.time + 1

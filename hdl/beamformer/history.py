@@ -8,11 +8,9 @@ from amaranth.hdl import Cat, Mux, Signal, Value
 from sigmabeam.hdl.arithmetic import FixedValue, resize
 from sigmabeam.hdl.arithmetic.buffers import CircularBuffer, write_pointer
 from sigmabeam.hdl.arithmetic.lookup import look_up, lookup_latency, select
+from sigmabeam.hdl.arithmetic.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.allocation import Allocation, DelayedSample
-from sigmabeam.hdl.beamformer.sequencer import Sequencer
-
-Beat = list[list[list[FixedValue]]]
-"""One beat, [lane][channel][part], all of one format and stage."""
+from sigmabeam.hdl.streams import Beat
 
 # Each read port needs a RAM of its own, which is used once it replaces this many flip-flops.
 # The value is an empirical trade between flip-flops and block RAMs.

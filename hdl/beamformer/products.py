@@ -11,8 +11,8 @@ from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, Term
 from sigmabeam.hdl.arithmetic.adder_graph import AdderGraph
 from sigmabeam.hdl.arithmetic.lookup import look_up, lookup_latency
 from sigmabeam.hdl.arithmetic.multiplier import multiply
+from sigmabeam.hdl.arithmetic.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.allocation import Allocation
-from sigmabeam.hdl.beamformer.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.taps import stores_signs
 
 

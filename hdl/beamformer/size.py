@@ -12,9 +12,9 @@ from sigmabeam.hdl.arithmetic.digits import odd_part
 from sigmabeam.hdl.arithmetic.lookup import COLUMNS_PER_MEMORY
 from sigmabeam.hdl.beamformer.allocation import Allocation, allocate_multipliers
 from sigmabeam.hdl.beamformer.history import max_age, register_count, uses_ram
-from sigmabeam.hdl.beamformer.mixer import mixer_multipliers
 from sigmabeam.hdl.beamformer.taps import stored_column
-from sigmabeam.hdl.resources import CellCounts, total
+from sigmabeam.hdl.resources import CellCounts, adder_size, multiplier_size, table_size, total
+from sigmabeam.hdl.stages.mixer import mixer_multipliers
 
 # Round allowances, in LUTs and as many flip-flops, for logic that hardly grows with the design.
 _SEQUENCER_CELLS = 50
@@ -22,8 +22,6 @@ _AXI_LITE_CELLS = 100
 _RAM_ADDRESS_CELLS = 20
 # A typical entry of the tap directory: a row and a column.
 _DIRECTORY_BITS = 12
-# A ROM up to this deep takes only a few LUTs per bit, and is assumed to stay in logic.
-_LUT_ROM_ROWS = 64
 # About this many taps, over all banks and lanes, are allocated in a quarter of a second.
 _SAMPLED_TAPS = 2**15
 
@@ -68,7 +66,7 @@ def _sizes(
     input_side += [CellCounts(flip_flops=inputs.width), _history(allocation, bits)]
     output_side.append(CellCounts(luts=3 * outputs.width, flip_flops=3 * outputs.width))
     if allocation.beat_clocks > 1 or (plan.receive and allocation.phases > 1):
-        output_side.append(_adder(bits + plan.tap.bits + 2).times(len(allocation.groups)))
+        output_side.append(adder_size(bits + plan.tap.bits + 2).times(len(allocation.groups)))
     if plan.writable:
         stored = len(allocation.values[0]) * (plan.banks * plan.tap.bits + _DIRECTORY_BITS)
         shared.append(CellCounts(0, _AXI_LITE_CELLS, _AXI_LITE_CELLS, memories=2))
@@ -79,31 +77,11 @@ def _sizes(
         samples = slow.lanes * slow.channels
         multipliers = samples * mixer_multipliers(allocation.frame_clocks)
         shared += [
-            _multiplier(word.bits, table_bits, dsp).times(multipliers),
-            _adder(word.bits + table_bits).times(4 * samples),
-            _table(len(plan.mixer.cos), 2 * table_bits, writable=False).times(slow.lanes),
+            multiplier_size(word.bits, table_bits, dsp).times(multipliers),
+            adder_size(word.bits + table_bits).times(4 * samples),
+            table_size(len(plan.mixer.cos), 2 * table_bits).times(slow.lanes),
         ]
     return total(shared), total(of_elements)
-
-
-def _adder(bits: int) -> CellCounts:
-    return CellCounts(luts=bits, flip_flops=bits, adders=1)
-
-
-def _multiplier(bits: int, factor_bits: int, dsp: int | None) -> CellCounts:
-    if dsp is None:  # One row of LUTs and one adder per radix-4 digit.
-        return _adder(bits + 3).times(2 * -(-factor_bits // 2))._replace(multipliers=1, adders=0)
-    blocks = -(-bits // dsp) * -(-factor_bits // dsp)
-    return CellCounts(
-        blocks, (blocks - 1) * (bits + factor_bits), bits + factor_bits, multipliers=1
-    )
-
-
-def _table(rows: int, bits: int, *, writable: bool) -> CellCounts:
-    if writable or rows > _LUT_ROM_ROWS:
-        return CellCounts(flip_flops=bits, memory_bits=rows * bits, memories=1)
-    # Few rows allow few different columns, which synthesis merges.
-    return CellCounts(0, bits * rows // 32, bits * min(rows, 32) // 32)
 
 
 def _history(allocation: Allocation, bits: int) -> CellCounts:
@@ -126,21 +104,23 @@ def _filters(allocation: Allocation, bits: int, dsp: int | None) -> CellCounts:
     for multiplier in allocation.multipliers:
         column = stored_column(allocation, multiplier)
         tap_bits = plan.tap.bits if plan.writable else max(map(abs, column)).bit_length() + 1
-        parts.append(_adder(bits + tap_bits))
+        parts.append(adder_size(bits + tap_bits))
         if plan.product:
             # That adder then rounds, and a narrower one takes the result.
-            parts.append(_adder(min(plan.product.bits, bits + tap_bits))._replace(adders=0))
+            parts.append(adder_size(min(plan.product.bits, bits + tap_bits))._replace(adders=0))
         if plan.writable or len(set(column)) > 1:
-            parts.append(_table(len(column), tap_bits, writable=plan.writable))
-            parts.append(_multiplier(bits, tap_bits, dsp))
+            parts.append(table_size(len(column), tap_bits, writable=plan.writable))
+            parts.append(multiplier_size(bits, tap_bits, dsp))
         elif column[0] and odd_part(column[0]) > 1:
             multiples[multiplier.port].add(column[0] if dsp else odd_part(column[0]))
     for constant in (constant for constants in multiples.values() for constant in constants):
         tap_bits = odd_part(constant).bit_length() + 1
         if dsp:
-            parts.append(_multiplier(bits, tap_bits, dsp))
+            parts.append(multiplier_size(bits, tap_bits, dsp))
         else:
-            parts.append(_adder(bits + tap_bits // 2).times(tree_depth(len(csd_digits(constant)))))
+            parts.append(
+                adder_size(bits + tap_bits // 2).times(tree_depth(len(csd_digits(constant))))
+            )
     # The multipliers' tables are columns of shared memories.
     size = total(parts)
     return size._replace(memories=-(-size.memories // COLUMNS_PER_MEMORY))

@@ -9,8 +9,8 @@ from amaranth.hdl import Mux, Signal
 from sigmabeam.design.plan import BeamformerPlan
 from sigmabeam.hdl.arithmetic import FixedValue, shape_for
 from sigmabeam.hdl.arithmetic.casting import cast
+from sigmabeam.hdl.arithmetic.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.allocation import Allocation, MultiplierGroup, OutputSum
-from sigmabeam.hdl.beamformer.sequencer import Sequencer
 
 _Range = tuple[int, int]
 

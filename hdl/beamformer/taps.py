@@ -1,6 +1,8 @@
 # amaranth: UnusedElaboratable=no
 """Each multiplier's tap at each clock: a constant, or a column of a ROM or a RAM."""
 
+from typing import NamedTuple
+
 from amaranth.hdl import Cat, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
@@ -8,9 +10,16 @@ from amaranth.lib.memory import Memory
 from sigmabeam.design.plan import BeamformerPlan, Word
 from sigmabeam.hdl.arithmetic import FixedValue, Pipeline
 from sigmabeam.hdl.arithmetic.lookup import COLUMNS_PER_MEMORY, look_up, lookup_latency, read_row
+from sigmabeam.hdl.arithmetic.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.allocation import Allocation, TapSequence
 from sigmabeam.hdl.beamformer.registers import TapRegisters, first_row
-from sigmabeam.hdl.beamformer.sequencer import Sequencer
+
+
+class TapPorts(NamedTuple):
+    """The bank of the beat at stage 0, and the AXI4-Lite port. None where the plan has no need."""
+
+    bank: Value | None
+    registers: wiring.PureInterface | None
 
 
 def earliest_tap_stage(allocation: Allocation) -> int:
@@ -38,20 +47,17 @@ def stored_column(allocation: Allocation, multiplier: TapSequence) -> tuple[int,
 
 
 def tap_operands(
-    sequencer: Sequencer, allocation: Allocation, stage: int, core: wiring.Component
+    sequencer: Sequencer, allocation: Allocation, stage: int, ports: TapPorts
 ) -> list[FixedValue]:
-    """The integer tap of each of the allocation's multipliers, at `stage`.
-
-    This uses the ports `bank` and `registers` of `core`, where it has them.
-    """
+    """The integer tap of each of the allocation's multipliers, at `stage`."""
     plan = allocation.plan
     stage -= lookup_latency(plan.banks * allocation.frame_clocks)
     columns = [stored_column(allocation, multiplier) for multiplier in allocation.multipliers]
     row = FixedValue.constant(0)
     if plan.writable or any(len(set(column)) > 1 for column in columns):
-        row = _row(sequencer, allocation, stage, getattr(core, "bank", None))
-    if plan.writable:
-        return _writable_taps(sequencer.data, allocation, row, core.registers)
+        row = _row(sequencer, allocation, stage, ports.bank)
+    if ports.registers is not None:
+        return _writable_taps(sequencer.data, allocation, row, ports.registers)
     return look_up(sequencer.data, row, columns, "taps")
 
 

@@ -184,7 +184,7 @@ def _register_map(plan: BeamformerPlan) -> Iterator[str]:
         ("beam", len(plan.beams), plan.tap_address(0, 1, 0, 0)),
         ("element", plan.elements, plan.tap_address(0, 0, 1, 0)),
         ("tap", max(beam.length for beam in plan.beams), plan.tap_address(0, 0, 0, 1)),
-        ("part", 1 + plan.complex_beams, plan.tap_address(0, 0, 0, 0, imag=True)),
+        ("part", 1 + plan.complex_taps, plan.tap_address(0, 0, 0, 0, imag=True)),
     ]
     yield "## Register map"
     yield "A tap's byte address is the sum of each index times its stride."

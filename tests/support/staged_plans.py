@@ -6,7 +6,17 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import strategies as st
 
-from sigmabeam.design.plan import PDM_WORD, BeamPath, Cascade, Stage, StageFilter, Word, cic_taps
+from sigmabeam.design.plan import (
+    PDM_WORD,
+    BeamPath,
+    Cascade,
+    Plan,
+    Schedule,
+    Stage,
+    StageFilter,
+    Word,
+    cic_taps,
+)
 from support.plans import beamformer_plans, mixer_plans, tap_values, words
 
 sample_words = words((1, 3), (2, 8))
@@ -60,3 +70,16 @@ def staged_beamformer_plans(draw, pdm=None, **fixed):
         interpolation=plan.interpolation * math.prod(beam_factors + element_factors),
         cascade=Cascade(paths, elements, draw(sample_words), draw(sample_words), pdm),
     )
+
+
+@st.composite
+def staged_plans(draw, lanes=None, fold=None, **fixed):
+    """Whole plans of a staged beamformer, with any legal number of lanes up to 8."""
+    plan = draw(staged_beamformer_plans(**fixed))
+    ratio = plan.interpolation
+    if lanes is None:
+        legal = [n for n in range(2, 9) if n % ratio == 0 or ratio % n == 0]
+        lanes = 1 if fold or draw(st.booleans()) else draw(st.sampled_from(legal or [1]))
+    fold = fold or (draw(st.sampled_from([1, 2, 3, 7, 16])) if lanes == 1 else 1)
+    multipliers = draw(st.sampled_from(["auto", "dsp", "logic"]))
+    return Plan(1e6, plan, schedule=Schedule(lanes, fold, multipliers=multipliers))

@@ -1,4 +1,4 @@
-"""A beamformer's control: when it takes a beat, and which clock of the work on it has come."""
+"""A filter's control: when it takes a beat, and which clock of the work on it has come."""
 
 from amaranth.hdl import Module, Mux, Signal, Value
 

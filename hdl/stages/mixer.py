@@ -1,0 +1,108 @@
+"""The complex mixer."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from amaranth.hdl import Mux, Value
+
+from sigmabeam.design.plan import MixerPlan
+from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, Term
+from sigmabeam.hdl.arithmetic.counters import modulo_counter
+from sigmabeam.hdl.arithmetic.lookup import Column, common_format, look_up
+from sigmabeam.hdl.arithmetic.multiplier import multiply
+from sigmabeam.hdl.streams import Beat
+
+Valid = Callable[[int], Value]
+"""Maps a pipeline stage to the bit that is high while that stage holds a beat."""
+
+# The real products in one complex product.
+_PRODUCTS = 4
+
+
+def mixer_multipliers(spacing: int, products: int = _PRODUCTS) -> int:
+    """Multipliers per complex sample of a beat, if beats are `spacing` clocks apart."""
+    return -(-products // spacing)
+
+
+def mix(
+    pipeline: Pipeline,
+    plan: MixerPlan,
+    beat: Beat,
+    valid: Valid,
+    spacing: int,
+    logic: bool,
+    parts: int = 2,
+) -> Beat:
+    """Each sample of `beat` rotated by the carrier's phase, for beats `spacing` clocks apart.
+
+    A sample of one part is real, and with `parts` = 1 only the real part of the result is formed.
+    The results may differ in stage and range.
+    """
+    stage = beat[0][0][0].stage
+
+    def rotate(sample: list[FixedValue], cos: FixedValue, sin: FixedValue) -> list[FixedValue]:
+        sample = [pipeline.at(x, max(stage + 1, cos.stage, sin.stage)) for x in sample]
+        wanted = list(complex_products(len(sample), parts))
+        pairs = [(sample[source], (cos, sin)[source != part]) for part, source, _ in wanted]
+        share = len(pairs) // mixer_multipliers(spacing, len(pairs))
+        products = (
+            product
+            for start in range(0, len(pairs), share)
+            for product in _share_multiplier(pipeline, pairs[start : start + share], valid, logic)
+        )
+        sums: list[list[Term]] = [[] for _ in range(parts)]
+        for (part, _, sign), product in zip(wanted, products, strict=True):
+            sums[part].append(Term(sign * product.sign, product.x))
+        return [pipeline.cast(pipeline.sum(part, "mixed"), plan.output, "mixed") for part in sums]
+
+    mixed = []
+    carriers = read_carrier(pipeline, plan, [plan.cos, plan.sin], len(beat), valid, stage)
+    for samples, tables in zip(beat, carriers, strict=True):
+        cos, sin = (table.scaled(-plan.fraction) for table in tables)
+        mixed.append([rotate(sample, cos, sin) for sample in samples])
+    return mixed
+
+
+def complex_products(sources: int, parts: int) -> Iterator[tuple[int, int, int]]:
+    """The (result's part, sample's part, sign) of each real product within a complex one."""
+    for part, source in itertools.product(range(parts), range(sources)):
+        yield part, source, -1 if source > part else 1
+
+
+def carrier_moves(plan: MixerPlan, lanes: int) -> bool:
+    """False if each lane meets the same entry of the tables in every beat."""
+    return lanes * plan.step % plan.modulus > 0 and len(plan.cos) > 1
+
+
+def read_carrier(
+    pipeline: Pipeline, plan: MixerPlan, tables: list[Column], lanes: int, valid: Valid, stage: int
+) -> Iterator[list[FixedValue]]:
+    """For each lane of the beat at `stage`, the entry of each of `tables` at its phase."""
+    for lane in range(lanes):
+        step, start = (n * plan.step % plan.modulus for n in (lanes, lane))
+        if carrier_moves(plan, lanes):
+            moves = pipeline.enable & valid(stage)
+            phase = modulo_counter(pipeline.m, plan.modulus, moves, "phase", step=step, start=start)
+            index = FixedValue(phase[plan.index_shift :], 0, len(plan.cos) - 1, stage=stage)
+            yield look_up(pipeline, index, tables, f"carrier_{lane}")
+        else:
+            yield [FixedValue.constant(table[start >> plan.index_shift]) for table in tables]
+
+
+def _share_multiplier(
+    pipeline: Pipeline, pairs: Sequence[tuple[FixedValue, FixedValue]], valid: Valid, logic: bool
+) -> list[Term]:
+    """The products of `pairs` from one multiplier, each a stage after the one before."""
+    if len(pairs) == 1 or all(factor.is_constant for _, factor in pairs):
+        return [multiply(pipeline, x, factor, logic=logic) for x, factor in pairs]
+    first = pairs[0][0].stage
+    operands = []
+    for side in zip(*pairs, strict=True):
+        choices = common_format([pipeline.at(x, first + n) for n, x in enumerate(side)])
+        value = choices[0].value
+        for x in choices[1:]:
+            value = Mux(valid(x.stage), x.value, value)
+        operands.append(pipeline.register(replace(choices[0], value=value), "operand"))
+    sign, product, _ = multiply(pipeline, *operands, logic=logic)
+    return [Term(sign, replace(product, stage=product.stage + n)) for n in range(len(pairs))]
