@@ -8,6 +8,7 @@ from typing import Any, Literal
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array, build_array, unit_vectors
+from sigmabeam.design.chain import FilterChain, Staging
 from sigmabeam.design.measurement import BuiltMetrics, Measurement, Requirement
 from sigmabeam.design.plan import Plan
 from sigmabeam.design.spec import Spec
@@ -29,6 +30,8 @@ class Beam:
 
     Analogue weights are one tap per element behind `delays_s` [element]; `settings` lists, under
     names that end in their unit, what each attenuator, phase shifter and delay line is set to.
+
+    With `staging`, the taps are the short element filters alone; `Design.chain` gives the whole.
     """
 
     ideal_taps: NDArray
@@ -38,6 +41,7 @@ class Beam:
     steering: tuple["Beam", ...] = ()
     delays_s: NDArray | None = None
     settings: dict[str, list[float]] = field(default_factory=dict)
+    staging: Staging | None = None
 
     @property
     def banks(self) -> tuple["Beam", ...]:
@@ -132,6 +136,15 @@ class Design:
         """The unit vector [3] along which bank 0 of the beam `name` points."""
         toward = self.spec.beams[name].toward
         return unit_vectors(toward.azimuth, toward.elevation)
+
+    def chain(self, name: str) -> FilterChain:
+        """The stages around the element filters of the beam `name`, and its signal."""
+        return FilterChain(self.spec.signal_of(name), self.beams[name].staging)
+
+    @property
+    def chains(self) -> dict[str, FilterChain]:
+        """`chain` of every beam, by name."""
+        return {name: self.chain(name) for name in self.beams}
 
     def measured(self, more: Measurement) -> "Design":
         """A copy that has `more` among what is measured on the integers."""

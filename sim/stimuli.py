@@ -14,7 +14,7 @@ def default_tone_hz(signal: SignalSpec) -> float:
 
 def carrier_hz(signal: SignalSpec) -> float:
     """The radiated frequency that 0 Hz in a beam's stream stands for."""
-    return signal.centre_hz if signal.architecture == "upconverting" else signal.shift_hz
+    return signal.carrier_hz
 
 
 def beam_frequency(signal: SignalSpec, frequency_hz: float) -> float:

@@ -80,8 +80,8 @@ def bank_views(design: Design, name: str) -> list[BankView]:
     first = design.beams[name]
     banks = zip(spec.banks(name).items(), first.banks, strict=True)
     return [
-        BankView(design, name, number, beam_problem(key, table, spec.signal, array), beam)
-        for number, ((key, table), beam) in enumerate(banks)
+        BankView(design, name, number, beam_problem(*bank, spec.signal, array, first.staging), beam)
+        for number, (bank, beam) in enumerate(banks)
     ]
 
 

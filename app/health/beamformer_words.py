@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sigmabeam.design.fixed.beam.scaling import tone_peak
-from sigmabeam.design.loop.filters import delays
+from sigmabeam.design.fixed.beam.scaling import tone_levels
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.plan import BeamformerPlan, Word
 from sigmabeam.design.result import Design
@@ -50,7 +49,8 @@ def unfit_words(design: Design, beams: list[list[BankView]]) -> Iterator[str]:
         if name == "product":
             levels = [_largest_tap(bank) for bank in banks]
         else:
-            levels = [1.0] * len(banks) if name == "mixer" and not plan.receive else tones
+            unfiltered = name == "mixer" and not plan.receive
+            levels = [1.0] * len(banks) if unfiltered else tones
         level, bank = min(zip(levels, banks, strict=True), key=lambda pair: pair[0])
         # Taps that are all zero are no fault of a word, and have their own warning.
         if 0 < level < word.step:
@@ -91,8 +91,10 @@ def _range(word: Word) -> float:
 
 
 def _words(plan: BeamformerPlan) -> dict[WordName, Word]:
+    paths = plan.cascade.beams if plan.cascade else (plan,)
+    mixers = [path.mixer for path in paths if path.mixer]
     words: dict[WordName, Word | None] = {
-        "mixer": plan.mixer.output if plan.mixer else None,
+        "mixer": mixers[0].output if mixers else None,
         "product": plan.product,
         "accumulator": plan.accumulator,
         "output": plan.output,
@@ -109,13 +111,12 @@ def _tone_level(bank: BankView) -> float:
     signal = bank.problem.signal
     gain = bank.beam.gain or 0
     if signal.direction == "transmit":
-        return gain * tone_peak([bank.beam.final_taps[None]], signal)
+        return gain * float(tone_levels(bank.beam.final_taps, bank.problem.chain).max())
     toward = bank.spec.toward
     fields = bank.pattern.fields(bank.band_hz, toward.azimuth, toward.elevation)[:, 0]
     # The wave is full scale on the element that receives most of it.
     inputs = fields / np.maximum(np.abs(fields).max(axis=1, keepdims=True), 1e-100)
-    lags = np.arange(bank.beam.final_taps.shape[1])
-    responses = delays(signal.cycles(bank.band_hz), lags) @ bank.beam.final_taps.T
+    responses = bank.problem.chain.responses(bank.beam.final_taps, bank.band_hz).T
     # Complex taps keep only one side of a real tone, which has half its amplitude.
     share = 0.5 if signal.architecture == "upconverting" else 1.0
     return gain * share * float(np.abs(np.sum(inputs * responses, axis=1)).max())

@@ -74,7 +74,7 @@ def _delay_steered_level(bank: BankView, *point: float) -> float:
 
 def out_of_band_gain(bank: BankView) -> tuple[float, str] | None:
     """A frequency outside the band at which some direction has far more gain than the beam."""
-    if bank.beam.final_taps.shape[1] == 1 or not bank.main_beam.any():
+    if bank.problem.chain.whole(bank.beam.final_taps).shape[1] == 1 or not bank.main_beam.any():
         return None
     signal = bank.problem.signal
     floor = bank.main_beam.max() * amplitude(_OUT_OF_BAND_DB)
@@ -88,8 +88,8 @@ def out_of_band_gain(bank: BankView) -> tuple[float, str] | None:
         f'Add [[{bank.key}.stopbands]] for band = {shown}, with peak = "{_ADVISED_STOPBAND_DB} dB" '
         f"or the least that is within reach; or bound {bank.key}.limits.tap_energy"
     )
-    if signal.architecture == "upconverting":
-        # A real element signal meets complex taps at both signs of its frequency.
+    if signal.architecture == "upconverting" and not bank.beam.staging:
+        # A real element signal meets complex taps at both signs of its frequency. Stages pass one.
         mirrored = _strongest_outside(bank, bank.beam.final_taps.conj(), floor)
         if mirrored[0] > level:
             level, peak_hz, *angles = mirrored
@@ -108,7 +108,8 @@ def _strongest_outside(
 ) -> tuple[float, float, float, float]:
     """`_strongest`, over the rest of the Nyquist zone, less any stopband that holds all round."""
     signal = bank.problem.signal
-    count = fft.next_fast_len(max(POINTS_PER_RIPPLE * taps.shape[1], 512))
+    whole = bank.problem.chain.whole(taps)
+    count = fft.next_fast_len(max(POINTS_PER_RIPPLE * whole.shape[1], 512))
     frequency_hz = signal.shift_hz + signal.rate_hz * fft.fftfreq(count)
     low, high = signal.nyquist_zone_hz
     open_ = (low <= frequency_hz) & (frequency_hz <= high)
@@ -120,7 +121,7 @@ def _strongest_outside(
     # No direction gets more than all elements in phase, which clears most designs at once.
     fields = bank.pattern.array.fields(np.linspace(low, high, 3)[:, None, None], _COARSE)
     strengths = _COARSE_HEADROOM * np.linalg.norm(fields, axis=-2).max(axis=(0, 1, 2))
-    ceiling = strengths @ np.abs(fft.fft(taps, count))
+    ceiling = strengths @ np.abs(fft.fft(whole, count))
     suspects = np.flatnonzero(open_ & (ceiling > floor))
     if not len(suspects):
         return 0.0, 0.0, 0.0, 0.0

@@ -73,7 +73,7 @@ def unfit_words(design: Design) -> Iterator[str]:
 def audible_noise(design: Design) -> Iterator[str]:
     """Noise shaping moves noise out of the band, but a listener hears it there too."""
     spec = design.spec.modulator
-    signal = design.spec.signal
+    signal = design.spec.signal_of()
     acoustic = design.array.wave_speed < _FASTEST_SOUND_M_PER_S
     if not (spec and design.modulator and acoustic and signal.band[0] < _AUDIBLE_HZ[1]):
         return
@@ -130,7 +130,7 @@ def _trial(design: Design) -> "Trial | None":
     from sigmabeam.sim.measure.trials import Trial, steering_directions
     from sigmabeam.sim.stimuli import default_tone_hz
 
-    signal = design.spec.signal
+    signal = design.spec.signal_of()
     array = design.array.extended
     if not can_resolve(signal, len(array)):
         return None

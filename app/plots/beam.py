@@ -163,7 +163,7 @@ def plot_filters(
         The axes.
     """
     view = _view(design, beam, ideal)
-    signal = design.spec.signal
+    signal = design.spec.signal_of(beam)
     if signal.architecture == "analogue":
         raise InputError("an analogue beam has no filters to plot")
     ax = axes(ax)
@@ -298,7 +298,8 @@ def _view(design: Design, name: str | None, ideal: bool) -> _BeamView:
         raise InputError(f"no such beam; the design has {', '.join(design.beams) or 'none'}")
     beam = design.beams[name]
     taps = beam.ideal_taps if ideal else beam.final_taps
-    problem = beam_problem(name, design.spec.beams[name], design.spec.signal, design.array)
+    spec = design.spec
+    problem = beam_problem(name, spec.beams[name], spec.signal, design.array, beam.staging)
     return _BeamView(problem.formulation(taps.shape[1]), problem.parameters(taps))
 
 

@@ -23,7 +23,7 @@ def plot_tone_spectrum(design: Design, beam: str | None = None, *, ax: Axes | No
     """
     beam = next(iter(design.beams), "") if beam is None else beam
     samples = tone_response(design, beam)
-    signal = design.spec.signal
+    signal = design.spec.signal_of(beam)
     ax = axes(ax)
     if signal.direction == "receive":
         cycles, phasors = band_phasors(samples, -0.5 if samples.dtype.kind == "c" else 0.0, 0.5)

@@ -66,12 +66,12 @@ def _beam_plots(design: Design, name: str) -> Iterator[Plot]:
         yield f"The pattern in elevation, {taps}.", of_beam(plots.plot_cut, cut="elevation")
         yield "The front half at the band's centre.", of_beam(plots.plot_uv)
         yield "The array factor in and beyond the visible region.", of_beam(plots.plot_array_factor)
-    low, high = design.spec.signal.band
+    low, high = design.spec.signal_of(name).band
     if is_array and high > low:
         yield "The azimuth cut at every frequency of the band.", of_beam(plots.plot_angle_frequency)
     if high > low:
         yield "The main beam's response.", of_beam(plots.plot_response)
-    if design.beams[name].ideal_taps.shape[1] > 1:
+    if design.beams[name].ideal_taps.shape[1] > 1 or design.beams[name].staging:
         yield "The element filters.", of_beam(plots.plot_filters)
     if design.plan:
         yield "A full-scale tone through the bit-exact model.", of_beam(plots.plot_tone_spectrum)

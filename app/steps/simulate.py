@@ -110,13 +110,15 @@ def _fitted(signal: SignalFile, plan: Plan) -> SignalFile:
 def _output_header(design: Design, plan: Plan, input_samples: int) -> SignalHeader:
     layout = plan.output_stream
     signal = design.spec.signal
-    centred = plan.receive and signal.architecture == "upconverting"
+    carriers_hz = {each.carrier_hz for each in design.spec.signals}
+    # A file has one centre frequency, so beams in several bands leave it unstated.
+    beams_hz = carriers_hz.pop() if len(carriers_hz) == 1 else 0.0
     # Levels are exact in binary only where the steps between them number a power of two.
     binary = not plan.modulator or (plan.modulator.levels - 1).bit_count() == 1
     return SignalHeader(
         shape=(output_count(plan, input_samples), layout.channels),
         is_complex=layout.parts == 2,
         sample_rate_hz=plan.sample_rate_hz / (plan.interpolation if plan.receive else 1),
-        centre_hz=signal.centre_hz if centred else signal.shift_hz,
+        centre_hz=beams_hz if plan.receive else signal.shift_hz,
         single=binary and layout.bits <= _SINGLE_PRECISION_BITS,
     )

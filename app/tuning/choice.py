@@ -60,7 +60,9 @@ def _for_sndr(spec: Spec, array: Array, start: Settings) -> tuple[Candidate, dic
     trials = trial_set(spec, array, held_out=False)
     evaluator = Evaluator(spec, array, trials, score)
     best = search(evaluator, start)
-    soak = soak_trials(array, spec.signal, trials[0].direction) if best.score > BRITTLE_DB else []
+    soak = (
+        soak_trials(array, spec.signal_of(), trials[0].direction) if best.score > BRITTLE_DB else []
+    )
     settings = backed_off(best, evaluator.scored_by(trials + soak, stress), spare_steps=1).settings
     best = Candidate(evaluator.score(settings), settings)
     plan = evaluator.plan(best.settings)

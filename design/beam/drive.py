@@ -1,7 +1,7 @@
 """The linear map from a beam's parameters to its elements' drives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,11 +21,14 @@ class DriveMap:
         shape: The number of elements, and of parameters per element.
         delay_s: The largest delay or advance in the basis, which bounds how fast a drive can change
             with frequency.
+        impulses: Where the parameters are not themselves the taps, as with stages: gives the taps
+            that each parameter adds to its element's filter, [parameter, tap].
     """
 
     basis: Callable[[NDArray], NDArray]
     shape: tuple[int, int]
     delay_s: float
+    impulses: Callable[[], NDArray] | None = field(default=None, kw_only=True)
 
     @property
     def size(self) -> int:

@@ -1,28 +1,40 @@
 """FIR filters as a drive map."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.beam.drive import DriveMap
+from sigmabeam.design.chain import FilterChain
 from sigmabeam.design.spec.signal import SignalSpec
 
 
-def fir_map(signal: SignalSpec, elements: int, taps: int, parts: int) -> DriveMap:
-    """The drives of FIR filters, with phases about their centre tap.
+def fir_map(chain: FilterChain, elements: int, taps: int) -> DriveMap:
+    """The drives of FIR element filters within `chain`, with phases about the whole's centre.
 
-    Each element's parameters are its real taps and then, if `parts` is 2, its imaginary ones.
+    Each element's parameters are its real taps and then, if they are complex, its imaginary ones.
     """
-    basis = partial(_basis, signal, taps, parts)
-    return DriveMap(basis, (elements, parts * taps), (taps - 1) / 2 / signal.rate_hz)
+    delay_s = (chain.spacing * (taps - 1) + chain.stage_length) / 2 / chain.signal.rate_hz
+    impulses = cache(partial(_impulses, chain, taps)) if chain.staging else None
+    return DriveMap(
+        partial(_basis, chain, taps), (elements, chain.parts * taps), delay_s, impulses=impulses
+    )
 
 
-def _basis(signal: SignalSpec, taps: int, parts: int, frequency_hz: NDArray) -> NDArray:
-    turn = -2j * np.pi * (frequency_hz - signal.shift_hz) / signal.rate_hz
+def _impulses(chain: FilterChain, taps: int) -> NDArray:
+    real = chain.whole(np.eye(taps))
+    return real if chain.parts == 1 else np.vstack([real, 1j * real])
+
+
+def _basis(chain: FilterChain, taps: int, frequency_hz: NDArray) -> NDArray:
+    parts = chain.parts
+    turn = -2j * np.pi * (frequency_hz - chain.signal.shift_hz) / chain.filter_rate_hz
     basis = np.empty((*np.shape(turn), 1, parts * taps), dtype=complex)
     # A running product costs a tenth as much as an exponential per tap.
     basis[..., 0, 0] = np.exp(-turn * (taps - 1) / 2)
+    if chain.staging:
+        basis[..., 0, 0] *= chain.gain(frequency_hz)
     basis[..., 1:taps] = np.exp(turn)[..., None, None]
     np.cumprod(basis[..., :taps], axis=-1, out=basis[..., :taps])
     if parts == 2:

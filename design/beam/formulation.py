@@ -21,7 +21,7 @@ from sigmabeam.design.beam.bounds.sidelobes import (
 )
 from sigmabeam.design.beam.far_field import Pattern, Polarisation
 from sigmabeam.design.beam.metrics import FiguresOfMerit
-from sigmabeam.design.beam.synthesis import Synthesis
+from sigmabeam.design.beam.synthesis import Synthesis, regularised
 from sigmabeam.design.beam.target import wanted_response
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.measurement import Measurement, Requirement
@@ -45,6 +45,10 @@ _JONES = {
 # By default the beam is vertical, unless the horizontal field is this much stronger. The factor
 # keeps crossed elements, whose two fields are about equal, from changing with the direction.
 _HORIZONTAL_PREFERENCE = 1.5
+# Stages hide most of an element filter's response, so its taps could grow huge for the least gain.
+# Their energy gets these weights against the radiated and the lost power. With the second, taps
+# that take three more bits must gain 0.3 dB.
+_STAGED_RIDGES = (1e-6, 1e-3)
 
 
 def beam_polarisation(beam: BeamSpec, array: Array, band_hz: tuple[float, float]) -> Polarisation:
@@ -97,6 +101,13 @@ class Formulation:
     @cached_property
     def objective(self) -> power.Power | tuple[Bound, ...]:
         """What is minimised: a power, or the highest of some peaks."""
+        stated = self._stated_objective
+        if isinstance(stated, tuple) or self.pattern.drive_map.impulses is None:
+            return stated
+        return regularised(stated, *_STAGED_RIDGES)
+
+    @property
+    def _stated_objective(self) -> power.Power | tuple[Bound, ...]:
         beam = self.beam
         if beam.maximize == "directivity":
             return self.figures.radiated(f"{self.key}.maximize")
@@ -112,7 +123,7 @@ class Formulation:
         if beam.minimize == "integrated-sidelobes":
             free = [region for region in self._regions if region[1].integrated is None]
             return reduce(add, (self._mean_powers[key] for key, *_ in free or self._regions))
-        return power.tap_energy(self.pattern)
+        return self.figures.tap_energy
 
     @cached_property
     def synthesis(self) -> Synthesis:
@@ -212,7 +223,7 @@ class Formulation:
             key, limit = self._limit(f"limits.{name}", level_db)
             match name if limit else None:
                 case "tap_energy":
-                    yield PowerBound(key, limit, power.tap_energy(pattern))
+                    yield PowerBound(key, limit, self.figures.tap_energy)
                 case "tap_sum":
                     yield TapSum(key, limit, pattern, self.parts)
                 case "sensitivity":
@@ -230,12 +241,16 @@ class Formulation:
             key = f"stopbands.{index}"
             # The two may share an edge, even if other units round it otherwise.
             if spec.band[0] < high * (1 - 1e-9) and spec.band[1] > low * (1 + 1e-9):
-                raise InputError(f"{self.key}.{key}.band: this overlaps signal.band")
+                raise InputError(f"{self.key}.{key}.band: this overlaps {self._band_key}")
             pattern = replace(self.pattern, band_hz=spec.band)
             everywhere = radiating_area(pattern.array.forward_only)
             area = box_area(spec.inside) if spec.inside else everywhere
             yield StopbandPeak(*self._limit(f"{key}.peak", spec.peak), pattern, area)
             yield SidelobeRms(*self._limit(f"{key}.rms", spec.rms), pattern, area)
+
+    @property
+    def _band_key(self) -> str:
+        return f"{self.key}.band" if self.beam.band else "signal.band"
 
     def _limit(self, key: str, level_db: float | None) -> tuple[str, float | None]:
         """A bound's first two arguments: its whole key, and its limit as an amplitude."""
@@ -247,18 +262,22 @@ class Formulation:
         regions = []
         for index, spec in enumerate(self.beam.sidelobes):
             key = f"sidelobes.{index}"
-            area = sidelobe_area(spec, self.beam.toward, self.pattern.band_hz)
+            area = sidelobe_area(spec, self.beam.toward, spec.band or self.pattern.band_hz)
             if not area.patches:
                 raise InputError(f"{self.key}.{key}: nothing is left of the region")
             if spec.component == "cross" and self.pattern.array.components == 1:
                 raise InputError(f"{self.key}.{key}.component: these elements are not polarised")
-            for name, pattern in self._patterns(key, spec.pattern):
+            for name, pattern in self._patterns(key, spec.pattern, spec.band):
                 regions.append((name, spec, pattern, area))
         return regions
 
-    def _patterns(self, key: str, choice: str | None) -> list[tuple[str, Pattern]]:
-        """The patterns that a region applies to, each under its key."""
+    def _patterns(
+        self, key: str, choice: str | None, band_hz: tuple[float, float] | None
+    ) -> list[tuple[str, Pattern]]:
+        """The patterns that a region applies to, over its own band if any, each under its key."""
         patterns = self.sidelobe_patterns or {"sum": self.pattern}
+        if band_hz:
+            patterns = {name: replace(each, band_hz=band_hz) for name, each in patterns.items()}
         if choice is not None and choice not in patterns:
             raise InputError(f"{self.key}.{key}.pattern: expected one of {', '.join(patterns)}")
         if choice is None and len(patterns) > 1:
@@ -276,7 +295,8 @@ class Formulation:
     @property
     def sum_peaks(self) -> list[SidelobePeak]:
         """Those of `region_peaks` that are on the beam itself, and not on a difference pattern."""
-        return [bound for bound in self.region_peaks if bound.pattern is self.pattern]
+        drive_map = self.pattern.drive_map
+        return [bound for bound in self.region_peaks if bound.pattern.drive_map is drive_map]
 
     @cached_property
     def _mean_powers(self) -> dict[str, power.Power]:
@@ -306,6 +326,6 @@ class Formulation:
                 bounds.append(kind(*limit, pattern, area, spec.component))
         for index, null in enumerate(self.beam.nulls):
             area = point_area(null.toward)
-            for key, pattern in self._patterns(f"nulls.{index}", None):
+            for key, pattern in self._patterns(f"nulls.{index}", None, null.band):
                 bounds.append(SidelobePeak(*self._limit(f"{key}.peak", null.peak), pattern, area))
         return bounds

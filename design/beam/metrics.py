@@ -1,5 +1,6 @@
 """A beam's figures of merit; Scholnik and Coleman (2007), equations (16), (22), (27) and (30)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -43,6 +44,10 @@ class FiguresOfMerit:
         """The expected error power toward the beam, for channel errors of unit variance."""
         return power.drive_power(self.pattern, np.sum(np.abs(self._fields) ** 2, axis=1))
 
+    @cached_property
+    def tap_energy(self) -> power.Power:
+        return power.tap_energy(self.pattern)
+
     def measure(self, x: NDArray) -> dict[str, float]:
         """The figures of the parameters x [size], by the last part of their metric's name."""
         frequency_hz, weights = self.pattern.band_nodes
@@ -54,7 +59,7 @@ class FiguresOfMerit:
         beam = weights @ np.abs(np.sum(co_polar * drives, axis=1)) ** 2
         figures["taper_loss_db"] = _ratio_db(best, beam)
         figures["sensitivity_db"] = _ratio_db(self.sensitivity.value(x), 1.0)
-        figures["noise_gain_db"] = amplitude_db(float(np.linalg.norm(x)))
+        figures["noise_gain_db"] = amplitude_db(math.sqrt(self.tap_energy.value(x)))
         if self.pattern.array.scattering is not None:
             weighted = drives * np.sqrt(weights)[:, None]
             toward = unit_vectors(*self._toward)
@@ -67,7 +72,10 @@ class FiguresOfMerit:
         x = np.ones(len(self.pattern.array))
         figures = self._gains(pattern.drive_map.drives(x, self.pattern.band_nodes[0]))
         if sidelobes:
-            peak = max(replace(bound, pattern=pattern).level(x) for bound in sidelobes)
+            peak = max(
+                replace(bound, pattern=replace(pattern, band_hz=bound.pattern.band_hz)).level(x)
+                for bound in sidelobes
+            )
             figures["peak_sidelobe_db"] = amplitude_db(peak)
         return figures
 

@@ -35,12 +35,25 @@ class Power:
     energy: float = 0.0
 
     def __add__(self, other: "Power") -> "Power":
+        if not np.array_equal(self.frequency_hz, other.frequency_hz):
+            both_hz = np.concatenate([self.frequency_hz, other.frequency_hz])
+            count = len(self.frequency_hz)
+            return self._among(both_hz, 0) + other._among(both_hz, count)
         coupling, diagonal = (
             a if b is None else b if a is None else a + b
             for a, b in ((self.coupling, other.coupling), (self.diagonal, other.diagonal))
         )
         energy = self.energy + other.energy
         return Power(self.drive_map, self.frequency_hz, coupling, diagonal, energy)
+
+    def _among(self, frequency_hz: NDArray, start: int) -> "Power":
+        """The same power on more frequencies, among which its own begin at `start`."""
+        padding = (start, len(frequency_hz) - start - len(self.frequency_hz))
+        coupling, diagonal = (
+            None if part is None else np.pad(part, [padding, *[(0, 0)] * (part.ndim - 1)])
+            for part in (self.coupling, self.diagonal)
+        )
+        return Power(self.drive_map, frequency_hz, coupling, diagonal, self.energy)
 
     def value(self, x: NDArray) -> float:
         drives = self.drive_map.drives(x, self.frequency_hz)
@@ -113,8 +126,16 @@ def drive_power(pattern: Pattern, weights: NDArray | float = 1.0) -> Power:
 
 
 def tap_energy(pattern: Pattern) -> Power:
-    """‖x‖², the sum of the squared taps."""
-    return Power(pattern.drive_map, pattern.band_nodes[0], energy=1.0)
+    """The sum of the squared taps of the whole filters. Without stages, that is ‖x‖²."""
+    drive_map = pattern.drive_map
+    if drive_map.impulses is None:
+        return Power(drive_map, pattern.band_nodes[0], energy=1.0)
+    impulses = drive_map.impulses()
+    energies, modes = np.linalg.eigh((impulses @ impulses.conj().T).real)
+    # The energy is a sum over these modes, which stand where a power has its frequencies.
+    by_mode = DriveMap(lambda mode: modes.T[mode][..., None, :], drive_map.shape, 0.0)
+    diagonal = np.outer(np.maximum(energies, 0), np.ones(drive_map.shape[0]))
+    return Power(by_mode, np.arange(len(modes)), diagonal=diagonal)
 
 
 def port_power(pattern: Pattern) -> Power:

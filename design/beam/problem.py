@@ -19,6 +19,7 @@ from sigmabeam.design.beam.far_field import Pattern
 from sigmabeam.design.beam.formulation import Formulation, beam_polarisation
 from sigmabeam.design.beam.symmetry import fir_expansion, restrict
 from sigmabeam.design.beam.synthesis import MAX_UNKNOWNS, Synthesis, regularised
+from sigmabeam.design.chain import FilterChain, Staging
 from sigmabeam.design.errors import InfeasibleError, InputError, SolverError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
@@ -75,16 +76,26 @@ class BeamProblem:
         beam: Its table, `spec.beams[name]`.
         signal: The table `spec.signal`.
         array: The array, from `build_array` or `design.array`.
+        staging: With `signal.stages`, the stages that a design chose: `design.beams[name].staging`.
+            Taps are then the element filters alone, and every figure is of the whole chain.
     """
 
-    def __init__(self, name: str, beam: BeamSpec, signal: SignalSpec, array: Array) -> None:
+    def __init__(
+        self,
+        name: str,
+        beam: BeamSpec,
+        signal: SignalSpec,
+        array: Array,
+        staging: Staging | None = None,
+    ) -> None:
         if signal.architecture == "analogue" and not beam.weights:
             raise InputError(f"beams.{name}: an analogue beam needs a weights table, not taps")
         self.name = name
         self.beam = beam
-        self.signal = signal
+        self.signal = signal.for_band(beam.band)
         self.array = array
-        self._parts = 1 if signal.architecture == "passband" else 2
+        self.chain = FilterChain(self.signal, staging)
+        self._parts = self.chain.parts
         self._formulations: dict[int, Formulation] = {}
 
     def solve(
@@ -190,7 +201,7 @@ class BeamProblem:
         if taps not in self._formulations:
             pattern = Pattern(
                 self.array,
-                fir.fir_map(self.signal, len(self.array), taps, self._parts),
+                fir.fir_map(self.chain, len(self.array), taps),
                 self.signal.band,
                 beam_polarisation(self.beam, self.array, self.signal.band),
             )

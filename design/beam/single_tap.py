@@ -16,6 +16,7 @@ from sigmabeam.design.beam.formulation import Formulation, beam_polarisation
 from sigmabeam.design.beam.problem import SUPERDIRECTIVE_DB, BeamProblem
 from sigmabeam.design.beam.symmetry import fir_expansion
 from sigmabeam.design.beam.synthesis import Synthesis
+from sigmabeam.design.chain import Staging
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
@@ -35,9 +36,13 @@ _EQUALISER_NODES = 257
 _SQUINT_NODES = 65
 
 
-def beam_problem(name: str, beam: BeamSpec, signal: SignalSpec, array: Array) -> BeamProblem:
+def beam_problem(
+    name: str, beam: BeamSpec, signal: SignalSpec, array: Array, staging: Staging | None = None
+) -> BeamProblem:
     """The problem for a beam of either kind, filters or weights. See `BeamProblem`."""
-    return (SingleTapProblem if beam.weights else BeamProblem)(name, beam, signal, array)
+    if beam.weights:
+        return SingleTapProblem(name, beam, signal, array)
+    return BeamProblem(name, beam, signal, array, staging)
 
 
 class SingleTapProblem(BeamProblem):
@@ -56,7 +61,7 @@ class SingleTapProblem(BeamProblem):
         analogue = signal.architecture == "analogue"
         self.control = self.spec.control or ("delay-and-phase" if analogue else "phase")
         self._parts = 1 if self.control == "delay" else 2
-        self._band_hz = self.spec.design_band or signal.band
+        self._band_hz = self.spec.design_band or self.signal.band
         self.reference_hz = self.spec.reference or sum(self._band_hz) / 2
         self._check(analogue)
         self._toward = unit_vectors(beam.toward.azimuth, beam.toward.elevation)

@@ -125,16 +125,21 @@ class Synthesis:
         return self.basis @ y[:size], float(y[size] if self.goals else np.sqrt(program.cost(y)))
 
 
-def regularised(power: Power) -> Power:
-    """A power as an objective: with enough tap energy added to make it definite."""
+def regularised(
+    power: Power, radiated: float = _RIDGE_RADIATED, lost: float = _RIDGE_LOST
+) -> Power:
+    """A power as an objective: with enough tap energy added to make it definite.
+
+    `radiated` and `lost` are the energy's weights against those two parts of the power.
+    """
     basis = power.drive_map.each_basis(power.frequency_hz)
     sizes = np.einsum("fkp,fkp->fk", basis.real, basis.real)
     sizes += np.einsum("fkp,fkp->fk", basis.imag, basis.imag)
     ridge = 0.0
     if power.coupling is not None:
-        ridge += _RIDGE_RADIATED * np.sum(sizes * power.coupling.diagonal(0, 1, 2).real)
+        ridge += radiated * np.sum(sizes * power.coupling.diagonal(0, 1, 2).real)
     if power.diagonal is not None:
-        ridge += _RIDGE_LOST * np.sum(sizes * power.diagonal)
+        ridge += lost * np.sum(sizes * power.diagonal)
     return replace(power, energy=power.energy + ridge / power.drive_map.size or 1.0)
 
 

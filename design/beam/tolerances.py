@@ -97,7 +97,7 @@ def monte_carlo(design: Design, *, array: Array | None = None) -> dict[str, Mont
     for name, beam in design.beams.items():
         log.info("Beam %s: trying %d faulty arrays", name, spec.tolerances.trials)
         taps = beam.final_taps
-        problem = beam_problem(name, spec.beams[name], spec.signal, array)
+        problem = beam_problem(name, spec.beams[name], spec.signal, array, beam.staging)
         formulation = problem.formulation(taps.shape[1])
         results[name] = _study(formulation, problem.parameters(taps), spec.tolerances, errors)
     return results

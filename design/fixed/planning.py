@@ -1,9 +1,11 @@
 """From integer taps to a plan: how much noise each automatic word may add."""
 
 import logging
+from collections.abc import Mapping
 
 import numpy as np
 
+from sigmabeam.design.chain import FilterChain
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.fixed.beam.taps import BeamIntegers
 from sigmabeam.design.fixed.words.beamformer import (
@@ -11,6 +13,7 @@ from sigmabeam.design.fixed.words.beamformer import (
     plan_beamformer,
     safe_tap_fraction,
 )
+from sigmabeam.design.fixed.words.cascade import cascade_tap_fraction, plan_cascade
 from sigmabeam.design.fixed.words.modulator import (
     MOST_ERROR_FRACTION,
     least_error_fraction,
@@ -38,10 +41,12 @@ _MOST_ERROR_NOISE = 10 ** (-14 / 10)
 _ERROR_NOISE_PER_DB_OF_LOSS = 0.11
 
 
-def tap_word(beams: BeamIntegers, spec: Spec) -> Word:
+def tap_word(beams: BeamIntegers, chains: Mapping[str, FilterChain], spec: Spec) -> Word:
     """The taps' word. A modulator's drive sets its scale; otherwise the worst case must fit ±1."""
     if beams.fraction is not None:
         return Word(beams.bits, beams.fraction)
+    if spec.has_cascade:
+        return Word(beams.bits, cascade_tap_fraction(beams.taps, chains, beams.bits, spec))
     return Word(beams.bits, safe_tap_fraction(list(beams.taps.values()), beams.bits, spec))
 
 
@@ -52,6 +57,7 @@ def make_plan(
     loop: Loop | None,
     loop_loss_db: float,
     faint: FaintTones,
+    chains: Mapping[str, FilterChain],
 ) -> Plan:
     """The plan of these quantised beams and this quantised loop, with every word sized.
 
@@ -68,8 +74,11 @@ def make_plan(
         error_allowance = min(share, _MOST_ERROR_NOISE) * noise
     beamformer = modulator = None
     if beams:
-        tap = tap_word(beams, spec)
-        beamformer = plan_beamformer(beams.taps, tap, spec, transfer, allowance, faint)
+        tap = tap_word(beams, chains, spec)
+        if spec.has_cascade:
+            beamformer = plan_cascade(beams.taps, chains, tap, spec, transfer, allowance, faint)
+        else:
+            beamformer = plan_beamformer(beams.taps, tap, spec, transfer, allowance, faint)
     if loop:
         assert spec.modulator and allowance and error_allowance
         if beamformer:
@@ -82,10 +91,11 @@ def make_plan(
         variance = error_allowance * (spec.modulator.levels - 1) ** 2 / transfer.from_outputs()
         least = least_error_fraction(loop, faintest * (spec.modulator.levels - 1))
         fraction = min(max(fraction_for(variance), least), MOST_ERROR_FRACTION)
-        rounding = _error_rounding(spec.signal)
+        harmless = all(_offset_is_harmless(signal) for signal in spec.signals)
+        rounding: Rounding = "truncate" if harmless else "nearest"
         if rounding == "nearest":
             # Every channel has the same offset, and the offsets add in phase.
-            in_band = variance * spec.signal.band_share / len(loop.skew)
+            in_band = variance * transfer.signal.band_share / len(loop.skew)
             fraction = offset_free_fraction(loop, source, fraction, in_band)
         modulator = plan_modulator(loop, spec.modulator, fixed, source, fraction, rounding)
         dither = modulator.dither
@@ -98,7 +108,7 @@ def make_plan(
         raise InputError(f"hardware: {error}") from None
 
 
-def _error_rounding(signal: SignalSpec) -> Rounding:
+def _offset_is_harmless(signal: SignalSpec) -> bool:
     """Truncation takes no logic, and its offset is harmless where 0 Hz is well out of band."""
     low, high = sorted(np.abs(signal.filter_band_hz))
-    return "truncate" if low > 0.05 * high else "nearest"
+    return bool(low > 0.05 * high)

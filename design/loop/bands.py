@@ -15,7 +15,7 @@ _MAX_TURNS = 4_096
 
 
 def noise_bands(spec: ModulatorSpec, signal: SignalSpec) -> list[tuple[float, float]]:
-    """The signal's band and the extra ones, as radiated, with overlaps merged."""
+    """The signals' bands and the extra ones, as radiated, with overlaps merged."""
     for low, high in spec.extra_bands:
         if max(signal.shift_hz - low, high - signal.shift_hz) > signal.rate_hz / 2:
             raise InputError(
@@ -23,7 +23,7 @@ def noise_bands(spec: ModulatorSpec, signal: SignalSpec) -> list[tuple[float, fl
                 f"frequency of {signal.rate_hz / 2:g} Hz"
             )
     bands: list[tuple[float, float]] = []
-    for low, high in sorted([signal.band, *spec.extra_bands]):
+    for low, high in sorted([*signal.bands, *spec.extra_bands]):
         if bands and low <= bands[-1][1]:
             bands[-1] = (bands[-1][0], max(high, bands[-1][1]))
         else:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from sigmabeam.design.plan.mixer import MixerPlan
-from sigmabeam.design.plan.stages import PDM_WORD, Cascade
+from sigmabeam.design.plan.stages import PDM_WORD, Cascade, Stage
 from sigmabeam.design.plan.word import Word, require
 
 TapTable = tuple[tuple[tuple[int, ...], ...], ...]
@@ -162,6 +162,17 @@ class BeamformerPlan:
         return self.architecture == "baseband"
 
     @property
+    def span(self) -> int:
+        """The element-rate samples that the longest response to an impulse lasts."""
+        length = max(beam.length for beam in self.beams)
+        if not (cascade := self.cascade):
+            return length
+        mixer_spacing = self.interpolation // cascade.beam_factor
+        paths = max(_span(path.stages, self.receive) for path in cascade.beams) * mixer_spacing
+        filters = (length - 1) * cascade.element_factor
+        return paths + filters + _span(cascade.elements, self.receive) + 1
+
+    @property
     def result(self) -> Word:
         """The word that leaves the beamformer."""
         return self.mixer.output if self.receive and self.mixer else self.output
@@ -181,3 +192,11 @@ class BeamformerPlan:
         ):
             index = index << (count - 1).bit_length() | value
         return 4 * index
+
+
+def _span(stages: tuple[Stage, ...], receive: bool) -> int:
+    """The samples, at their highest rate, by which `stages` lengthen a response."""
+    span = 0
+    for stage in stages[::-1] if receive else stages:
+        span = span * stage.filter.factor + len(stage.filter.taps) - 1
+    return span

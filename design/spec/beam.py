@@ -32,6 +32,11 @@ def _pair(value: float | tuple[float, float]) -> tuple[float, float]:
     return value if isinstance(value, tuple) else (value, value)
 
 
+def _check_radiated(band: tuple[float, float] | None) -> None:
+    if band and band[0] < 0:
+        raise SpecKeyError("band", "the edges are radiated frequencies and cannot be negative")
+
+
 class CurvePoint(SpecTable):
     """One point of a wanted frequency response."""
 
@@ -187,6 +192,8 @@ class SidelobeSpec(SpecTable):
     """The rms over the band and the region: uniform in solid angle, or in angle along a cut."""
     mean: Decibels | None = None
     """The mean magnitude over the same: an L1 bound."""
+    band: Band | None = None
+    """The frequencies at which the bounds hold, as radiated. The default is the beam's band."""
 
     @property
     def half_widths(self) -> tuple[float, float] | None:
@@ -195,6 +202,7 @@ class SidelobeSpec(SpecTable):
 
     @model_validator(mode="after")
     def _check_region(self) -> Self:
+        _check_radiated(self.band)
         if self.outside and self.beyond is not None:
             raise SpecKeyError("beyond", "give outside or beyond, not both")
         if not (self.inside or self.outside or self.half_widths):
@@ -215,6 +223,13 @@ class NullSpec(SpecTable):
     """Where the null is. For a wide one, use a `sidelobes` region."""
     peak: Decibels = -60.0
     """The highest level at any frequency of the band."""
+    band: Band | None = None
+    """The frequencies at which the null holds, as radiated. The default is the beam's band."""
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        _check_radiated(self.band)
+        return self
 
 
 class StopbandSpec(SpecTable):
@@ -231,8 +246,7 @@ class StopbandSpec(SpecTable):
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
-        if self.band[0] < 0:
-            raise SpecKeyError("band", "the edges are radiated frequencies and cannot be negative")
+        _check_radiated(self.band)
         if self.peak is None and self.rms is None:
             raise SpecKeyError("peak", "give peak, rms or both")
         return self
@@ -265,7 +279,8 @@ class BeamSpec(SpecTable):
     """More directions, each designed like `toward` and stored as a bank to switch to at run
     time. Bank 0 is `toward`."""
     taps: Annotated[Count, Field(le=MAX_BEAM_TAPS)] | None = None
-    """Taps in each element's filter."""
+    """Taps in each element's filter. With `signal.stages` that is the short filter alone, and the
+    default is the fewest that meet the spec."""
     taps_file: File | None = None
     """Your own taps, [element][tap], in place of the optimiser's."""
     weights: WeightsSpec | None = None
@@ -288,15 +303,26 @@ class BeamSpec(SpecTable):
     nulls: Annotated[tuple[NullSpec, ...], Field(max_length=MAX_REGIONS)] = ()
     """Any number of directions."""
     stopbands: Annotated[tuple[StopbandSpec, ...], Field(max_length=MAX_REGIONS)] = ()
-    """Any number of bands outside `signal.band`, each with its bounds."""
+    """Any number of bands outside the beam's own, each with its bounds."""
     limits: LimitsSpec = LimitsSpec()
     """Bounds on power, current and sensitivity, which keep a design from being superdirective."""
+    band: Band | None = None
+    """The beam's own band, as radiated, in place of `signal.band`. A complex beam's samples are
+    centred on it."""
+
+    @property
+    def tightest_response_db(self) -> float | None:
+        """The lowest of the bounds on the main beam's error over frequency, if there is any."""
+        levels = (
+            getattr(table, key, None)
+            for table in (self.response, self.flatness)
+            for key in ("rms_error", "peak_error", "mean_error")
+        )
+        return min((level for level in levels if level is not None), default=None)
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
         self._refuse_both("weights", "taps_file")
-        if not (self.taps or self.taps_file or self.weights):
-            raise SpecKeyError("taps", "this key is required, unless there is taps_file or weights")
         if self.steering and self.taps_file:
             raise SpecKeyError("steering", "taps from a file point one way only")
         self._refuse_both("maximize", "minimize")

@@ -58,6 +58,62 @@ class Spec(SpecTable):
             for bank, toward in zip(names, (beam.toward, *beam.steering), strict=True)
         }
 
+    def signal_of(self, name: str | None = None) -> SignalSpec:
+        """`signal` with the band of the beam `name`; by default that of the first beam, if any."""
+        beam = next(iter(self.beams.values()), None) if name is None else self.beams[name]
+        return self.signal.for_band(beam.band if beam else None)
+
+    @property
+    def signals(self) -> list[SignalSpec]:
+        """`signal` with each of the bands that are in use."""
+        signals = [self.signal_of(name) for name in self.beams] or [self.signal]
+        return list({signal.band: signal for signal in signals}.values())
+
+    @property
+    def has_cascade(self) -> bool:
+        """True if the beamformer has stages, a mixer for each beam, or PDM input."""
+        own_bands = any(beam.band for beam in self.beams.values())
+        return bool(self.signal.stages or own_bands or self.signal.input == "pdm")
+
+    @model_validator(mode="after")
+    def _check_bands(self) -> Self:
+        own = {name: beam.band for name, beam in self.beams.items() if beam.band}
+        if "band" not in self.signal.model_fields_set and len(own) < max(len(self.beams), 1):
+            unless = ", unless every beam has a band of its own" if own else ""
+            raise SpecKeyError("signal.band", f"this key is required{unless}")
+        if own:
+            bands = [beam.band or self.signal.band for beam in self.beams.values()]
+            vars(self)["signal"] = self.signal.among(bands)
+        names: list[str | None] = [*self.beams] or [None]
+        for name in names:
+            try:
+                self.signal_of(name).check_band()
+            except SpecKeyError as error:
+                if name not in own:
+                    raise SpecKeyError(f"signal.{error.key}", str(error)) from None
+                cause = f"with this signal.{error.key}, " if error.key != "band" else ""
+                raise SpecKeyError(f"beams.{name}.band", f"{cause}{error}") from None
+        return self
+
+    @model_validator(mode="after")
+    def _check_filters(self) -> Self:
+        for name, beam in self.beams.items():
+            given = "weights" if beam.weights else "taps_file" if beam.taps_file else None
+            if self.signal.stages and given:
+                raise SpecKeyError(
+                    f"beams.{name}.{given}",
+                    "stages are designed together with the element filters; leave out this key "
+                    "or signal.stages",
+                )
+            if not (self.signal.stages or given or beam.taps):
+                raise SpecKeyError(
+                    f"beams.{name}.taps",
+                    "this key is required, unless there is taps_file, weights or signal.stages",
+                )
+        if self.signal.stages and not self.beams:
+            raise SpecKeyError("signal.stages", "stages need a beam")
+        return self
+
     @model_validator(mode="after")
     def _check_tables_agree(self) -> Self:
         if not self.beams and self.modulator is None:

@@ -22,6 +22,7 @@ ROUNDED_LOOP_KEYS = (
 
 WordName = Literal[
     "input",
+    "stage",
     "mixer",
     "product",
     "accumulator",
@@ -73,6 +74,8 @@ class FixedPointSpec(SpecTable):
 
     input_bits: Bits | Auto = "auto"
     """Bits of each input sample, which spans ±1."""
+    stage_bits: Bits | Auto = "auto"
+    """Bits of each word between stages, and between a stage and the element filters."""
     mixer_bits: Bits | Auto = "auto"
     """Bits of the mixer's result, where the carrier needs a mixer."""
     product_bits: WideBits | Auto = "auto"

@@ -77,7 +77,7 @@ class ModulatorSpec(SpecTable):
     sector: Region | None = None
     """The directions in which noise counts. The default is all into which the array radiates."""
     extra_bands: Annotated[tuple[Band, ...], Field(max_length=16)] = ()
-    """Bands, as radiated, in which noise counts as it does in `signal.band`."""
+    """Bands, as radiated, in which noise counts as it does in the beams' bands."""
     pulse: Literal["impulse", "hold", "return-to-zero"] = "impulse"
     """The DAC's pulse, whose spectrum weights the noise: flat, or a rectangle one sample or half
     a sample long."""

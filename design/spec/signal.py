@@ -1,12 +1,14 @@
 """The `[signal]` table."""
 
+import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.limits import MAX_INTERPOLATION
-from sigmabeam.design.spec.fields import Band, Count, Hertz, Rate, SpecKeyError, SpecTable
+from sigmabeam.design.spec.fields import Auto, Band, Count, Hertz, Rate, SpecKeyError, SpecTable
 from sigmabeam.design.spec.units import show_hertz
 
 if TYPE_CHECKING:
@@ -21,17 +23,52 @@ class SignalSpec(SpecTable):
     architecture: Literal["passband", "baseband", "upconverting", "analogue"] = "passband"
     """`passband` is real throughout and `baseband` complex throughout; `upconverting` has complex
     beams and real elements; `analogue` has weights and delays, and no samples."""
-    band: Band
-    """The lower and upper edge, as radiated."""
+    band: Band = Field(default_factory=lambda: (0.0, 0.0))
+    """The lower and upper edge, as radiated. Needed unless every beam has a `band` of its own."""
     sample_rate: Rate | None = None
     """The rate of the taps and of the modulator. Needed unless the architecture is `analogue`."""
     shift: Hertz | None = None
-    """A filter sees the frequency f − `shift`. The default is 0, or for `baseband` the band's
-    centre."""
+    """A filter sees the frequency f − `shift`. The default is 0, or for `baseband` the centre of
+    `band`; with no `band`, the middle of all the beams' bands."""
     interpolation: Annotated[Count, Field(le=MAX_INTERPOLATION)] = 1
     """The beams run this many times slower than the elements; on receive, the decimation."""
     direction: Literal["transmit", "receive"] = "transmit"
     """Whether the beams feed the elements or are formed from them."""
+    stages: Auto | Annotated[tuple[Count, ...], Field(min_length=1, max_length=16)] | None = None
+    """Splits the rate change into half-band, FIR and CIC stages, around short element filters:
+    `"auto"`, or the factors in the order in which the signal passes them. Without it, each
+    element has one long filter."""
+    input: Literal["pcm", "pdm"] = "pcm"
+    """With `pdm`, on receive, each element gives one bit per sample, which means ±1."""
+
+    # The spec as a whole sets these two, from its beams.
+    _bands: tuple[tuple[float, float], ...] = PrivateAttr(())
+    _own_band: bool = PrivateAttr(False)
+
+    @property
+    def bands(self) -> tuple[tuple[float, float], ...]:
+        """Every band that carries a signal: each beam's or, with no beams, `band`."""
+        return self._bands or (self.band,)
+
+    def among(self, bands: Sequence[tuple[float, float]]) -> Self:
+        """A copy for a spec whose beams have these `bands`. The first fills in for `band`."""
+        copy = self.model_copy()
+        copy._bands = tuple(dict.fromkeys(bands))
+        if "band" not in self.model_fields_set:
+            # Not set as keys, since they would then be saved as if the user had written them.
+            vars(copy)["band"] = bands[0]
+            if self.shift is None and self.architecture == "baseband":
+                vars(copy)["shift"] = (min(bands)[0] + max(high for _, high in bands)) / 2
+        return copy
+
+    def for_band(self, band: tuple[float, float] | None) -> Self:
+        """The table as a beam sees it whose own band is `band`; for None, the table itself."""
+        if band is None:
+            return self
+        copy = self.model_copy(update={"band": band, "shift": self.shift_hz})
+        copy._bands = self.bands
+        copy._own_band = True
+        return copy
 
     @property
     def rate_hz(self) -> float:
@@ -49,6 +86,12 @@ class SignalSpec(SpecTable):
         if self.shift is not None:
             return self.shift
         return self.centre_hz if self.architecture == "baseband" else 0.0
+
+    @property
+    def carrier_hz(self) -> float:
+        """The radiated frequency that 0 Hz in a beam's stream stands for."""
+        centred = self.architecture == "baseband" and self._own_band
+        return self.centre_hz if centred or self.architecture == "upconverting" else self.shift_hz
 
     @property
     def filter_band_hz(self) -> tuple[float, float]:
@@ -74,17 +117,39 @@ class SignalSpec(SpecTable):
         return (frequency_hz - self.shift_hz) / self.rate_hz
 
     @model_validator(mode="after")
-    def _check_band(self) -> Self:
+    def _check_keys(self) -> Self:
+        if self.architecture != "analogue" and self.sample_rate is None:
+            raise SpecKeyError("sample_rate", "this key is required")
+        if self.stages and self.architecture == "analogue":
+            raise SpecKeyError("stages", "analogue weights have no samples, and so no stages")
+        if isinstance(self.stages, tuple) and math.prod(self.stages) != self.interpolation:
+            raise SpecKeyError(
+                "stages",
+                f"the factors multiply to {math.prod(self.stages)}, but signal.interpolation "
+                f"is {self.interpolation}",
+            )
+        if self.input == "pdm" and self.direction != "receive":
+            raise SpecKeyError(
+                "input",
+                'PDM is what the elements of a receiver give; set direction = "receive", or use '
+                "a [modulator] for one-bit output",
+            )
+        if self.input == "pdm" and self.architecture in ("baseband", "analogue"):
+            raise SpecKeyError(
+                "input", 'PDM is real, so it needs architecture = "passband" or "upconverting"'
+            )
+        return self
+
+    def check_band(self) -> None:
+        """Raise `SpecKeyError` unless the samples, at both rates, can hold the band."""
         if self.band[0] < 0 or self.band[1] <= 0:
             raise SpecKeyError("band", "the edges are radiated frequencies and cannot be negative")
         if self.architecture == "analogue":
-            return self
-        if self.sample_rate is None:
-            raise SpecKeyError("sample_rate", "this key is required")
+            return
         low, high = self.filter_band_hz
         if low == high:
             raise SpecKeyError("band", "the band has no width")
-        nyquist = self.sample_rate / 2
+        nyquist = self.rate_hz / 2
         seen = f"the filters would see {show_hertz(low)} to {show_hertz(high)}"
         if max(-low, high) > nyquist:
             raise SpecKeyError(
@@ -95,7 +160,6 @@ class SignalSpec(SpecTable):
         if self.architecture != "baseband" and low < 0 < high:
             raise SpecKeyError("band", f"{seen}, and a real signal cannot span 0 Hz")
         self._check_low_rate(low, high)
-        return self
 
     def _check_low_rate(self, low: float, high: float) -> None:
         rate = self.rate_hz / self.interpolation

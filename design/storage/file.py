@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 
 from sigmabeam.design.atomic import write_text
+from sigmabeam.design.chain import Staging
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.plan import Plan
@@ -29,8 +30,9 @@ from sigmabeam.design.text import read_text
 log = logging.getLogger(__name__)
 
 FILE_NAME = "design.json"
-FORMAT = 2
-"""The newest format. Format 2 adds the idle dither, and cannot be without its digests."""
+FORMAT = 3
+"""The newest format. Format 2 adds the idle dither, and cannot be without its digests. Format 3
+adds stages, bands for each beam and PDM input."""
 
 # The keys that hold plain dataclasses, which pydantic can check and rebuild unaided.
 _TYPED_KEYS: dict[str, Any] = {
@@ -42,6 +44,7 @@ _TYPED_KEYS: dict[str, Any] = {
     "warnings": tuple[str, ...],
     "plan": Plan | None,
 }
+_STAGING: TypeAdapter[Staging | None] = TypeAdapter(Staging | None)
 
 
 def save_design(design: Design, folder: str | Path) -> Path:
@@ -125,8 +128,14 @@ def load_quantised(path: str | Path) -> tuple[Design, Plan, Path]:
 def _oldest_format(design: Design) -> int:
     """The oldest format that holds the design, so that older releases open all that they can.
 
-    They pass over keys that they do not know, and would build a loop without its idle dither.
+    They pass over keys that they do not know, and would build a loop without its idle dither,
+    or element filters without their stages.
     """
+    beams = design.spec.beams.values()
+    bands = [each.band for beam in beams for each in beam.sidelobes]
+    bands += [each.band for beam in beams for each in beam.nulls]
+    if design.spec.has_cascade or any(bands):
+        return 3
     loop = design.plan.modulator if design.plan else None
     return 2 if loop and loop.idle_dither else 1
 
@@ -149,10 +158,10 @@ def _read_document(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: nested too deeply to be a design") from None
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f'{path}: not a sigmabeam design, as it has no "format" key')
-    # A file of format 1 is one of format 2 that has no idle dither, so it is read as it is.
+    # Each format only adds keys to the one before, so an older file is read as it is.
     if document["format"] not in range(1, FORMAT + 1):
         raise InputError(
-            f"{path}: format {document['format']!r} is not 1 or {FORMAT}; a newer sigmabeam may "
+            f"{path}: format {document['format']!r} is not 1 to {FORMAT}; a newer sigmabeam may "
             "read it"
         )
     return document
@@ -162,6 +171,9 @@ def _conflict(design: Design) -> str | None:
     """The first place where the file's parts disagree, as they do after an edit by hand."""
     if list(design.beams) != list(design.spec.beams):
         return "beams: these are not the beams of the spec"
+    for name, staged in design.beams.items():
+        if (staged.staging is None) != (design.spec.signal.stages is None):
+            return f"beams.{name}.staging does not agree with signal.stages"
     if design.plan is None:
         return None
     beamformer = design.plan.beamformer
@@ -192,6 +204,7 @@ def _beam_to_json(beam: Beam) -> dict[str, Any]:
             "gain": beam.gain,
             "delays_s": None if beam.delays_s is None else beam.delays_s.tolist(),
             "settings": beam.settings or None,
+            "staging": beam.staging and asdict(beam.staging),
             "steering": [_beam_to_json(bank) for bank in beam.steering] or None,
         }
     )
@@ -210,6 +223,7 @@ def _beam_from_json(document: dict[str, Any]) -> Beam:
         steering=tuple(map(_beam_from_json, document.get("steering", ()))),
         delays_s=_matrix([document["delays_s"]])[0] if "delays_s" in document else None,
         settings=dict(document.get("settings", {})),
+        staging=_STAGING.validate_python(document.get("staging")),
     )
 
 

@@ -132,10 +132,12 @@ def bandwidth_trade(
     beam = spec.beams.get(name)
     if beam is None or beam.weights is None or not beam.sidelobes:
         raise InputError(f"beams.{name}: expected a beam with weights and a sidelobe region")
-    reference = {"reference": beam.weights.reference or spec.signal.centre_hz, "design_band": None}
-    beam = beam.model_copy(update={"weights": beam.weights.model_copy(update=reference)})
+    signal = spec.signal_of(name)
+    reference = {"reference": beam.weights.reference or signal.centre_hz, "design_band": None}
+    weights = beam.weights.model_copy(update=reference)
+    beam = beam.model_copy(update={"weights": weights, "band": None})
     problems = [
-        WeightsProblem(name, beam, spec.signal.model_copy(update={"band": tuple(band)}), array)
+        WeightsProblem(name, beam, signal.model_copy(update={"band": tuple(band)}), array)
         for band in bands_hz
     ]
     designs = [problem.solve() for problem in problems]

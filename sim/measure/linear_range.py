@@ -26,7 +26,9 @@ log = logging.getLogger(__name__)
 
 # A required level that the noise leaves in doubt is simulated this many times as long: seconds.
 _REQUIRED_EFFORT = 12
-_BEAMFORMER_WORDS: tuple[WordName, ...] = ("mixer", "product", "accumulator", "output")
+# Below this, a second-order source's own noise and dead zone are measured, and not the design.
+_FAINTEST_PDM_DB = -80.0
+_BEAMFORMER_WORDS: tuple[WordName, ...] = ("stage", "mixer", "product", "accumulator", "output")
 _LOOP_WORDS: tuple[WordName, ...] = ("loop_product", "loop_accumulator", "error")
 
 
@@ -37,7 +39,7 @@ def measure_linear_range(design: Design) -> Measurement:
     to stay within 1 dB. Warns, with what would help, if `require.linear_to` is missed.
     """
     required_db = design.spec.require.linear_to
-    if not can_resolve(design.spec.signal, len(design.array)):
+    if not all(can_resolve(signal, len(design.array)) for signal in design.spec.signals):
         if required_db is None:
             return Measurement()
         log.warning("require.linear_to cannot be checked: signal.band is too narrow to simulate")
@@ -70,9 +72,11 @@ def lowest_level_db(design: Design, probe: GainProbe) -> float:
     """How far down the gain is measured.
 
     With a modulator that is 12 dB below the in-band noise, or `require.linear_to`. With none, it
-    is where the input word rounds a tone to nothing.
+    is where the input word rounds a tone to nothing, which PDM never does.
     """
     required_db = design.spec.require.linear_to
+    if probe.plan.pdm:
+        return min(_FAINTEST_PDM_DB, required_db or 0.0)
     if probe.plan.modulator is None:
         return min(round(amplitude_db(input_word(probe.plan).step / 4)), required_db or 0.0)
     return faintest_level_db(_noise_db(design, probe), required_db)
@@ -140,9 +144,10 @@ def _advice(design: Design, probe: GainProbe, limit: Gain, required_db: float) -
     needed_bits = 1 + fraction_to_keep(amplitude(required_db))
     if needed_bits > MOST_INPUT_BITS:
         return f"{found}the required level is out of reach of even a {MOST_INPUT_BITS}-bit input"
-    if input_word(plan).bits < needed_bits:
+    if not plan.pdm and input_word(plan).bits < needed_bits:
         return f"{found}the required level needs fixed_point.input_bits = {needed_bits}"
     fixed = design.spec.fixed_point or FixedPointSpec()
+    source = "the PDM's own noise hides it" if plan.pdm else "raise fixed_point.input_bits"
 
     def widen(words: tuple[WordName, ...]) -> str | None:
         keys = [f"fixed_point.{word}_bits" for word in words if fixed.bits_of(word)]
@@ -153,7 +158,7 @@ def _advice(design: Design, probe: GainProbe, limit: Gain, required_db: float) -
         alone = replace(probe, plan=replace(plan, modulator=None))
         if not alone.gain(limit.level_db).linear:
             is_silent = not alone.gain(0.0).ratio
-            otherwise = "its taps pass no tone" if is_silent else "raise fixed_point.input_bits"
+            otherwise = "its taps pass no tone" if is_silent else source
             return found + (widen(_BEAMFORMER_WORDS) or otherwise)
     modulator = design.spec.modulator
     assert modulator and plan.modulator

@@ -24,7 +24,7 @@ from sigmabeam.design.result import Design
 from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure.records import LOOP_SETTLING, STEADY_BINS, record_length
-from sigmabeam.sim.measure.tone_response import beam_response
+from sigmabeam.sim.measure.tone_response import beam_response, full_scale
 from sigmabeam.sim.measure.trials import Trial, steering_directions
 from sigmabeam.sim.models import ModulatorModel
 from sigmabeam.sim.samples import to_integers
@@ -302,14 +302,15 @@ def gain_probes(design: Design) -> dict[str, GainProbe]:
     """
     plan = design.plan
     assert plan
-    signal = design.spec.signal
 
     def probe(direction: NDArray, top_db: float, beam: str | None) -> GainProbe:
+        signal = design.spec.signal_of(beam)
         tone_hz = probe_tone_hz(plan.modulator, design.array, signal, direction)
         return GainProbe(plan, design.array, signal, direction, tone_hz, top_db, beam)
 
     if design.beams:
-        return {f"beams.{n}": probe(design.beam_direction(n), 0.0, n) for n in design.beams}
+        top_db = amplitude_db(full_scale(plan))
+        return {f"beams.{n}": probe(design.beam_direction(n), top_db, n) for n in design.beams}
     assert design.spec.modulator
     top_db = amplitude_db(design.spec.modulator.number("drive"))
     return {"modulator": probe(steering_directions(design.spec, design.array)[0], top_db, None)}

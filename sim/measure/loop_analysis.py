@@ -94,7 +94,7 @@ class LoopAnalysis:
             raise InputError("the design has no modulator")
         self.design = design
         self.array = array or design.array
-        self.signal = design.spec.signal
+        self.signal = design.spec.signal_of()
         if directions is None:
             directions = steering_directions(design.spec, self.array, 0 if design.beams else 1)
         self.directions = np.reshape(directions, (-1, 3))

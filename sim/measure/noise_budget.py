@@ -17,13 +17,15 @@ from sigmabeam.design.fixed.words.prediction import (
     filter_input,
     predict_beamformer,
     predict_modulator,
+    table_noise,
 )
 from sigmabeam.design.fixed.words.sizing import bits_for
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.plan import BeamformerPlan, ModulatorPlan, Plan, Word
 from sigmabeam.design.plan.word import MAX_BITS
 from sigmabeam.design.result import WordNoise
-from sigmabeam.sim import stimuli
+from sigmabeam.sim import pdm, stimuli
+from sigmabeam.sim.measure.cascade_noise import named_words, word_errors
 from sigmabeam.sim.measure.farfield import output_power
 from sigmabeam.sim.measure.records import LOOP_SETTLING, can_resolve, record_length
 from sigmabeam.sim.measure.trials import GOLDEN_RATIO
@@ -55,7 +57,8 @@ def noise_budget(plan: Plan, transfer: NoiseTransfer, drive: float = 1.0) -> tup
     count += LOOP_SETTLING if plan.modulator else 0
     lines: list[WordNoise] = []
     if plan.beamformer:
-        lines, samples = _beamformer_lines(replace(plan, modulator=None), transfer, count)
+        measure = _cascade_lines if plan.beamformer.cascade else _beamformer_lines
+        lines, samples = measure(replace(plan, modulator=None), transfer, count)
     if plan.modulator:
         if not plan.beamformer:
             exact = drive * _stimulus(plan, transfer, count)
@@ -91,6 +94,28 @@ def _beamformer_lines(
         words["mixer"] = built.mixer.output
     names = [name for name in _signal_order(built) if name in words]
     return [_line(n, words[n], predicted.get(n), simulated.get(n)) for n in names], samples
+
+
+def _cascade_lines(
+    plan: Plan, transfer: NoiseTransfer, count: int
+) -> tuple[list[WordNoise], NDArray]:
+    """The same for a cascade, in which the words between stages share one line."""
+    built = plan.beamformer
+    assert built and built.cascade
+    tones = _stimulus(plan, transfer, count + built.span)
+    settled = slice(output_count(plan, built.span) if plan.receive else built.span, None)
+
+    def run(beamformer: BeamformerPlan) -> NDArray:
+        return run_model(replace(plan, beamformer=beamformer), tones)[settled]
+
+    errors = word_errors(built, run)
+    simulated = {name: _band_power(error, transfer) for name, error in errors.items()}
+    if (mixer := built.cascade.beams[0].mixer) and (rounding := simulated.get("mixer")) is not None:
+        # Every run has the same table, whose error is known exactly.
+        simulated["mixer"] = rounding + table_noise(mixer, built.cascade.beam_factor, transfer)
+    predicted = predict_beamformer(built, transfer)
+    words = named_words(built)
+    return [_line(n, words[n], predicted.get(n), simulated.get(n)) for n in words], run(built)
 
 
 def _signal_order(plan: BeamformerPlan) -> list[str]:
@@ -172,6 +197,8 @@ def _stimulus(plan: Plan, transfer: NoiseTransfer, count: int) -> NDArray:
         tones = stimuli.steered_tone(transfer.array, signal, tone_hz, transfer.direction, count)
     elif plan.receive:
         tones = stimuli.plane_wave(transfer.array, signal, tone_hz, transfer.direction, count)
+        if plan.pdm:
+            return pdm.modulate(pdm.TONE_LEVEL * tones)
     else:
         shares = np.arange(plan.input_stream.channels) * GOLDEN_RATIO % 0.4
         frequencies_hz = tone_hz + np.ptp(signal.band) * shares

@@ -11,7 +11,7 @@ from sigmabeam.design.result import Design
 from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
 from sigmabeam.sim.measure.records import STEADY_BINS, can_resolve, record_length
-from sigmabeam.sim.measure.required_tones import verdict_tones_hz
+from sigmabeam.sim.measure.required_tones import companion_tones, verdict_tones_hz
 from sigmabeam.sim.measure.spectra import Purity, band_phasors, split_tone
 from sigmabeam.sim.measure.tone_response import beam_response, stream_channels, tone_record_length
 from sigmabeam.sim.measure.trials import Trial, steering_directions
@@ -20,20 +20,21 @@ log = logging.getLogger(__name__)
 
 
 def measure_signal(design: Design) -> Measurement:
-    """`beams.NAME.sndr_db`: the SNDR of a full-scale in-band tone on each beam, alone.
+    """`beams.NAME.sndr_db`: the SNDR of a full-scale in-band tone on each beam.
 
     On transmit it is measured in the far field at the beam's direction, and on receive at the
-    beam's output, for a plane wave from that direction.
+    beam's output, for a plane wave from that direction. Transmit beams in other bands are on too.
     """
     if not (design.plan and design.plan.beamformer):
         return Measurement()
-    signal = design.spec.signal
-    if not can_resolve(signal, stream_channels(design.plan)):
+    if not all(can_resolve(each, stream_channels(design.plan)) for each in design.spec.signals):
         log.warning("signal.band is too narrow to simulate, so the beams' SNDR is not measured")
         return Measurement()
-    tone_hz = stimuli.default_tone_hz(signal)
-    count = tone_record_length(design.plan, signal)
-    purities = {name: beam_purity(design, name, 0, tone_hz, count) for name in design.beams}
+    purities = {}
+    for name in design.beams:
+        signal = design.spec.signal_of(name)
+        count = tone_record_length(design.plan, signal)
+        purities[name] = beam_purity(design, name, 0, stimuli.default_tone_hz(signal), count)
     return Measurement(
         metrics={f"beams.{name}.sndr_db": round(one.sndr_db, 6) for name, one in purities.items()}
     )
@@ -46,19 +47,16 @@ def measure_purity(design: Design) -> Measurement:
     directions in which it is tried.
     """
     spec = design.spec
-    tones_hz = verdict_tones_hz(spec.signal)
-    try:
-        count = record_length(spec.signal, len(design.array), STEADY_BINS)
-    except InputError as error:
-        raise InputError(f"require: the tones cannot be judged. {error}") from None
     purities = []
     for name in design.beams:
+        tones_hz, count = _verdict_tones(design, name)
         for bank, label in enumerate(spec.banks(name)):
             log.info("Measuring the SNDR and SFDR of beam %s", label)
             purities += [beam_purity(design, name, bank, hz, count) for hz in tones_hz]
     if not design.beams:
         assert design.plan and design.plan.modulator and spec.modulator
         log.info("Measuring the modulator's SNDR and SFDR")
+        tones_hz, count = _verdict_tones(design, None)
         purities = [
             Trial(design.array, spec.signal, direction, count, tone_hz).purity(
                 design.plan.modulator, spec.modulator.number("drive")
@@ -82,18 +80,31 @@ def beam_purity(design: Design, beam: str, bank: int, tone_hz: float, count: int
     """Of a full-scale tone on one bank of one beam, over `count` element-rate samples."""
     assert design.plan
     array = design.array
-    signal = design.spec.signal
+    signal = design.spec.signal_of(beam)
     toward = list(design.spec.banks(beam).values())[bank].toward
     direction = unit_vectors(toward.azimuth, toward.elevation)
     plan = _with_only(design.plan, bank)
-    samples = beam_response(plan, beam, array, signal, tone_hz, direction, count)
+    others = companion_tones(design.spec, beam, tone_hz)
+    samples = beam_response(plan, beam, array, signal, tone_hz, direction, count, others=others)
     if plan.receive:
         tone, rest = split_tone(samples, stimuli.beam_frequency(signal, tone_hz))
         edges = (stimuli.beam_frequency(signal, edge_hz) for edge_hz in signal.band)
         return Purity.of(tone, band_phasors(rest, *edges)[1])
     tone, rest = split_tone(samples, signal.cycles(tone_hz))
+    for _, other_hz in others.values():
+        # Left in, a loud tone beside the band would leak into it through the window.
+        rest = split_tone(rest, signal.cycles(other_hz))[1]
     noise = farfield.band_fields(array, signal, rest, direction, signal.band)[1]
     return Purity.of(array.fields(tone_hz, direction) @ tone, noise)
+
+
+def _verdict_tones(design: Design, beam: str | None) -> tuple[list[float], int]:
+    """Their frequencies, and the element-rate samples over which each is measured."""
+    signal = design.spec.signal_of(beam)
+    try:
+        return verdict_tones_hz(signal), record_length(signal, len(design.array), STEADY_BINS)
+    except InputError as error:
+        raise InputError(f"require: the tones cannot be judged. {error}") from None
 
 
 def _with_only(plan: Plan, bank: int) -> Plan:

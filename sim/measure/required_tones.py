@@ -1,13 +1,14 @@
 """The tones on which `require.sndr` and `require.sfdr` are judged, and those used to meet them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import cycle
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array, unit_vectors
+from sigmabeam.design.chain import FilterChain
 from sigmabeam.design.fixed.beam.scaling import at_unit_drive, tone_phasors
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.plan import ModulatorPlan
@@ -16,7 +17,7 @@ from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.require import RequireSpec
 from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.sim.measure.records import STEADY_BINS, record_length
-from sigmabeam.sim.measure.soak import soak_trials
+from sigmabeam.sim.measure.soak import SOAK_SHARES, soak_length
 from sigmabeam.sim.measure.spectra import Purity
 from sigmabeam.sim.measure.trials import Trial, steering_directions
 from sigmabeam.sim.stimuli import default_tone_hz
@@ -37,13 +38,23 @@ _GRACE_DB = 8.0
 # Every candidate is simulated on every bank that is tried, so a steering table is sampled.
 _MOST_BANKS = 3
 
-_Source = tuple[NDArray, NDArray | None]
-"""A direction, and the taps [element, tap] of the bank that points there, at a drive of 1."""
-
 
 def verdict_tones_hz(signal: SignalSpec) -> list[float]:
     """The radiated frequencies of the verdict's tones."""
     return [default_tone_hz(signal), *_tones_hz(signal, _VERDICT_SHARES)]
+
+
+def companion_tones(spec: Spec, beam: str, tone_hz: float) -> dict[str, tuple[SignalSpec, float]]:
+    """The signal and the frequency of the tone on each beam that is on beside this one's.
+
+    Each lies in its band as this one does in its own. A beam whose tone would fall in this one's
+    band is off, since that tone would be counted as noise.
+    """
+    low, high = spec.signal_of(beam).band
+    share = (tone_hz - low) / (high - low)
+    signals = {name: spec.signal_of(name) for name in spec.beams if name != beam}
+    tones = {name: (each, _tones_hz(each, (share,))[0]) for name, each in signals.items()}
+    return {name: tone for name, tone in tones.items() if not low <= tone[1] <= high}
 
 
 def overdriven(drive: float, overdrive: float = _OVERDRIVE) -> float:
@@ -70,24 +81,20 @@ class RequiredTones:
         cls, spec: Spec, array: Array, beams: Mapping[str, Beam], bins: int = STEADY_BINS
     ) -> "RequiredTones":
         """What `beams` would feed the modulator or, with none, steered tones of equal amplitude."""
-        signal = spec.signal
-        # The largest spur is at least a bin's noise, so that figure needs the verdict's own record.
-        count = record_length(signal, len(array), STEADY_BINS if spec.require.sfdr else bins)
         sources = _sources(spec, array, beams)
-
-        def aimed(trial: Trial, source: _Source) -> Trial:
-            direction, taps = source
-            assert trial.tone_hz is not None
-            phasors = None if taps is None else tone_phasors(taps, signal, trial.tone_hz)
-            longer = max(trial.count, count)
-            return replace(
-                trial, direction=direction, count=longer, phasors=phasors, after_overload=True
+        # The largest spur is at least a bin's noise, so that figure needs the verdict's own record.
+        bins = STEADY_BINS if spec.require.sfdr else bins
+        trials = [
+            source.trial(tone_hz, record_length(source.signal, len(array), bins))
+            for source in sources
+            for tone_hz in _tones_hz(source.signal, _SEARCH_SHARES)
+        ]
+        soak = []
+        for share, source in zip(SOAK_SHARES, cycle(sources)):
+            count = max(
+                soak_length(array, source.signal), record_length(source.signal, len(array), bins)
             )
-
-        first = sources[0][0]
-        tones = [Trial(array, signal, first, count, hz) for hz in _tones_hz(signal, _SEARCH_SHARES)]
-        trials = [aimed(tone, source) for source in sources for tone in tones]
-        soak = list(map(aimed, soak_trials(array, signal, first), cycle(sources)))
+            soak.append(source.trial(_tones_hz(source.signal, (share,))[0], count))
         return cls(spec.require, trials, soak)
 
     def worst_margin_db(self, plan: ModulatorPlan, drive: float) -> float:
@@ -119,14 +126,54 @@ def _tones_hz(signal: SignalSpec, shares: tuple[float, ...]) -> list[float]:
     return np.interp(shares, (0, 1), signal.band).tolist()
 
 
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """What feeds the modulator toward `direction` [3]: the beam `name`, or else a steered tone.
+
+    `filters` holds each beam's taps [element, tap] at a drive of 1, and their chain.
+    """
+
+    spec: Spec
+    array: Array
+    direction: NDArray
+    name: str | None = None
+    filters: Mapping[str, tuple[NDArray, FilterChain]] = field(default_factory=dict)
+
+    @property
+    def signal(self) -> SignalSpec:
+        return self.spec.signal_of(self.name)
+
+    def trial(self, tone_hz: float, count: int) -> Trial:
+        trial = Trial(self.array, self.signal, self.direction, count, tone_hz, after_overload=True)
+        if self.name is None:
+            return trial
+        others = tuple(
+            (other_hz, tone_phasors(*self.filters[name], other_hz))
+            for name, (_, other_hz) in companion_tones(self.spec, self.name, tone_hz).items()
+        )
+        return replace(
+            trial, phasors=tone_phasors(*self.filters[self.name], tone_hz), others=others
+        )
+
+
 def _sources(spec: Spec, array: Array, beams: Mapping[str, Beam]) -> list[_Source]:
     if not beams:
-        return [(direction, None) for direction in steering_directions(spec, array)]
+        return [_Source(spec, array, direction) for direction in steering_directions(spec, array)]
+    chains = {name: FilterChain(spec.signal_of(name), beam.staging) for name, beam in beams.items()}
     tables = {name: [bank.final_taps for bank in beam.banks] for name, beam in beams.items()}
-    banks: list[_Source] = [
-        (unit_vectors(bank.toward.azimuth, bank.toward.elevation), taps)
-        for name, table in at_unit_drive(tables, spec.signal).items()
-        for bank, taps in zip(spec.banks(name).values(), table, strict=True)
-    ]
-    chosen = np.unique(np.linspace(0, len(banks) - 1, _MOST_BANKS).round().astype(int))
-    return [banks[index] for index in chosen]
+    taps = at_unit_drive(tables, chains)
+    banks = [(name, *bank) for name in beams for bank in enumerate(spec.banks(name).values())]
+    chosen = set(np.linspace(0, len(banks) - 1, _MOST_BANKS).round().astype(int).tolist())
+    # Every band is tried, whichever banks are.
+    firsts: dict[tuple[float, float], int] = {}
+    for index, (name, *_) in enumerate(banks):
+        firsts.setdefault(chains[name].signal.band, index)
+    sources = []
+    for name, number, bank in (banks[index] for index in sorted({*chosen, *firsts.values()})):
+        # A beam that has fewer banks than another stays on its first.
+        filters = {
+            n: (table[number if number < len(table) else 0], chains[n]) for n, table in taps.items()
+        }
+        direction = unit_vectors(bank.toward.azimuth, bank.toward.elevation)
+        sources.append(_Source(spec, array, direction, name, filters))
+    return sources

@@ -23,15 +23,21 @@ _LEAST_BINS = 256
 # Tones differ by a dB or two, and an overload costs far more.
 _RUINED_DB = 10.0
 
+SOAK_SHARES = 0.01 + 0.98 * (np.arange(_TONES) * GOLDEN_RATIO % 1)
+"""Where in the band the tones lie."""
+
 
 def soak_trials(array: Array, signal: SignalSpec, direction: NDArray) -> list[Trial]:
     """Tones spread over the band, steered to `direction` [3]."""
-    count = max(
-        record_length(signal, len(array), _LEAST_BINS), 2 ** round(np.log2(_VALUES / len(array)))
-    )
-    shares = 0.01 + 0.98 * (np.arange(_TONES) * GOLDEN_RATIO % 1)
-    tones_hz = np.interp(shares, (0, 1), signal.band).tolist()
+    count = soak_length(array, signal)
+    tones_hz = np.interp(SOAK_SHARES, (0, 1), signal.band).tolist()
     return [Trial(array, signal, direction, count, tone_hz) for tone_hz in tones_hz]
+
+
+def soak_length(array: Array, signal: SignalSpec) -> int:
+    """The samples in the record of each of those tones."""
+    resolving = record_length(signal, len(array), _LEAST_BINS)
+    return max(resolving, 2 ** round(np.log2(_VALUES / len(array))))
 
 
 def ruined_sndrs_db(trials: list[Trial], plan: ModulatorPlan, drive: float) -> NDArray:

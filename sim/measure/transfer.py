@@ -3,16 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.loop.filters import delays
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.numerics.decibels import amplitude_db
-from sigmabeam.design.plan import BeamformerPlan, ModulatorPlan
+from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.result import Design
 from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
 from sigmabeam.sim.measure.records import STEADY_BINS, can_resolve, record_length
 from sigmabeam.sim.measure.trials import Trial, steering_directions
-from sigmabeam.sim.models.element_filters import tap_array
 
 # The phase is differenced over this share of the band. It cannot wrap for any delay that is under
 # 5,000 periods of the bandwidth.
@@ -30,14 +28,11 @@ def measure_transfer(design: Design) -> Measurement:
     """
     plan = design.plan
     assert plan
-    signal = design.spec.signal
+    signal = design.spec.signal_of()
     loop_gain = _loop_gain(design, plan.modulator) if plan.modulator else 1.0
     paths = {"modulator": (1.0, 0.0)}
     if plan.beamformer:
-        paths = {
-            f"beams.{beam.name}": _beam_path(design, plan.beamformer, index)
-            for index, beam in enumerate(plan.beamformer.beams)
-        }
+        paths = {f"beams.{name}": _beam_path(design, name) for name in design.beams}
     metrics = {}
     for name, (gain, delay_s) in paths.items():
         metrics[f"{name}.io_gain_db"] = round(amplitude_db(gain * loop_gain), 6)
@@ -45,20 +40,25 @@ def measure_transfer(design: Design) -> Measurement:
         samples = round(delay_s * signal.rate_hz + plan.delay, 6) + 0.0
         metrics[f"{name}.group_delay_s"] = samples / signal.rate_hz
     # A modulator alone takes the samples that the elements get, whatever the architecture.
-    if carrier_hz := stimuli.carrier_hz(signal) if plan.beamformer else signal.shift_hz:
+    carriers_hz = {name: design.spec.signal_of(name).carrier_hz for name in design.beams}
+    if len(set(carriers_hz.values())) > 1:
+        metrics |= {f"beams.{name}.carrier_hz": hertz for name, hertz in carriers_hz.items()}
+    elif carrier_hz := signal.carrier_hz if plan.beamformer else signal.shift_hz:
         metrics["signal.carrier_hz"] = carrier_hz
     return Measurement(metrics=metrics)
 
 
-def _beam_path(design: Design, plan: BeamformerPlan, index: int) -> tuple[float, float]:
+def _beam_path(design: Design, name: str) -> tuple[float, float]:
     """The gain and the group delay in seconds of one beam's integer taps."""
-    signal = design.spec.signal
-    direction = design.beam_direction(plan.beams[index].name)
-    parts = tap_array(plan)[0, index] * plan.tap.step
-    taps = parts @ np.array([1, 1j])[: parts.shape[-1]]
+    chain = design.chain(name)
+    signal = chain.signal
+    direction = design.beam_direction(name)
+    beam = design.beams[name]
+    assert beam.taps is not None and beam.gain is not None
+    taps = beam.gain * beam.taps
 
     def responses(frequency_hz: NDArray) -> NDArray:
-        return delays(signal.cycles(frequency_hz), np.arange(taps.shape[1])) @ taps.T
+        return chain.responses(taps, frequency_hz).T
 
     span_hz = _PHASE_SPAN * (signal.band[1] - signal.band[0])
     edges_hz = signal.centre_hz + np.array([-0.5, 0.5]) * span_hz
@@ -66,18 +66,18 @@ def _beam_path(design: Design, plan: BeamformerPlan, index: int) -> tuple[float,
     delay_s = -float(np.angle(np.vdot(below, above))) / (2 * np.pi * span_hz)
 
     (centre,) = responses(np.array([signal.centre_hz]))
-    if not plan.receive:
+    if signal.direction == "transmit":
         # Of the images that interpolation makes, each has this share of the tone.
-        return float(np.abs(centre).max()) / plan.interpolation, delay_s
+        return float(np.abs(centre).max()) / signal.interpolation, delay_s
     wave = stimuli.element_responses(design.array, signal.centre_hz, direction)
     gain = float(abs(centre @ wave) / (np.abs(wave).max() or 1.0))
     # Complex taps keep only one of a real tone's two halves.
-    return gain / (2 if plan.architecture == "upconverting" else 1), delay_s
+    return gain / (2 if signal.architecture == "upconverting" else 1), delay_s
 
 
 def _loop_gain(design: Design, loop: ModulatorPlan) -> float:
     """The modulator's gain at `drive`. It is 1 but for what of its error follows the tone."""
-    signal = design.spec.signal
+    signal = design.spec.signal_of()
     array = design.array
     if not (design.spec.modulator and can_resolve(signal, len(array))):
         return 1.0

@@ -1,7 +1,8 @@
 """Steered test signals for a modulator, and the far-field SNDR that the model gives them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +50,8 @@ class Trial:
     The record is `count` samples long, and `seed` seeds the noise. A tone has equal amplitudes on
     all elements, unless `phasors` [element] are given. If `after_overload`, a burst of full scale
     comes some time before the record, which then shows whether the loop recovers. A steered tone
-    rides on `offset`, which counts as signal.
+    rides on `offset`, which counts as signal. `others` are the frequency and the phasors of tones
+    in other bands, which load the loop beside one that has `phasors`.
     """
 
     array: Array
@@ -61,6 +63,7 @@ class Trial:
     phasors: NDArray | None = None
     after_overload: bool = False
     offset: float = 0.0
+    others: tuple[tuple[float, NDArray], ...] = ()
 
     @property
     def allowance_db(self) -> float:
@@ -92,7 +95,8 @@ class Trial:
         """The input [sample, channel] at a drive of 1, with time to settle at both ends."""
         total = self._record.stop + LOOP_SETTLING
         if self.tone_hz is not None and self.phasors is not None:
-            return stimuli.element_tone(self.signal, self.tone_hz, total, self.phasors)
+            tones = ((self.tone_hz, self.phasors), *self.others)
+            return reduce(add, (stimuli.element_tone(self.signal, hz, total, p) for hz, p in tones))
         if self.tone_hz is not None:
             return self.offset + stimuli.steered_tone(
                 self.array, self.signal, self.tone_hz, self.direction, total
@@ -150,7 +154,8 @@ def steering_directions(spec: Spec, array: Array, spread: float = 1.0) -> NDArra
     if sector:
         angles = np.clip(angles, *box.T)
     directions = unit_vectors(*np.array(list(dict.fromkeys(map(tuple, angles)))).T)
-    strength = np.sum(np.abs(array.fields(spec.signal.centre_hz, directions)) ** 2, axis=(1, 2))
+    centre_hz = spec.signal_of().centre_hz
+    strength = np.sum(np.abs(array.fields(centre_hz, directions)) ** 2, axis=(1, 2))
     return directions[strength >= _WEAK * strength.max()]
 
 
@@ -158,15 +163,16 @@ def trial_set(spec: Spec, array: Array, *, held_out: bool) -> list[Trial]:
     """Two tones, one after an overload, and band noise for each direction.
 
     Few directions are each tried several times over. The held-out set shares no stimulus with the
-    other.
+    other. Several bands take turns.
     """
-    signal = spec.signal
+    signals = spec.signals
     directions = steering_directions(spec, array, 0.7 if held_out else 1)
-    rounds = max(_USUAL_DIRECTIONS // len(directions), 1)
-    count = record_length(signal, len(array), STEADY_BINS // rounds, SEARCH_VALUES // rounds)
+    rounds = max(_USUAL_DIRECTIONS // len(directions), -(-len(signals) // len(directions)))
     shares = iter(0.05 + 0.9 * ((np.arange(256) + 1 + 256 * held_out) * GOLDEN_RATIO % 1))
     trials = []
     for number, direction in enumerate(np.tile(directions, (rounds, 1))):
+        signal = signals[number % len(signals)]
+        count = record_length(signal, len(array), STEADY_BINS // rounds, SEARCH_VALUES // rounds)
         for after_overload in (False, True):
             tone_hz = float(np.interp(next(shares), (0, 1), signal.band))
             tone = Trial(array, signal, direction, count, tone_hz, offset=_OFFSET_SUM / count)

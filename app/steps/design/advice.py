@@ -85,7 +85,7 @@ def _loop_cures(design: Design) -> list[str]:
 
 def _beam_cures(design: Design) -> list[str]:
     """With no noise to blame, the tone itself is distorted."""
-    signal = design.spec.signal
+    signal = design.spec.signal_of()
     cures = []
     if signal.interpolation > 1 or signal.architecture == "upconverting":
         cures.append("lower the beams' images.in_band, as images of the tone fall in the band")

@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array
 from sigmabeam.design.beam import BeamProblem
-from sigmabeam.design.errors import InputError
+from sigmabeam.design.chain import Staging
+from sigmabeam.design.errors import InfeasibleError, InputError, SolverError
 from sigmabeam.design.formats.taps.reading import read_taps
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.result import Beam
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.signal import SignalSpec
+from sigmabeam.design.stages.choice import StagedBeam, choose_stages
+from sigmabeam.design.stages.lengths import SPARE_DB
 from sigmabeam.design.weights import WeightsProblem
 from sigmabeam.notices import recorded_warnings
 from sigmabeam.workers import Workers
@@ -25,17 +28,24 @@ log = logging.getLogger(__name__)
 
 # Well inside what a float can hold once it is squared and summed.
 _LARGEST_TAP = 1e30
+# An automatic length grows by an eighth at a time, to about twice what one direction needs.
+_LENGTH_TRIES = 7
 
 
 @dataclass(frozen=True)
 class _BankTask:
-    """One direction of one beam: a task that a worker can do alone."""
+    """One direction of one beam: a task that a worker can do alone.
+
+    If it `may_fail`, bounds that cannot be met give None at once, and no search for the cause.
+    """
 
     name: str
     beam: BeamSpec
     signal: SignalSpec
     array: Array
     constraints: Callable[..., Any] | None
+    staging: Staging | None = None
+    may_fail: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,16 +85,19 @@ def design_beams(
     beams = {}
     ideal = built = Measurement()
     cache = {} if cache is None else cache
+    staged = _staged(spec, array, cache)
     for name, beam in spec.beams.items():
         extra = constraints.get(name)
-        key = ("beam", name, extra, *(t.model_dump_json() for t in (spec.array, spec.signal, beam)))
+        signal = spec.signal_of(name)
+        tables = (table.model_dump_json() for table in (spec.array, signal, beam))
+        key = ("beam", name, extra, staged.get(name), *tables)
         if key not in cache:
-            banks = [
-                _BankTask(*bank, spec.signal, array, extra) for bank in spec.banks(name).items()
-            ]
+            banks = [_BankTask(*bank, signal, array, extra) for bank in spec.banks(name).items()]
             extent = f" in {len(banks)} directions" if beam.steering else ""
             log.info("Designing beam %s%s", name, extent)
-            cache[key] = (workers if beam.steering else Workers()).map(_design_bank, banks)
+            cache[key] = _design_banks(
+                banks, staged.get(name), workers if beam.steering else Workers()
+            )
         results = cache[key]
         first, *others = (result.beam for result in results)
         beams[name] = replace(first, steering=tuple(others))
@@ -97,15 +110,59 @@ def design_beams(
     return beams, ideal, built if coded else None
 
 
-def _design_bank(bank: _BankTask) -> _BankResult:
+def _staged(spec: Spec, array: Array, cache: dict) -> dict[str, StagedBeam]:
+    """The stages of each beam, if the spec has any."""
+    if not spec.signal.stages:
+        return {}
+    # The words and the loop have no part in the choice, so a sweep over them makes it once.
+    key = ("stages", spec.model_dump_json(exclude={"fixed_point", "modulator", "tolerances"}))
+    if key not in cache:
+        cache[key] = choose_stages(spec, array)
+    return cache[key]
+
+
+def _design_banks(
+    banks: list[_BankTask], staged: StagedBeam | None, workers: Workers
+) -> list[_BankResult]:
+    """Every bank of one beam.
+
+    An automatic length was found for one direction, and without the user's constraints. It grows
+    until it suits them all.
+    """
+    if staged is None:
+        return list(filter(None, workers.map(_design_bank, banks)))
+    first = banks[0]
+    uncertain = first.beam.taps is None and (len(banks) > 1 or first.constraints is not None)
+    taps = staged.taps
+    for tries_left in reversed(range(_LENGTH_TRIES if uncertain else 1)):
+        tasks = [
+            replace(
+                bank,
+                beam=bank.beam.model_copy(update={"taps": taps}),
+                staging=staged.staging,
+                may_fail=tries_left > 0,
+            )
+            for bank in banks
+        ]
+        results = list(filter(None, workers.map(_design_bank, tasks)))
+        if len(results) == len(banks):
+            break
+        taps += 1 + taps // 8
+        log.info("Beam %s needs more taps for some of its directions: trying %d", first.name, taps)
+    return results
+
+
+def _design_bank(bank: _BankTask) -> _BankResult | None:
     with recorded_warnings() as warnings:
         if bank.beam.weights:
             weights = WeightsProblem(bank.name, bank.beam, bank.signal, bank.array)
             beam = weights.solve(bank.constraints)
             return _BankResult(beam, *weights.measure_both(beam, bank.constraints), warnings)
-        problem = BeamProblem(bank.name, bank.beam, bank.signal, bank.array)
+        problem = BeamProblem(bank.name, bank.beam, bank.signal, bank.array, bank.staging)
         if bank.beam.taps_file:
             taps = _file_taps(bank)
+        elif bank.may_fail and not _has_margin(problem, bank.constraints):
+            return None
         else:
             taps = problem.solve(constraints=bank.constraints)
         ideal = problem.measure(taps)
@@ -113,7 +170,15 @@ def _design_bank(bank: _BankTask) -> _BankResult:
             ideal |= problem.own_constraints(bank.constraints, taps).measure(
                 problem.parameters(taps)
             )
-        return _BankResult(Beam(taps), ideal, ideal, warnings)
+        return _BankResult(Beam(taps, staging=bank.staging), ideal, ideal, warnings)
+
+
+def _has_margin(problem: BeamProblem, constraints: Callable[..., Any] | None) -> bool:
+    try:
+        problem.solve(SPARE_DB, constraints)
+    except (InfeasibleError, SolverError):
+        return False
+    return True
 
 
 def _file_taps(bank: _BankTask) -> NDArray:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.fixed.beam.scaling import at_unit_drive, tone_peak, tone_phasors
+from sigmabeam.design.fixed.beam.scaling import at_unit_drive, tone_levels, tone_phasors
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.fixed.words.modulator import MOST_ERROR_FRACTION, plan_modulator, seeds_for
 from sigmabeam.design.fixed.words.sizing import fraction_to_keep
@@ -23,6 +23,7 @@ from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.plan import IdleDitherPlan, ModulatorPlan, Plan, Word
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
+from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.sim.measure.linear_range import chooses_idle_dither
 from sigmabeam.sim.measure.linearity import (
     Gain,
@@ -212,7 +213,6 @@ class _Search:
         if excess >= shape.bits:
             return loop
         gate_power = round(math.log2(self._gate_peak))
-        signal = design.spec.signal
         idle = IdleDitherPlan(
             seeds=(),
             bits=shape.bits - excess,
@@ -220,7 +220,7 @@ class _Search:
             faint_bits=min(max(source.fraction + gate_power, 0), source.bits - 1),
             # A loud signal in the band is never faint for two periods of the bandwidth, unless it
             # is so slow that a little dither at its zero crossings does no harm.
-            hold=2 ** math.ceil(math.log2(4 / signal.band_share)) - 1,
+            hold=2 ** math.ceil(math.log2(4 / self._signal.band_share)) - 1,
             sparsity=shape.sparsity,
         )
         generators = -(-loop.channels // idle.channels_per_seed)
@@ -233,7 +233,7 @@ class _Search:
 
     def _probe(self, loop: ModulatorPlan) -> GainProbe:
         design = self.design
-        signal = design.spec.signal
+        signal = self._signal
         direction, tone_hz, phasors = self._tone
         top_db = 0.0 if design.beams else amplitude_db(self._drive)
         plan = Plan(signal.rate_hz, modulator=loop)
@@ -247,7 +247,7 @@ class _Search:
         direction = self._tone[0]
 
         def noise_db(loop: ModulatorPlan, peak: float) -> float:
-            place = (design.array, design.spec.signal, direction)
+            place = (design.array, self._signal, direction)
             return self._memo.run(("noise", loop, peak), lambda: loop_noise_db(loop, *place, peak))
 
         dithered = self._loop(shape, self._finest, _AMPLE_INPUT)
@@ -267,16 +267,32 @@ class _Search:
     def _tone(self) -> tuple[NDArray, float, NDArray | None]:
         """The tone's direction and frequency, and a beam's phasors [element] at full scale."""
         design = self.design
-        signal = design.spec.signal
-        if not design.beams:
+        if self._weakest is None:
             direction = steering_directions(design.spec, design.array)[0]
-            return direction, probe_tone_hz(self.plain, design.array, signal, direction), None
-        ideal = {name: [b.ideal_taps for b in beam.banks] for name, beam in design.beams.items()}
-        banks = at_unit_drive(ideal, signal)
-        name = min(banks, key=lambda name: tone_peak([banks[name]], signal) or math.inf)
-        direction = design.beam_direction(name)
-        tone_hz = probe_tone_hz(self.plain, design.array, signal, direction)
-        return direction, tone_hz, self._drive * tone_phasors(banks[name][0], signal, tone_hz)
+            return direction, probe_tone_hz(self.plain, design.array, self._signal, direction), None
+        direction = design.beam_direction(self._weakest)
+        tone_hz = probe_tone_hz(self.plain, design.array, self._signal, direction)
+        phasors = tone_phasors(self._banks[self._weakest][0], design.chain(self._weakest), tone_hz)
+        return direction, tone_hz, self._drive * phasors
+
+    @cached_property
+    def _banks(self) -> dict[str, NDArray]:
+        beams = self.design.beams
+        ideal = {name: [bank.ideal_taps for bank in beam.banks] for name, beam in beams.items()}
+        return at_unit_drive(ideal, self.design.chains)
+
+    @cached_property
+    def _weakest(self) -> str | None:
+        """The beam whose tone drives the modulator least, and so is lost first."""
+
+        def level(name: str) -> float:
+            return tone_levels(self._banks[name], self.design.chain(name)).max() or math.inf
+
+        return min(self.design.beams, key=level, default=None)
+
+    @property
+    def _signal(self) -> SignalSpec:
+        return self.design.spec.signal_of(self._weakest)
 
     @cached_property
     def _peaks(self) -> NDArray:
@@ -330,7 +346,7 @@ class _Search:
         the NTF. The pattern can last while that stays under about a quarter of a step.
         """
         direction, tone_hz, _ = self._tone
-        place = (self.design.array, self.design.spec.signal, direction)
+        place = (self.design.array, self._signal, direction)
         gain = ntf_gain(self.plain, *place, np.array([tone_hz]))[0]
         return amplitude_db(gain / 2 / (self.plain.levels - 1) / self._peaks.max())
 

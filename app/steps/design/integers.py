@@ -32,7 +32,7 @@ def quantise_design(
     spec = design.spec
     _warn_of_idle_keys(spec, spec.fixed_point or FixedPointSpec())
     fixed = spec.fixed_point_in_force
-    memo = Memo({} if cache is None else cache).given(spec.array, spec.signal)
+    memo = Memo({} if cache is None else cache).given(spec.array, spec.signal, spec.signal.bands)
     beams = None
     design = replace(design, built=Measurement())
     # One thread gives the same sums, and so the same integers, on any number of cores.
@@ -56,11 +56,15 @@ def _warn_of_idle_keys(spec: Spec, fixed: FixedPointSpec) -> None:
             log.warning("fixed_point.%s is ignored: the spec has no modulator", key)
         elif not spec.beams and key.startswith(("mixer", "product", "accumulator", "output")):
             log.warning("fixed_point.%s is ignored: the spec has no beam", key)
+        elif key == "stage_bits" and not spec.signal.stages:
+            log.warning("fixed_point.%s is ignored: the spec has no signal.stages", key)
+        elif key == "input_bits" and spec.signal.input == "pdm":
+            log.warning("fixed_point.%s is ignored: PDM has one bit", key)
 
 
 def _with_beams(design: Design, integers: BeamIntegers) -> Design:
     step = integers.step
-    tap = tap_word(integers, design.spec)
+    tap = tap_word(integers, design.chains, design.spec)
     beams = {}
     for name, beam in design.beams.items():
         first, *others = (
@@ -70,6 +74,6 @@ def _with_beams(design: Design, integers: BeamIntegers) -> Design:
         beams[name] = replace(first, steering=tuple(others))
     measurement = integers.measurement
     if design.modulator:
-        level = tone_peak(list(integers.taps.values()), design.spec.signal) * tap.step
+        level = tone_peak(integers.taps, design.chains) * tap.step
         measurement |= Measurement(metrics={"modulator.drive": level})
     return replace(design, beams=beams).measured(measurement)

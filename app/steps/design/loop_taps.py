@@ -53,6 +53,7 @@ def with_loop_taps(
     if spec.require.judges_tones:
         banks = (bank for beam in design.beams.values() for bank in beam.banks)
         memo = memo.given(spec.require, *(bank.final_taps for bank in banks))
+        memo = memo.given(*(beam.staging for beam in design.beams.values()))
     problem = memo.run("loop problem", lambda: LoopProblem(modulator, spec.signal, design.array))
     loss_db = allowed_loss_db(design, fixed)
     judge = TapJudge(loop, problem, loss_db, _scorer(design, memo), memo)
@@ -63,7 +64,7 @@ def with_loop_taps(
         loss_db = spare_db if fixed.loop_loss == "auto" else min(spare_db, loss_db)
         judge = replace(judge, allowed_loss_db=loss_db)
     elif judge.floating_db.max() > BRITTLE_DB:
-        soak = memo.run("soak", lambda: soak_trials(design.array, spec.signal, directions[0]))
+        soak = memo.run("soak", lambda: soak_trials(design.array, spec.signal_of(), directions[0]))
         drive = modulator.number("drive")
         judge = replace(judge, overloads=lambda plan: len(ruined_sndrs_db(soak, plan, drive)))
     taps = quantise_loop(judge, fixed, favoured)

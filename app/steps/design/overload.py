@@ -27,7 +27,7 @@ def steadied(design: Design) -> Design:
     assert modulator
     saturations = () if "saturation" in modulator.model_fields_set else _SATURATIONS
     shares = _BOUND_SHARES if modulator.has_default_bound else ()
-    if not (saturations or shares) or not can_resolve(design.spec.signal, len(design.array)):
+    if not (saturations or shares) or not can_resolve(design.spec.signal_of(), len(design.array)):
         return design
     best = design
     best_db, overloaded = _tried(design)

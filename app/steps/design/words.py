@@ -35,7 +35,7 @@ def with_words(
     transfer = _noise_transfer(design)
     faint = _faint_tones(design, memo)
     plan = _plan_words(design, transfer, beams, loop_loss_db, faint)
-    if plan.modulator and can_resolve(spec.signal, plan.modulator.channels):
+    if plan.modulator and can_resolve(spec.signal_of(), plan.modulator.channels):
         # There is no use in a loop that is linear below what the words before it let through.
         faintest = max(
             faint.reach(input_word(plan)),
@@ -53,7 +53,9 @@ def _faint_tones(design: Design, memo: Memo) -> FaintTones:
     spec = design.spec
     fixed = spec.fixed_point or FixedPointSpec()
     required_db = spec.require.linear_to
-    if not (spec.modulator and design.modulator and can_resolve(spec.signal, len(design.array))):
+    if not (
+        spec.modulator and design.modulator and can_resolve(spec.signal_of(), len(design.array))
+    ):
         # With no modulator the input word sets the range, unless the spec trades it for noise.
         required = None if required_db is None else amplitude(required_db)
         return FaintTones(required, 0.0 if fixed.word_noise is None else required or 1.0)
@@ -62,7 +64,7 @@ def _faint_tones(design: Design, memo: Memo) -> FaintTones:
     ample = ample_modulator(design.modulator, spec.modulator, FixedPointSpec(), depth_db)
     direction = steering_directions(spec, design.array)[0]
     noise_db = memo.given(ample, direction, drive).run(
-        "loop noise", lambda: loop_noise_db(ample, design.array, spec.signal, direction, drive)
+        "loop noise", lambda: loop_noise_db(ample, design.array, spec.signal_of(), direction, drive)
     )
     # A beam's full scale is `drive` at the modulator.
     noise_db -= amplitude_db(drive) if design.beams else 0
@@ -85,7 +87,9 @@ def _plan_words(
 
     def sized(spare_bits: int) -> Plan:
         tones = replace(faint, spare_bits=spare_bits)
-        return make_plan(design.spec, transfer, beams, design.modulator, loop_loss_db, tones)
+        return make_plan(
+            design.spec, transfer, beams, design.modulator, loop_loss_db, tones, design.chains
+        )
 
     narrowest = sized(0)
     if beams is None or required_db is None or not can_resolve(transfer.signal, len(design.array)):
@@ -100,11 +104,12 @@ def _plan_words(
 
 def _noise_transfer(design: Design) -> NoiseTransfer:
     """For the first beam as built or, with no beam, for a tone steered to the usual direction."""
-    signal = design.spec.signal
+    signal = design.spec.signal_of()
     if not design.beams:
         direction = steering_directions(design.spec, design.array)[0]
         phasors = design.array.phases(signal.centre_hz, direction).conj()
         return NoiseTransfer(design.array, signal, phasors[:, None], direction)
     name, beam = next(iter(design.beams.items()))
     assert beam.taps is not None and beam.gain
-    return NoiseTransfer(design.array, signal, beam.gain * beam.taps, design.beam_direction(name))
+    whole = design.chain(name).whole(beam.gain * beam.taps)
+    return NoiseTransfer(design.array, signal, whole, design.beam_direction(name))

@@ -63,11 +63,16 @@ class TapSum(_ElementBound):
     parts: int
 
     def _each_level(self, x: NDArray) -> NDArray:
+        if impulses := self.pattern.drive_map.impulses:
+            return np.abs(x.reshape(self.pattern.drive_map.shape) @ impulses()).sum(1)
         return np.linalg.norm(x.reshape(len(self.pattern.array), self.parts, -1), axis=1).sum(1)
 
     def _cones(self, x: NDArray, element: int, limit: float) -> Cones:
         columns = self.pattern.drive_map.columns(element)
         taps = np.eye(len(columns)).reshape(self.parts, -1, len(columns)).swapaxes(0, 1)
+        if impulses := self.pattern.drive_map.impulses:
+            rows = impulses().T
+            taps = np.stack([rows.real, rows.imag][: 1 + np.iscomplexobj(rows)], axis=1)
         return Cones(taps, np.zeros(taps.shape[:2]), np.array([limit]), None, columns, summed=True)
 
 

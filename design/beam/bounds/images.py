@@ -16,7 +16,7 @@ from sigmabeam.design.solver import Cones
 
 # A filter that is all but off is judged as if its passband were this share (−60 dB) of the
 # strongest. Otherwise its images would have to be far below anything that matters.
-_WEAKEST_PASSBAND = 1e-3
+WEAKEST_PASSBAND = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class ImagePeak(Bound):
 
     pattern: Pattern
     starts_hz: NDArray
-    weakest_passband: float = _WEAKEST_PASSBAND
+    weakest_passband: float = WEAKEST_PASSBAND
     continuous = True
     linearised = True
     waits = True

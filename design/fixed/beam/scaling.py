@@ -5,38 +5,39 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sigmabeam.design.chain import FilterChain
 from sigmabeam.design.spec.signal import SignalSpec
 
 
-def _tone_levels(taps: NDArray, signal: SignalSpec) -> NDArray:
+def tone_levels(taps: NDArray, chain: FilterChain) -> NDArray:
     """The highest output [..., element] of filters [..., element, tap] for a unit in-band tone."""
-    length = taps.shape[-1]
-    low, high = np.array(signal.filter_band_hz) / signal.rate_hz
-    # A response ripples at most once per 1/length of the rate, and 16 points on that come within
-    # 0.5 % of its peak. A narrow band still gets 9 points, and the cap bounds the memory.
-    cycles = np.linspace(low, high, 9 + min(int(16 * length * (high - low)), 1024))
-    response = taps @ np.exp(-2j * np.pi * np.outer(cycles, np.arange(length))).T
-    return np.abs(response).max(-1) / signal.interpolation
+    signal = chain.signal
+    ripples = (chain.spacing * taps.shape[-1] + chain.stage_length) * signal.band_share / 2
+    # 16 points on each ripple of a response come within 0.5 % of its peak. A narrow band still gets
+    # 9 points, and the cap bounds the memory.
+    frequency_hz = np.linspace(*signal.band, 9 + min(int(16 * ripples), 1024))
+    return np.abs(chain.responses(taps, frequency_hz)).max(-1) / signal.interpolation
 
 
-def tone_phasors(taps: NDArray, signal: SignalSpec, tone_hz: float) -> NDArray:
+def tone_phasors(taps: NDArray, chain: FilterChain, tone_hz: float) -> NDArray:
     """The output [element] of filters [element, tap] for a unit tone, radiated at `tone_hz`."""
-    turns = signal.cycles(tone_hz) * np.arange(taps.shape[1])
-    return taps @ np.exp(-2j * np.pi * turns) / signal.interpolation
+    return chain.responses(taps, tone_hz)[:, 0] / chain.signal.interpolation
 
 
-def tone_peak(beams: Sequence[NDArray], signal: SignalSpec) -> float:
+def tone_peak(beams: Mapping[str, NDArray], chains: Mapping[str, FilterChain]) -> float:
     """The amplitude on the busiest element when every beam carries a full-scale in-band tone.
 
     `beams` holds each beam's taps [bank, element, tap], and the result is in their units.
     """
-    return float(np.max(sum(_tone_levels(taps, signal) for taps in beams)))
+    return float(np.max(sum(tone_levels(taps, chains[name]) for name, taps in beams.items())))
 
 
-def at_unit_drive(beams: Mapping[str, ArrayLike], signal: SignalSpec) -> dict[str, NDArray]:
+def at_unit_drive(
+    beams: Mapping[str, ArrayLike], chains: Mapping[str, FilterChain]
+) -> dict[str, NDArray]:
     """Each beam's taps [bank, element, tap], scaled together to a `tone_peak` of 1."""
     tables = {name: np.asarray(taps) for name, taps in beams.items()}
-    peak = tone_peak(list(tables.values()), signal) or 1.0
+    peak = tone_peak(tables, chains) or 1.0
     return {name: taps / peak for name, taps in tables.items()}
 
 

@@ -18,11 +18,13 @@ _PHASE_BITS = 32
 _MOST_TABLE_FRACTION = 16
 
 
-def mixer_cycles(signal: SignalSpec) -> Fraction:
-    """The mixer's frequency in cycles per low-rate sample, from 0 to 1. At 0 there is no mixer."""
-    if signal.architecture != "upconverting":
-        return Fraction(0)
-    cycles = (signal.centre_hz - signal.shift_hz) * signal.interpolation / signal.rate_hz
+def mixer_cycles(signal: SignalSpec, spacing: int | None = None) -> Fraction:
+    """The mixer's frequency in cycles per sample, from 0 to 1. At 0 there is no mixer.
+
+    It takes a sample every `spacing` element-rate samples; by default it runs at the beam's rate.
+    """
+    cycles = (signal.carrier_hz - signal.shift_hz) * (spacing or signal.interpolation)
+    cycles /= signal.rate_hz
     cycles *= -1 if signal.direction == "receive" else 1
     periodic = Fraction(cycles).limit_denominator(1 << _MOST_INDEX_BITS)
     if abs(periodic - cycles) <= 2.0**-_PHASE_BITS:
@@ -37,25 +39,29 @@ def plan_mixer(
     variance: float,
     spec: FixedPointSpec,
     faintest: float | None = None,
+    phase: float = 0.0,
+    table_variance: float | None = None,
 ) -> MixerPlan:
-    """The mixer of samples in `source`, whose parts reach `peak`.
+    """The mixer of samples in `source`, whose parts reach `peak`. It starts at `phase` radians.
 
     The table and the result's rounding each add at most half of `variance` to either part, as far
     as a table of 4,096 entries allows. The result keeps a tone whose amplitude is `faintest`.
+    `table_variance` takes the place of `variance` for the table.
     """
+    table_variance = table_variance or variance
     modulus = cycles.denominator
     shift = 0
     if modulus > 1 << _MOST_INDEX_BITS:
         # Cutting the phase to p bits leaves an error of 2π·2^−p/√12 radians.
-        index_bits = fraction_for(variance / (2 * math.pi * peak) ** 2)
+        index_bits = fraction_for(table_variance / (2 * math.pi * peak) ** 2)
         shift = modulus.bit_length() - 1 - min(max(index_bits, 2), _MOST_INDEX_BITS)
     # Each entry stands for the middle of the phases that share it.
     phases = (np.arange(modulus >> shift) << shift) + ((1 << shift) - 1) / 2
-    fraction = min(max(fraction_for(variance / 2 / peak**2), 2), _MOST_TABLE_FRACTION)
-    if modulus in (2, 4):
+    fraction = min(max(fraction_for(table_variance / 2 / peak**2), 2), _MOST_TABLE_FRACTION)
+    if modulus in (2, 4) and abs(math.sin(2 * phase)) < 1e-9:
         # The table holds only 0 and ±1.
         fraction = 0
-    table = np.round(np.exp(2j * np.pi * phases / modulus) * 2**fraction)
+    table = np.round(np.exp(2j * np.pi * phases / modulus + 1j * phase) * 2**fraction)
     growth = float((np.abs(table.real) + np.abs(table.imag)).max()) / 2**fraction
     result_fraction = min(fraction_for(variance / 2, faintest), source.fraction + fraction)
     return MixerPlan(
@@ -69,10 +75,20 @@ def plan_mixer(
     )
 
 
+def mixer_growth(mixer: MixerPlan) -> float:
+    """The most by which a part of the result can exceed the larger part of a sample."""
+    largest = max(abs(c) + abs(s) for c, s in zip(mixer.cos, mixer.sin, strict=True))
+    return largest * 2.0**-mixer.fraction
+
+
 def table_error(mixer: MixerPlan) -> float:
-    """The mean square distance of the table from the unit phasor that it stands for."""
+    """The mean square distance of the table from the unit phasor that it stands for.
+
+    That phasor may start at any phase.
+    """
     width = 1 << mixer.index_shift
     middles = np.array(mixer.entry_phases)
     table = (np.array(mixer.cos) + 1j * np.array(mixer.sin)) / 2**mixer.fraction
-    rounding = np.mean(np.abs(table - np.exp(2j * np.pi * middles / mixer.modulus)) ** 2)
+    starts = table * np.exp(-2j * np.pi * middles / mixer.modulus)
+    rounding = np.mean(np.abs(starts - np.exp(1j * np.angle(starts.sum()))) ** 2)
     return float(rounding) + (2 * math.pi / mixer.modulus) ** 2 * (width**2 - 1) / 12

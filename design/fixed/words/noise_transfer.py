@@ -1,27 +1,41 @@
 """Where rounding noise goes: from a word, to the band, in the direction of the first beam."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array
+from sigmabeam.design.chain import stage_gain
 from sigmabeam.design.loop.filters import delays
 from sigmabeam.design.loop.linear_model import band_midpoints, radiated_noise
-from sigmabeam.design.plan import ModulatorPlan
+from sigmabeam.design.plan import ModulatorPlan, StageFilter
 from sigmabeam.design.spec.signal import SignalSpec
 
 # Word sizing divides by these gains, so a path that passes nothing still gets this much.
 _LEAST_GAIN = 1e-30
 
 
+class Tapping(NamedTuple):
+    """A point between stages: the `noise` for unit variance there, and a full-scale tone's size.
+
+    It is `filtered` if it lies behind the element filters.
+    """
+
+    noise: float
+    amplitude: float
+    filtered: bool
+
+
 @dataclass(frozen=True, eq=False)
 class NoiseTransfer:
     """The in-band noise, relative to a full-scale tone, that white errors cause.
 
-    `taps` [element, tap] are the first beam's as the hardware applies them, and it points along
+    `taps` [element, tap] are the first beam's whole filters as built, and it points along
     `direction` [3]. With no beam, they are the single taps that steer a tone that way. An error's
     variance is that of each real part, with full scale as 1.
     """
@@ -80,6 +94,33 @@ class NoiseTransfer:
             np.add.at(summed, group, fields.T)
             fields = summed.T
         return self._relative(self._band_mean(fields))
+
+    def along(
+        self, stages: Sequence[StageFilter], beam_side: bool, signal: SignalSpec | None = None
+    ) -> list[Tapping]:
+        """The points before and after each of one side's `stages`, in the order of the signal.
+
+        The stages are listed from the lowest rate up, and pass `signal`; by default the first
+        beam's.
+        """
+        signal = signal or self.signal
+        filtered = beam_side == self.receive
+        port = Tapping(self.from_input(), 1.0, filtered)
+        if filtered:
+            port = Tapping(self.from_outputs(alike=True), self.output_amplitude, filtered)
+        centre_hz = signal.centre_hz - (signal.carrier_hz if beam_side else signal.shift_hz)
+        rate_hz = signal.rate_hz / (signal.interpolation if beam_side else 1)
+        # From the design's port in toward the element filters.
+        points = [port]
+        for stage in stages if beam_side else stages[::-1]:
+            faster = stage.factor if beam_side else 1 / stage.factor
+            cycles = np.array(centre_hz / max(rate_hz, rate_hz * faster))
+            gain = abs(float(stage_gain(stage, cycles))) / (1 if self.receive else stage.factor)
+            louder = 1 / gain if filtered else gain
+            noise, amplitude, _ = points[-1]
+            points.append(Tapping(noise / faster / louder**2, amplitude * louder, filtered))
+            rate_hz *= faster
+        return points[::-1] if filtered else points
 
     def from_offset(
         self, offsets: NDArray | complex, *, on_input: bool, centred: bool = False

@@ -1,12 +1,23 @@
 """The noise that each word of a plan adds, taking its errors as white noise plus an offset."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.fixed.words.mixer import table_error
-from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
+from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer, Tapping
 from sigmabeam.design.loop.linear_model import error_variance
-from sigmabeam.design.plan import BeamformerPlan, ModulatorPlan, Word
+from sigmabeam.design.plan import (
+    BeamformerPlan,
+    BeamPath,
+    Cascade,
+    MixerPlan,
+    ModulatorPlan,
+    Stage,
+    Word,
+)
 
 
 def cast_variance(word: Word, exact_fraction: NDArray | float = np.inf) -> NDArray:
@@ -34,6 +45,8 @@ def predict_beamformer(plan: BeamformerPlan, transfer: NoiseTransfer) -> dict[st
         of_offset = transfer.from_offset(offset, on_input=on_input, centred=centred)
         return path * float(cast_variance(word, exact).mean()) + of_offset
 
+    if plan.cascade:
+        return _predict_cascade(plan, plan.cascade, transfer)
     upconverting = plan.architecture == "upconverting"
     noise = {"input": cast(plan.input, np.inf, True, upconverting)}
     fraction = filter_input(plan).fraction + plan.tap.fraction
@@ -47,11 +60,67 @@ def predict_beamformer(plan: BeamformerPlan, transfer: NoiseTransfer) -> dict[st
     if mixer := plan.mixer:
         entries = mixer.fraction - _trailing_zeros(np.bitwise_or(mixer.cos, mixer.sin))
         exact = (fraction if plan.receive else plan.input.fraction) + entries
-        # The table's error is in proportion to the tone, and spreads over the low rate.
-        in_band = transfer.signal.band_share / 2 * plan.interpolation
         rounding = cast(mixer.output, exact, not plan.receive, centred=plan.receive)
-        noise["mixer"] = rounding + table_error(mixer) * in_band
+        noise["mixer"] = rounding + table_noise(mixer, 1, transfer)
     return noise
+
+
+def _predict_cascade(
+    plan: BeamformerPlan, cascade: Cascade, transfer: NoiseTransfer
+) -> dict[str, float]:
+    """The same along the first beam's path, without offsets. The stages' words count as one."""
+    noise: dict[str, float] = defaultdict(float)
+    fraction = plan.input.fraction
+
+    def cast(name: str, word: Word, more_bits: int, gain: float) -> None:
+        nonlocal fraction
+        noise[name] += gain * float(cast_variance(word, fraction + more_bits))
+        fraction = min(fraction + more_bits, word.fraction)
+
+    def points(stages: Sequence[Stage], beam_side: bool) -> list[Tapping]:
+        filters = [stage.filter for stage in stages]
+        return transfer.along(filters[::-1] if plan.receive else filters, beam_side)
+
+    def mix(point: Tapping) -> None:
+        if mixer := path.mixer:
+            real = not (plan.receive or plan.complex_taps)
+            cast("mixer", mixer.output, mixer.fraction, point.noise * (2 if real else 1))
+            noise["mixer"] += table_noise(mixer, cascade.beam_factor, transfer)
+
+    path = cascade.beams[0]
+    sides = [
+        (path.stages, points(path.stages, True)),
+        (cascade.elements, points(cascade.elements, False)),
+    ]
+    (first, before), (last, after) = sides[::-1] if plan.receive else sides
+    if not plan.pdm:
+        noise["input"] = before[0].noise * float(cast_variance(plan.input))
+    for stage, point in zip(first, before[1:], strict=True):
+        cast("stage", stage.output, stage.filter.fraction, point.noise)
+    if not plan.receive:
+        mix(before[-1])
+    fraction += plan.tap.fraction
+    if plan.product:
+        cast("product", plan.product, 0, after[0].noise * _products_per_sum(plan.element_filters))
+    if plan.accumulator:
+        cast("accumulator", plan.accumulator, 0, after[0].noise)
+    cast(filter_output_name(plan), cascade.filter_output, 0, after[0].noise)
+    if plan.receive:
+        mix(after[0])
+    for index, (stage, point) in enumerate(zip(last, after[1:], strict=True), 1):
+        name = "output" if index == len(last) else "stage"
+        cast(name, stage.output, stage.filter.fraction, point.noise)
+    cast("output", plan.output, 0, after[-1].noise)
+    return dict(noise)
+
+
+def table_noise(mixer: MixerPlan, oversampling: int, transfer: NoiseTransfer) -> float:
+    """The noise of the table of a mixer that runs at so many times the beam's rate.
+
+    Its error is in proportion to the tone, and is taken to spread over the mixer's rate.
+    """
+    signal = transfer.signal
+    return table_error(mixer) * signal.band_share / 2 * signal.interpolation / oversampling
 
 
 def predict_modulator(plan: ModulatorPlan, transfer: NoiseTransfer) -> dict[str, float]:
@@ -80,6 +149,22 @@ def predict_modulator(plan: ModulatorPlan, transfer: NoiseTransfer) -> dict[str,
 def filter_input(plan: BeamformerPlan) -> Word:
     """The word that the taps multiply."""
     return plan.mixer.output if plan.mixer and not plan.receive else plan.input
+
+
+def filter_output_name(plan: BeamformerPlan) -> str:
+    """Which word a cascade's element filters end in: the output, if nothing follows them."""
+    assert plan.cascade
+    paths = plan.cascade.beams if plan.receive else (BeamPath(plan.cascade.elements),)
+    return "stage" if any(path.stages or path.mixer for path in paths) else "output"
+
+
+def _products_per_sum(plan: BeamformerPlan) -> float:
+    """The mean number of non-zero products in each part of an output of bank 0."""
+    beams = plan.beams[:1] if plan.receive else plan.beams
+    taps = sum(np.count_nonzero(table[0]) for b in beams for table in (b.real, b.imag) if table)
+    if plan.receive:
+        return taps / (2 if plan.architecture == "upconverting" else 1)
+    return taps / plan.elements / plan.interpolation
 
 
 def _product_noise(

@@ -1,0 +1,1 @@
+"""Choosing and designing the stages around short element filters."""
