@@ -7,13 +7,13 @@ receive the phases of a frame add up to one result.
 
 Folding spreads a phase over `slots` × `steps` clocks. A *group* of multipliers computes one output
 word per time slot. In each step of a slot, it takes one sample from every read *port* of the delay
-line.
+line. That is the *direct* form; `forms` rearranges it to save multipliers.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from sigmabeam.design.plan import BeamformerPlan, Plan, PlanError, Schedule, StreamLayout
 
@@ -41,17 +41,23 @@ class SignedTaps(NamedTuple):
 OutputSum = dict[DelayedSample, SignedTaps]
 """The products that add up to one output word."""
 
+PreAdder = tuple[tuple[int, tuple[int, ...]], ...]
+"""The terms of a multiplier's operand: for each, a read port and its weight in every step."""
+
+_Operand = TypeVar("_Operand")
+
 
 class TapSequence(NamedTuple):
-    """The work of one multiplier, which reads its samples from the delay line's port `port`.
+    """The work of one multiplier, whose operand is entry `port` of the `pre_adders`.
 
     `taps` holds tap numbers [phase][slot][step] and `signs` is [slot][step], both flattened. A sign
-    is 0 where the multiplier is idle.
+    is 0 where the multiplier is idle. In transposed form, the product counts `lag` beats later.
     """
 
     port: int
     taps: tuple[int | None, ...]
     signs: tuple[int, ...]
+    lag: int = 0
 
 
 class MultiplierGroup(NamedTuple):
@@ -65,10 +71,12 @@ class MultiplierGroup(NamedTuple):
 class Allocation:
     """The assignment of all of `plan`'s products to multipliers and clocks.
 
-    `ports` lists the samples that each read port gives, step by step. `groups` give the output
-    words in the order of the payload. A tap's number is its word address in bank 0, and `values` is
-    [bank][number], with None for numbers that name no tap. A `uniform` allocation keeps its zero
-    taps, so that all groups can be instances of one module.
+    `ports` lists the samples that each read port gives, step by step, and `pre_adders` make the
+    multipliers' operands from those; in direct form each passes one port on. `groups` give the
+    distinct output words, and `copies` names one of them for each word of the payload. A tap's
+    number is its word address in bank 0, and `values` is [bank][number], with None for numbers that
+    name no tap. A `uniform` allocation keeps its zero taps, so that all groups can be instances of
+    one module.
     """
 
     plan: BeamformerPlan
@@ -81,6 +89,8 @@ class Allocation:
     groups: list[MultiplierGroup]
     values: list[list[int | None]]
     uniform: bool
+    pre_adders: list[PreAdder]
+    copies: list[int]
 
     @property
     def beat_clocks(self) -> int:
@@ -96,13 +106,17 @@ class Allocation:
     def multipliers(self) -> list[TapSequence]:
         return [multiplier for group in self.groups for multiplier in group.multipliers]
 
+    @property
+    def transposed(self) -> bool:
+        return any(multiplier.lag for multiplier in self.multipliers)
+
     def column(self, taps: tuple[int | None, ...]) -> tuple[int, ...]:
         """The values of `taps` in every bank, one bank after another."""
         return tuple(0 if tap is None else bank[tap] or 0 for bank in self.values for tap in taps)
 
 
 def allocate_multipliers(plan: BeamformerPlan, schedule: Schedule) -> Allocation:
-    """The allocation with the fewest multipliers that keeps within `schedule.fold`."""
+    """The direct allocation with the fewest multipliers that keeps within `schedule.fold`."""
     alone = Plan(1.0, plan, schedule=schedule)  # The stream layouts need no sample rate.
     inputs, outputs = alone.input_stream, alone.output_stream
     phases = max(1, plan.interpolation // max(inputs.lanes, outputs.lanes))
@@ -115,22 +129,40 @@ def allocate_multipliers(plan: BeamformerPlan, schedule: Schedule) -> Allocation
         for number, value in enumerate(bank)
         if value or (value == 0 and (plan.writable or uniform))
     }
+    twins = _first_twins(plan) if used else range(outputs.channels)
+    distinct: dict[tuple[int, ...], int] = {}
+    copies = [
+        distinct.setdefault(word, len(distinct))
+        for word in product(range(outputs.lanes), twins, range(outputs.parts))
+    ]
     words = [
         {
             sample: found
             for sample, found in _products(plan, inputs, outputs, phases, word)
             if not used.isdisjoint(found.taps)
         }
-        for word in product(range(outputs.lanes), range(outputs.channels), range(outputs.parts))
+        for word in distinct
     ]
     samples = sorted(set().union(*words))
-    slots, steps = _share(len(words), len(samples), schedule.fold)
+    slots, steps = share_clocks(len(words), len(samples), schedule.fold)
     ports = [samples[start : start + steps] for start in range(0, len(samples), steps)]
     groups = [
-        _group(words[start : start + slots], ports, phases, slots, steps)
-        for start in range(0, len(words), slots)
+        MultiplierGroup(each, assign_group(each, ports, phases, slots, steps))
+        for each in (words[start : start + slots] for start in range(0, len(words), slots))
     ]
-    return Allocation(plan, inputs, outputs, phases, slots, steps, ports, groups, values, uniform)
+    passing: list[PreAdder] = [((port, (1,) * steps),) for port in range(len(ports))]
+    return Allocation(
+        plan, inputs, outputs, phases, slots, steps, ports, groups, values, uniform, passing, copies
+    )
+
+
+def _first_twins(plan: BeamformerPlan) -> Sequence[int]:
+    """For each output channel, the first with the same taps, as mirrored elements may have."""
+    if plan.receive or plan.writable:
+        return range(len(plan.beams) if plan.receive else plan.elements)
+    banks = [bank for beam in plan.beams for bank in (*beam.real, *(beam.imag or ()))]
+    first: dict[tuple, int] = {}
+    return [first.setdefault(rows, n) for n, rows in enumerate(zip(*banks, strict=True))]
 
 
 def _count_products(plan: BeamformerPlan, inputs: StreamLayout, outputs: StreamLayout) -> int:
@@ -214,7 +246,7 @@ def _decimating(
             yield last + travel + lanes - 1 - lane * factor, range(last + travel, last - 1, -lanes)
 
 
-def _share(words: int, samples: int, fold: int) -> tuple[int, int]:
+def share_clocks(words: int, samples: int, fold: int) -> tuple[int, int]:
     """The (slots, steps) that need the fewest multipliers, and among those the fewest ports."""
     options = []
     for slots in range(1, min(words, fold) + 1):
@@ -224,9 +256,14 @@ def _share(words: int, samples: int, fold: int) -> tuple[int, int]:
     return min(options)[2:]
 
 
-def _group(
-    words: list[OutputSum], ports: list[list[DelayedSample]], phases: int, slots: int, steps: int
-) -> MultiplierGroup:
+def assign_group(
+    words: Sequence[Mapping[_Operand, SignedTaps]],
+    ports: Sequence[Sequence[_Operand]],
+    phases: int,
+    slots: int,
+    steps: int,
+) -> list[TapSequence]:
+    """A multiplier for each of `ports` whose operands any of one group's `words` uses."""
     idle = SignedTaps(0, (None,) * phases)
     multipliers = []
     for port, samples in enumerate(ports):
@@ -237,4 +274,4 @@ def _group(
         if any(signs := tuple(factor.sign for factor in factors)):
             taps = tuple(factor.taps[phase] for phase in range(phases) for factor in factors)
             multipliers.append(TapSequence(port, taps, signs))
-    return MultiplierGroup(words, multipliers)
+    return multipliers

@@ -11,8 +11,8 @@ from sigmabeam.design.plan import BeamformerPlan, Plan, Schedule
 from sigmabeam.hdl.arithmetic import FixedValue, resize
 from sigmabeam.hdl.arithmetic.lookup import common_format
 from sigmabeam.hdl.arithmetic.sequencer import Sequencer
-from sigmabeam.hdl.beamformer.allocation import allocate_multipliers
 from sigmabeam.hdl.beamformer.cascade import CascadeBuilder
+from sigmabeam.hdl.beamformer.choice import cheapest_allocation
 from sigmabeam.hdl.beamformer.filters import filter_beat
 from sigmabeam.hdl.beamformer.registers import register_signature
 from sigmabeam.hdl.beamformer.staged_filters import filter_schedule
@@ -60,7 +60,7 @@ class Beamformer(wiring.Component):
         self.schedule = schedule
         alone = Plan(1.0, plan, schedule=schedule)  # The stream layouts need no sample rate.
         self._inputs, self._outputs = alone.input_stream, alone.output_stream
-        self.allocation = allocate_multipliers(
+        self.allocation = cheapest_allocation(
             plan.element_filters, filter_schedule(plan, schedule) if plan.cascade else schedule
         )
         members: dict[str, wiring.Member] = {

@@ -4,9 +4,11 @@ from sigmabeam.hdl.arithmetic import FixedValue
 from sigmabeam.hdl.arithmetic.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.allocation import Allocation
 from sigmabeam.hdl.beamformer.history import read_history
+from sigmabeam.hdl.beamformer.preadders import pre_add
 from sigmabeam.hdl.beamformer.products import pair_operands, sum_products
 from sigmabeam.hdl.beamformer.sums import finish_sums
 from sigmabeam.hdl.beamformer.taps import TapPorts, earliest_tap_stage, tap_operands
+from sigmabeam.hdl.beamformer.transposed import sum_transposed
 from sigmabeam.hdl.beamformer.uniform import sum_uniformly
 from sigmabeam.hdl.streams import Beat
 
@@ -21,10 +23,13 @@ def filter_beat(
         silence = FixedValue.constant(0, plan.output.fraction)
         return pipeline.align([silence for group in allocation.groups for _ in group.outputs])
     samples = read_history(sequencer, allocation, beat, earliest_tap_stage(allocation))
-    taps = tap_operands(sequencer, allocation, samples[0].stage, ports)
-    groups = pair_operands(sequencer, allocation, samples, taps)
+    operands = pre_add(sequencer, allocation, samples)
+    taps = tap_operands(sequencer, allocation, max(x.stage for x in operands), ports)
+    groups = pair_operands(sequencer, allocation, operands, taps)
     if allocation.uniform:
         sums = sum_uniformly(pipeline, plan, groups, logic)
+    elif allocation.transposed:
+        sums = sum_transposed(sequencer, allocation, groups, logic)
     else:
         sums = sum_products(pipeline, groups, plan.tap.fraction, plan.product, logic)
     return pipeline.align(finish_sums(sequencer, allocation, samples[0], sums))

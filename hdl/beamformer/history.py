@@ -21,7 +21,8 @@ _RAM_STAGES = 4
 
 def register_count(allocation: Allocation) -> int:
     """The samples that a delay line of registers would hold."""
-    oldest = {sample[:2]: sample.delay for port in allocation.ports for sample in port}
+    samples = sorted(sample for port in allocation.ports for sample in port)
+    oldest = {sample[:2]: sample.delay for sample in samples}
     return sum(oldest.values()) + len(oldest)
 
 

@@ -1,6 +1,7 @@
 """The multipliers and adder trees: one sum of products per group per clock."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -9,11 +10,15 @@ from amaranth.hdl import Mux
 from sigmabeam.design.plan import Word
 from sigmabeam.hdl.arithmetic import FixedValue, Pipeline, Term
 from sigmabeam.hdl.arithmetic.adder_graph import AdderGraph
+from sigmabeam.hdl.arithmetic.digits import odd_part, trailing_zeros
 from sigmabeam.hdl.arithmetic.lookup import look_up, lookup_latency
 from sigmabeam.hdl.arithmetic.multiplier import multiply
 from sigmabeam.hdl.arithmetic.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.allocation import Allocation
 from sigmabeam.hdl.beamformer.taps import stores_signs
+
+# Planning a graph takes time with the square of its constants, and more than these save little.
+_CONSTANTS_PER_GRAPH = 64
 
 
 class Operands(NamedTuple):
@@ -27,7 +32,7 @@ class Operands(NamedTuple):
 def pair_operands(
     sequencer: Sequencer, allocation: Allocation, samples: list[FixedValue], taps: list[FixedValue]
 ) -> list[list[Operands]]:
-    """Operands [group][multiplier], from the sample of each port and the tap of each multiplier."""
+    """Operands [group][multiplier], from each pre-adder's sample and each multiplier's tap."""
     signs = _signs(sequencer, allocation, samples[0].stage)
     operands = iter(
         Operands(samples[multiplier.port], tap, sign)
@@ -58,22 +63,49 @@ def _signs(sequencer: Sequencer, allocation: Allocation, stage: int) -> list[int
 def sum_products(
     pipeline: Pipeline, groups: list[list[Operands]], fraction: int, word: Word | None, logic: bool
 ) -> list[FixedValue]:
-    """Each group's sum of products, with every product cast to `word`.
+    """Each group's sum of its `product_terms`."""
+    return [pipeline.sum(terms) for terms in product_terms(pipeline, groups, fraction, word, logic)]
 
-    The taps have `fraction` fraction bits. With `logic`, all constant taps that multiply the
-    same sample share an adder graph.
+
+def graph_batches(constants: Iterable[int]) -> list[list[int]]:
+    """The odd parts of the constants of one sample, in the sets that share an adder graph."""
+    odd = sorted({odd_part(constant) for constant in constants if constant})
+    size = _CONSTANTS_PER_GRAPH
+    return [odd[start : start + size] for start in range(0, len(odd), size)]
+
+
+def product_terms(
+    pipeline: Pipeline, groups: list[list[Operands]], fraction: int, word: Word | None, logic: bool
+) -> list[list[Term]]:
+    """The products [group][multiplier], each cast to `word`. The taps have `fraction` bits.
+
+    Constant taps of one sample that differ only by a sign and a shift share a multiplier. With
+    `logic`, all its constant taps share an adder graph.
     """
     constants = defaultdict(list)
     for sample, tap, _ in (operands for group in groups for operands in group):
         if logic and tap.is_constant:
             constants[sample].append(tap.low)
-    graphs = {sample: AdderGraph(pipeline, sample, taps) for sample, taps in constants.items()}
+    graphs = {}
+    for sample, taps in constants.items():
+        for batch in graph_batches(taps):
+            graph = AdderGraph(pipeline, sample, batch)
+            graphs |= {(sample, odd): graph for odd in batch}
+
+    @cache
+    def multiple(sample: FixedValue, odd: int) -> Term:
+        if logic:
+            return graphs[sample, odd].times(odd)
+        return multiply(pipeline, sample, FixedValue.constant(odd), logic=False)
 
     # Groups that need the same product share its multiplier.
     @cache
     def product(sample: FixedValue, tap: FixedValue) -> Term:
-        if logic and tap.is_constant:
-            sign, x, _ = graphs[sample].times(tap.low)
+        if tap.is_zero:
+            return Term(1, tap)
+        if tap.is_constant:
+            sign, x, _ = multiple(sample, odd_part(tap.low))
+            sign, x = sign if tap.low > 0 else -sign, x.scaled(trailing_zeros(tap.low))
         else:
             sign, x, _ = multiply(pipeline, sample, tap, logic=logic)
         exact = Term(sign, x.scaled(-fraction))
@@ -85,7 +117,7 @@ def sum_products(
             return Term(own_sign * sign, x)
         return Term(own_sign, _negate_if(pipeline, x, sign))
 
-    return [pipeline.sum(term(*operands) for operands in group) for group in groups]
+    return [[term(*operands) for operands in group] for group in groups]
 
 
 def _negate_if(pipeline: Pipeline, x: FixedValue, negate: FixedValue) -> FixedValue:

@@ -38,7 +38,10 @@ def finish_sums(
         spare = 0 if total.is_zero else fraction - total.fraction
         low, high = min(low for low, _ in bounds), max(high for _, high in bounds)
         limits = -(-low >> spare), high >> spare
-        total = total.within(*limits)
+        # The terms of a three-multiplier product may pass these limits. They wrap as the
+        # accumulator does, which still leaves the right sum.
+        wraps = allocation.steps > 1 and (total.low < limits[0] or total.high > limits[1])
+        total = total.holding(total.value, *limits) if wraps else total.within(*limits)
         count = len(group.outputs)
         over_phases = plan.receive and allocation.phases > 1
         if over_phases and allocation.slots == 1:
@@ -52,7 +55,8 @@ def finish_sums(
         return [finished(_accumulate(sequencer, word, limits, *clocks)) for word in words]
 
     pairs = zip(allocation.groups, sums, strict=True)
-    return [word for group, total in pairs for word in group_words(group, total)]
+    words = [word for group, total in pairs for word in group_words(group, total)]
+    return [words[index] for index in allocation.copies]
 
 
 def _accumulate(
