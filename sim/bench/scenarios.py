@@ -58,12 +58,27 @@ def vector_run(plan: Plan, latency: int) -> Run:
     return _ScenarioWriter(plan, latency, DEFAULT_SEED, _VECTOR_CLOCKS).mixed_run()
 
 
+def _table_samples(plan: Plan) -> int:
+    """The input samples in which the longest of the mixers' tables is read once per entry."""
+    beamformer = plan.beamformer
+    if not beamformer:
+        return 0
+    cascade = beamformer.cascade
+    mixers = [path.mixer for path in cascade.beams] if cascade else [beamformer.mixer]
+    entries = max(len(mixer.cos) if mixer else 0 for mixer in mixers)
+    beam_samples = -(-entries // (cascade.beam_factor if cascade else 1))
+    return beam_samples * (plan.interpolation if plan.receive else 1)
+
+
 class _ScenarioWriter:
     """Makes each scenario's runs. Lengths are in shares, each a sixteenth of the regression."""
 
     def __init__(self, plan: Plan, latency: int, seed: int, clocks: int) -> None:
         self._plan = plan
-        self._latency = latency
+        # The most input beats that the core takes within its latency. Only a cascade is sure to
+        # take them no faster than the sample rate.
+        staged = plan.beamformer and plan.beamformer.cascade
+        self._in_flight = latency // beat_intervals(plan)[0] + 2 if staged else latency
         self._clocks = clocks
         self._rng = np.random.default_rng(seed)
         self._model = Model(plan)
@@ -73,17 +88,16 @@ class _ScenarioWriter:
         self._share = clocks * plan.input_stream.lanes // beat_intervals(plan)[0] // 16
 
     def fixed_stimuli(self) -> dict[str, list[Run]]:
-        """Scenarios at full rate in bank 0. The white noise aims to cover the mixer's table."""
+        """Scenarios at full rate in bank 0. The white noise aims to cover the mixers' tables."""
         stimuli = self._stimuli
         share = self._share
         plan = self._plan
-        mixer = plan.beamformer.mixer if plan.beamformer else None
-        table = len(mixer.cos) * (plan.interpolation if plan.receive else 1) if mixer else 0
+        noise = min(max(4 * share, 2 * _table_samples(plan)), 32 * share)
         blocks = {
             "impulse": stimuli.impulses(share),
             "tones": stimuli.tones(2 * share),
             "band_noise": stimuli.band_noise(2 * share),
-            "white_noise": stimuli.white_noise(min(max(4 * share, 2 * table), 32 * share)),
+            "white_noise": stimuli.white_noise(max(noise, 2 * stimuli.memory)),
             "sign_matched_full_scale": stimuli.sign_matched(2 * share),
             "most_negative_value": stimuli.most_negative(share),
             "overload_and_recovery": stimuli.overload(share),
@@ -103,13 +117,13 @@ class _ScenarioWriter:
     def disturbances(self) -> dict[str, list[Run]]:
         """Scenarios with stalls, and with resets in mid-stream."""
         noise = self._stimuli.white_noise
-        memory = self._stimuli.memory
+        shortest = self._stimuli.shortest
         stalled = [
             self._run(noise(self._share // 3), switching=True, source=source, sink=sink)
             for source, sink in _STALLS
         ]
         # The lengths differ, so the resets meet every counter in several states.
-        lengths = self._rng.integers(1, 2 * memory + 2, 3 + min(self._share // (2 * memory), 12))
+        lengths = self._rng.integers(1, shortest + 2, 3 + min(self._share // shortest, 12))
         cut_short = [
             self._run(
                 noise(length)[:length],
@@ -193,9 +207,11 @@ class _ScenarioWriter:
         plan = self._plan
         lanes = self._plan.input_stream.lanes
         required = -(-output_count(plan, len(block)) // plan.output_stream.lanes)
-        beats = -(-input_count(plan, required * plan.output_stream.lanes) // lanes) + self._latency
+        beats = (
+            -(-input_count(plan, required * plan.output_stream.lanes) // lanes) + self._in_flight
+        )
         padding = self._stimuli.white_noise(beats * lanes - len(block))
-        block = np.concatenate([block, padding])[: beats * lanes]
+        block = self._stimuli.encode(np.concatenate([block, padding])[: beats * lanes])
         if banks is None:
             banks = self._rng.integers(0, 2**self.bank_width if switching else 1, beats)
         banks = np.resize(banks, beats)

@@ -3,40 +3,68 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.plan import Plan
+from sigmabeam.design.plan import Plan, Word
+from sigmabeam.sim.bench.linear_chain import LinearChain
+from sigmabeam.sim.bench.worst_case import extreme_signs
 from sigmabeam.sim.models.element_filters import real_filters, tap_array
 from sigmabeam.sim.samples import input_word
 from sigmabeam.sim.stimuli import band_noise
 
 # The band is only needed to within the width of the stimuli, an eighth of the spectrum.
 _SPECTRUM_POINTS = 64
+# The levels that PDM stimuli are made in, before they become bits. Any fine word would do.
+_PDM_LEVELS = Word(16, 15)
 
 
 class StimulusGenerator:
     """The stimuli for one plan. Each aims at `count` samples, and is longer where it must be.
 
-    `memory` is the number of input samples that the longest path through the plan holds. The
-    amplitudes are arbitrary choices that exercise the words from their top bits to their lowest.
+    `memory` is the number of input samples that the longest path through the plan holds, and
+    noise is never shorter than `shortest`. The amplitudes are arbitrary choices that exercise the
+    words from their top bits to their lowest. For PDM they are levels, which `encode` makes bits.
     """
 
     def __init__(self, plan: Plan, rng: np.random.Generator) -> None:
         self._plan = plan
         self._rng = rng
-        self._word = input_word(plan)
+        self._word = _PDM_LEVELS if plan.pdm else input_word(plan)
         self._shape = (plan.input_stream.channels, plan.input_stream.parts)
-        taps = tap_array(plan.beamformer)[0] if plan.beamformer else None
-        self._filters = _polyphase_filters(plan, taps)
+        beamformer = plan.beamformer
+        taps = tap_array(beamformer)[0] if beamformer else None
         loop = plan.modulator
         lags = loop.delay + max((tap.lag for tap in loop.taps), default=0) if loop else 0
-        self.memory = self._filters.shape[1] + -(-lags // plan.interpolation)
-        self._band = _strongest_band(plan)
+        self.memory = -(-lags // plan.interpolation)
+        self._chain = None
+        if beamformer and beamformer.cascade:
+            self._chain = chain = LinearChain(beamformer, tap_array(beamformer)[0])
+            self.memory += chain.memory(len(chain.steps))
+            self._band = _chain_band(chain)
+            # A cascade can take a hundred thousand clocks to fill. So each stimulus as a whole is
+            # as long as the memory, and not each of its three or more segments.
+            self._segment = self._spacing = -(-self.memory // 3)
+            self.shortest = self.memory
+        else:
+            self._filters = _polyphase_filters(plan, taps)
+            self.memory += self._filters.shape[1]
+            self._band = _strongest_band(plan)
+            self._segment = self.memory
+            self._spacing = self._filters.shape[1]
+            self.shortest = 2 * self.memory
+
+    def encode(self, block: NDArray) -> NDArray:
+        """The input integers for a stimulus. PDM bits come from a first-order modulator."""
+        if not self._plan.pdm:
+            return block
+        word = self._word
+        ones = np.cumsum(block - word.min, axis=0) // (word.max - word.min)
+        return np.diff(ones, axis=0, prepend=0)
 
     def zeros(self, count: int) -> NDArray:
         return np.zeros((count, *self._shape), np.int64)
 
     def impulses(self, count: int) -> NDArray:
         """Impulses of the largest, the most negative and the smallest size, on each input."""
-        spacing = self._filters.shape[1] + 1
+        spacing = self._spacing + 1
         inputs = int(np.prod(self._shape))
         if self._plan.receive:
             # Each impulse then meets another phase of the decimator.
@@ -49,7 +77,7 @@ class StimulusGenerator:
 
     def tones(self, count: int) -> NDArray:
         """A full-scale tone, two tones together, and a faint one."""
-        time = np.arange(max(count // 3, self.memory))[:, None]
+        time = np.arange(max(count // 3, self._segment))[:, None]
 
         def tone(amplitude: float) -> NDArray:
             cycles = self._rng.uniform(*self._band) * time + self._rng.random(self._shape[0])
@@ -59,23 +87,28 @@ class StimulusGenerator:
 
     def band_noise(self, count: int) -> NDArray:
         """Gaussian noise in the band, loud enough to clip now and then."""
-        shape = (max(count, 2 * self.memory), self._shape[0])
+        shape = (max(count, self.shortest), self._shape[0])
         return self._integers(band_noise(self._band, shape, 0.35, real=False, seed=self._rng))
 
     def white_noise(self, count: int) -> NDArray:
         """Every bit at random, so that every tap matters, in bursts of several levels."""
-        count = max(count, 2 * self.memory)
+        count = max(count, self.shortest)
         block = self._rng.integers(self._word.min, self._word.max + 1, (count, *self._shape))
         shifts = self._rng.choice([0, 0, 1, 1, 2, 3, self._word.bits // 2], count)
-        return block >> np.repeat(shifts, min(self.memory, count // 4 + 1))[:count, None, None]
+        return block >> np.repeat(shifts, min(self._segment, count // 4 + 1))[:count, None, None]
 
     def sign_matched(self, count: int, taps: NDArray | None = None) -> NDArray:
         """For each sum, largest first, the full-scale inputs that take it to either extreme.
 
         `taps` [beam, element, tap, part] replace those of bank 0.
         """
-        filters = self._filters if taps is None else _polyphase_filters(self._plan, taps)
         word = self._word
+        if self._chain:
+            assert self._plan.beamformer
+            chain = self._chain if taps is None else LinearChain(self._plan.beamformer, taps)
+            signs = extreme_signs(chain, self._shape, count, self._rng)
+            return np.where(signs > 0, word.max, word.min)
+        filters = self._filters if taps is None else _polyphase_filters(self._plan, taps)
         order = np.argsort(-np.abs(filters, dtype=float).sum(axis=(1, 2, 3)), kind="stable")
         rows = np.resize(order, max(count // (2 * filters.shape[1]), 1))
         signs = np.sign(filters[rows, ::-1])
@@ -87,7 +120,7 @@ class StimulusGenerator:
 
     def most_negative(self, count: int) -> NDArray:
         """The most negative value held, then alternating with the largest, then at random."""
-        length = max(count // 3, self.memory)
+        length = max(count // 3, self._segment)
         word = self._word
         held = self.zeros(length) + word.min
         alternating = held.copy()
@@ -97,9 +130,9 @@ class StimulusGenerator:
 
     def overload(self, count: int) -> NDArray:
         """Full scale of either sign and a clipped tone, each followed by a quiet recovery."""
-        length = max(count // 6, self.memory)
+        length = max(count // 6, self._segment)
         word = self._word
-        square = np.where(self.tones(0)[: self.memory] < 0, word.min, word.max)
+        square = np.where(self.tones(0)[: self._segment] < 0, word.min, word.max)
         loud = [self.zeros(length) + word.max, self.zeros(length) + word.min]
         loud.append(np.resize(square, (length, *self._shape)))
         quiet = [self.band_noise(length)[:length] >> 2 for _ in loud]
@@ -146,6 +179,16 @@ def _polyphase_filters(plan: Plan, taps: NDArray | None) -> NDArray:
     phases = 1 if plan.receive else plan.interpolation
     filters = filters.reshape(*filters.shape[:3], -1, phases).transpose(0, 4, 3, 1, 2)
     return filters.reshape(-1, *filters.shape[2:])
+
+
+def _chain_band(chain: LinearChain) -> tuple[float, float]:
+    """As `_strongest_band`, for a cascade. A decimator's band is narrower by its factor."""
+    depth = len(chain.steps)
+    weights, _ = chain.weights(depth, 0, 0, 0)
+    points = max(_SPECTRUM_POINTS, 2 * weights.shape[1])
+    centre = (np.abs(np.fft.fft(weights, points)) ** 2).sum(axis=0).argmax() / points
+    half_width = 1 / 16 / chain.rate(depth).denominator
+    return centre - half_width, centre + half_width
 
 
 def _strongest_band(plan: Plan) -> tuple[float, float]:
