@@ -44,7 +44,9 @@ class Transmitter(wiring.Component):
         schedule: Schedule = ONE_SAMPLE_PER_CLOCK,
     ) -> None:
         Plan(1.0, beamformer, modulator, schedule)  # Refuses parts that do not fit together.
-        self.beamformer = Beamformer(beamformer, schedule)
+        # The modulator's `ready` comes from registers, so it can stall the beamformer directly. A
+        # plan without a cascade keeps the buffer all the same, and with it its released latency.
+        self.beamformer = Beamformer(beamformer, schedule, buffered=not beamformer.cascade)
         self.modulator = Modulator(modulator, schedule)
         members = dict(self.beamformer.signature.members)
         super().__init__(members | {"o": self.modulator.signature.members["o"]})

@@ -4,12 +4,13 @@
 from functools import cached_property, partial
 
 from amaranth.hdl import Cat, Module, Value, signed
-from amaranth.lib import wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from sigmabeam.design.plan import BeamformerPlan, Plan, Schedule
 from sigmabeam.hdl.arithmetic import FixedValue, resize
 from sigmabeam.hdl.arithmetic.lookup import common_format
+from sigmabeam.hdl.arithmetic.pipeline import wire
 from sigmabeam.hdl.arithmetic.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.cascade import CascadeBuilder
 from sigmabeam.hdl.beamformer.choice import cheapest_allocation
@@ -40,6 +41,9 @@ class Beamformer(wiring.Component):
         The taps and word formats, `design.plan.beamformer`.
     schedule
         The lanes, fold and kind of multipliers. It changes no output value.
+    buffered
+        If false, the output has no skid buffer, and `o.ready` stalls the whole core within the same
+        clock. That saves three cells per output bit, where `o.ready` comes straight from registers.
 
     Members
     -------
@@ -55,9 +59,16 @@ class Beamformer(wiring.Component):
         The taps, at the byte addresses of `plan.tap_address`. Only with writable taps.
     """
 
-    def __init__(self, plan: BeamformerPlan, schedule: Schedule = ONE_SAMPLE_PER_CLOCK) -> None:
+    def __init__(
+        self,
+        plan: BeamformerPlan,
+        schedule: Schedule = ONE_SAMPLE_PER_CLOCK,
+        *,
+        buffered: bool = True,
+    ) -> None:
         self.plan = plan
         self.schedule = schedule
+        self._buffered = buffered
         alone = Plan(1.0, plan, schedule=schedule)  # The stream layouts need no sample rate.
         self._inputs, self._outputs = alone.input_stream, alone.output_stream
         self.allocation = cheapest_allocation(
@@ -90,19 +101,26 @@ class Beamformer(wiring.Component):
     def _built(self) -> tuple[Module, int]:
         """The logic and its latency, which is counted as the stages are made."""
         m = Module()
+        if not self._buffered:
+            enable = wire(m, self.o.ready | ~self.o.valid, "enable")
+            return m, self._add_datapath(m, enable, self.o)
         m.submodules.buffer = output = SkidBuffer(self._outputs.width)
-        ports = TapPorts(getattr(self, "bank", None), getattr(self, "registers", None))
-        datapath = self._staged if self.plan.cascade else self._single_filter
-        words, valid, clocks = datapath(m, output.i.ready, ports)
-        payload = Cat(resize(word.value, signed(self.plan.result.bits)) for word in words)
+        clocks = self._add_datapath(m, output.i.ready, output.i)
         m.d.comb += [
-            output.i.payload.eq(payload),
-            output.i.valid.eq(valid),
             output.o.ready.eq(self.o.ready),
             self.o.valid.eq(output.o.valid),
             self.o.payload.eq(output.o.payload),
         ]
         return m, clocks + output.latency
+
+    def _add_datapath(self, m: Module, enable: Value, output: stream.Interface) -> int:
+        """Drive the payload and `valid` of `output`, and return the latency up to there."""
+        ports = TapPorts(getattr(self, "bank", None), getattr(self, "registers", None))
+        datapath = self._staged if self.plan.cascade else self._single_filter
+        words, valid, clocks = datapath(m, enable, ports)
+        payload = Cat(resize(word.value, signed(self.plan.result.bits)) for word in words)
+        m.d.comb += [output.payload.eq(payload), output.valid.eq(valid)]
+        return clocks
 
     def _input_words(self) -> list[FixedValue]:
         fields = [word for lane in self.i.payload for sample in lane for word in sample]

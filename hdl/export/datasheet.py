@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from sigmabeam.design.plan import BeamformerPlan, Plan, StreamLayout, Word
+from sigmabeam.design.plan import BeamformerPlan, Plan, Stage, StreamLayout, Word
 from sigmabeam.hdl.export.verilog import WAIVERS
 
 PortTable = dict[str, dict[str, Any]]
@@ -17,6 +17,7 @@ _MEANINGS = {
     "s_axis_tuser": "Bank of taps for this beat",
     "m_axis_tdata": "Output beat",
 }
+_STAGE_NAMES = {"half-band": "Half-band", "fir": "FIR", "cic": "CIC"}
 
 
 def datasheet(plan: Plan, ports: PortTable, latency: int, figures: Mapping[str, float]) -> str:
@@ -27,6 +28,8 @@ def datasheet(plan: Plan, ports: PortTable, latency: int, figures: Mapping[str, 
     blocks = [f"# `{plan.prefix}_top`", "## Ports", _port_table(ports), *_timing(plan, latency)]
     blocks += _streams(plan)
     blocks += _signal_path(plan, figures)
+    if plan.beamformer and plan.beamformer.cascade:
+        blocks += _stages(plan.beamformer, plan.sample_rate_hz)
     if plan.beamformer and plan.banks > 1:
         blocks += _banks(plan.beamformer)
     if plan.beamformer and plan.beamformer.writable:
@@ -139,7 +142,8 @@ def _streams(plan: Plan) -> Iterator[str]:
     beams_in = beamformer is not None and not beamformer.receive
     yield "## Beats"
     channel = "beam" if beams_in else "element"
-    yield _beat("s_axis_tdata", plan.input_stream, channel, _format(first.input))
+    meaning = "a PDM bit: 1 stands for +1 and 0 for −1" if plan.pdm else _format(first.input)
+    yield _beat("s_axis_tdata", plan.input_stream, channel, meaning)
     yield _beat("m_axis_tdata", plan.output_stream, "beam" if plan.receive else "element", output)
     yield (
         "Lane 0 is the earliest sample; part 0 is real and part 1 imaginary. Bits that only fill\n"
@@ -167,8 +171,56 @@ def _beat(port: str, layout: StreamLayout, channel: str, meaning: str) -> str:
     return f"`{port}` holds {counts}.\nEach `{port}[{offset or 0} +: {layout.bits}]` is {meaning}."
 
 
+def _stages(plan: BeamformerPlan, sample_rate_hz: float) -> Iterator[str]:
+    cascade = plan.cascade
+    assert cascade
+    slowest_hz = sample_rate_hz / plan.interpolation
+    low_hz = slowest_hz * cascade.beam_factor
+    high_hz = sample_rate_hz / cascade.element_factor
+
+    def row(block: str, factor: int, size: str, rate_hz: float, word: Word) -> tuple[str, ...]:
+        change = f"{'÷' if plan.receive else '×'} {factor}" if factor > 1 else "none"
+        step = f"{word.bits} bits, step 2^{-word.fraction}"
+        return block, change, size, _rate(rate_hz, "S/s"), step
+
+    def chain(stages: Iterable[Stage], rate_hz: float) -> Iterator[tuple[str, ...]]:
+        for stage in stages:
+            taps = stage.filter
+            rate_hz = rate_hz / taps.factor if plan.receive else rate_hz * taps.factor
+            size = f"order {taps.order}" if taps.order else f"{len(taps.taps)} taps"
+            yield row(_STAGE_NAMES[taps.kind], taps.factor, size, rate_hz, stage.output)
+
+    beams = []
+    for beam, path in zip(plan.beams, cascade.beams, strict=True):
+        blocks = list(chain(path.stages, low_hz if plan.receive else slowest_hz))
+        if mixer := path.mixer:
+            size = f"{len(mixer.cos)} entries, {mixer.step}/{mixer.modulus} turn per sample"
+            mixing = row("Mixer", 1, size, low_hz, mixer.output)
+            blocks.insert(0 if plan.receive else len(blocks), mixing)
+        beams += [(_code(beam.name), *block) for block in blocks]
+    filters = plan.element_filters
+    length = max(beam.length for beam in plan.beams)
+    size = f"{length} {'complex' if plan.complex_taps else 'real'} tap{'s' * (length > 1)}"
+    rate_hz = low_hz if plan.receive else high_hz
+    middle = row("Element filter", filters.interpolation, size, rate_hz, filters.output)
+    blocks = list(chain(cascade.elements, sample_rate_hz if plan.receive else high_hz))
+    blocks.insert(len(blocks) if plan.receive else 0, middle)
+    elements = [("each element", *block) for block in blocks]
+    yield "## Stages"
+    yield "Samples pass these blocks in order. Banks and writes change only the element filters."
+    rows = elements + beams if plan.receive else beams + elements
+    yield _table(("On", "Block", "Rate change", "Size", "Output rate", "Output word"), rows)
+
+
 def _banks(plan: BeamformerPlan) -> Iterator[str]:
     yield "## Banks"
+    if plan.cascade:
+        yield (
+            f"There are {plan.banks} banks. A bank number travels with its input beat as far as\n"
+            "the element filters, and any stages that follow blend the old bank into the new. A\n"
+            "number past the last selects bank 0."
+        )
+        return
     rule = (
         f"An output sample uses only the bank named with the first of its {plan.interpolation}\n"
         "input samples"
