@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+USUAL_DSP_BITS = 18
+"""The operand width assumed in a choice of structure, which must not depend on the part."""
+
 # One figure needs rates of exchange. An 18 × 18 multiplier takes about this many logic cells, ...
 _CELLS_PER_DSP = 350
 # ... and a LUT that serves as a RAM holds this many bits.

@@ -2,7 +2,8 @@
 """The element filters as one block of a cascade, at whatever rate they have there."""
 
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
+from typing import Literal
 
 from amaranth.hdl import Module, Value
 from amaranth.lib import wiring
@@ -13,7 +14,9 @@ from sigmabeam.hdl.arithmetic.sequencer import Sequencer
 from sigmabeam.hdl.beamformer.allocation import Allocation
 from sigmabeam.hdl.beamformer.filters import filter_beat
 from sigmabeam.hdl.beamformer.registers import register_signature
+from sigmabeam.hdl.beamformer.size import sampled_beamformer_size
 from sigmabeam.hdl.beamformer.taps import TapPorts
+from sigmabeam.hdl.resources import USUAL_DSP_BITS
 from sigmabeam.hdl.stages.banks import carry_bank
 from sigmabeam.hdl.stages.flow import BeatRate, Flow, rate_below
 from sigmabeam.hdl.stages.gearbox import join_beats, split_beats
@@ -27,17 +30,29 @@ def filter_rates(plan: BeamformerPlan, schedule: Schedule) -> tuple[BeatRate, Be
     return rate_below(schedule, factors[0]), rate_below(schedule, factors[1])
 
 
+# A core asks several times, and so does an estimate; each answer sizes two forms of the filters.
+@lru_cache(maxsize=4)
 def filter_schedule(plan: BeamformerPlan, schedule: Schedule) -> Schedule:
-    """The schedule of a cascade's element filters. Under `auto`, constant taps are logic."""
+    """The schedule of a cascade's element filters.
+
+    Taps that never change can be shifts and adders, if the filters do a whole frame in one clock.
+    Unless DSP blocks are asked for, that is done wherever it is smaller than sharing multipliers.
+    """
     low, high = filter_rates(plan, schedule)
-    # With several lanes at the low rate, the filters take or give a whole frame at once.
-    whole_frames = low.lanes > 1
-    lanes = high.lanes * (low.spacing // high.spacing if whole_frames else 1)
-    multipliers = schedule.multipliers
-    if multipliers == "auto":
-        constant = (whole_frames or low.spacing == 1) and plan.banks == 1 and not plan.writable
-        multipliers = "logic" if constant else "dsp"
-    return Schedule(lanes, high.spacing if lanes == 1 else 1, multipliers=multipliers)
+    filters = plan.element_filters
+    at_once = Schedule(low.lanes * filters.interpolation, multipliers="logic")
+    # The filters cannot spread a frame over several clocks if it has several low-rate lanes.
+    lanes = at_once.lanes if low.lanes > 1 else high.lanes
+    multipliers: Literal["dsp", "logic"] = "logic" if schedule.multipliers == "logic" else "dsp"
+    shared = Schedule(lanes, high.spacing if lanes == 1 else 1, multipliers=multipliers)
+    if schedule.multipliers == "dsp" or plan.banks > 1 or plan.writable:
+        return shared
+    if (shared.lanes, shared.fold) == (at_once.lanes, 1):
+        return at_once
+    return min(
+        (at_once, shared),
+        key=lambda option: sampled_beamformer_size(filters, option, USUAL_DSP_BITS).logic_cells,
+    )
 
 
 def filter_flow(

@@ -9,7 +9,7 @@ from functools import cached_property
 from amaranth.hdl import Module, Value
 
 from sigmabeam.design.plan import Schedule, Stage, Word
-from sigmabeam.hdl.resources import CellCounts, total
+from sigmabeam.hdl.resources import USUAL_DSP_BITS, CellCounts, total
 from sigmabeam.hdl.stages.cic import CicStage
 from sigmabeam.hdl.stages.flow import Flow, cast_flow, rate_below
 from sigmabeam.hdl.stages.gearbox import take_turns, turns_size
@@ -19,11 +19,6 @@ from sigmabeam.hdl.stages.task import StageTask
 
 StageDatapath = ParallelStage | SerialStage | CicStage
 
-# The choice must not depend on the part, as it sets the latency. So it assumes the usual DSP block,
-# and charges the logic cells that the block's multiplier would take.
-_DSP_BITS = 18
-_CELLS_PER_DSP = 350
-
 
 def stage_datapaths(task: StageTask, dsps: bool) -> list[StageDatapath]:
     """Every datapath that can do `task`, with DSP blocks only if `dsps`."""
@@ -32,8 +27,9 @@ def stage_datapaths(task: StageTask, dsps: bool) -> list[StageDatapath]:
 
 
 def _cost(datapath: StageDatapath) -> int:
-    size = datapath.size(_DSP_BITS)
-    return size.cost + _CELLS_PER_DSP * size.dsps
+    """Logic cells. A memory is charged whatever its depth, as these fit one block RAM or a few."""
+    size = datapath.size(USUAL_DSP_BITS)
+    return size.cost + CellCounts(dsps=size.dsps).logic_cells
 
 
 @dataclass(frozen=True)
