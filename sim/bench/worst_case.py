@@ -11,6 +11,8 @@ from sigmabeam.sim.bench.linear_chain import LinearChain
 # Of a step's channels, parts and phases, at most this many are compared. More would only take time,
 # as their gains differ little.
 _MOST_CANDIDATES = 64
+# With a mixer, a sum's gain turns with the carrier. The best of so many moments is near its peak.
+_MIXER_MOMENTS = 8
 
 
 def extreme_signs(
@@ -32,13 +34,17 @@ def extreme_signs(
         block[newest - start :: -1][: len(parts)] = parts
         return block
 
+    def gain(start: int, word: tuple[int, ...]) -> float:
+        return float(np.abs(window(start, *word)).sum())
+
     def largest_first(depth: int) -> list[tuple[int, ...]]:
         step = linear.steps[depth - 1]
         words = (len(step.taps), step.parts, linear.rate(depth).numerator)
         chosen = rng.permutation(math.prod(words))[:_MOST_CANDIDATES]
         sums = [(depth, *map(int, np.unravel_index(index, words))) for index in chosen]
-        return sorted(sums, key=lambda word: -np.abs(window(0, *word)).sum())
+        return sorted(sums, key=lambda word: -gain(0, word))
 
+    moments = _MIXER_MOMENTS if any(step.mixers for step in linear.steps) else 1
     depths = range(len(linear.steps), 0, -1)
     blocks: list[NDArray] = []
     start = 0
@@ -46,6 +52,9 @@ def extreme_signs(
         if len(blocks) >= 2 * len(depths) and start >= count:
             break
         for sign in (1, -1):
-            blocks.append(sign * np.sign(window(start, *word)))
+            waits = np.arange(moments) * linear.rate(word[0]).denominator
+            wait = max(waits.tolist(), key=lambda wait: gain(start + wait, word))
+            signs = sign * np.sign(window(start + wait, *word))
+            blocks.append(np.pad(signs, [(wait, 0), (0, 0), (0, 0)]))
             start += len(blocks[-1])
     return np.concatenate(blocks)
