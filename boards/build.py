@@ -116,18 +116,45 @@ def choose_setup(
         clocking = live_clocking(live, limits, platform.default_clk_frequency)
     else:
         clocking = choose_clocking(plan, limits, platform.default_clk_frequency, gear)
+    setup = BoardSetup(plan, family, outputs, clocking, _divisor(clocking, baud), live, live_pins)
+    _warn_of_rate(setup)
+    return setup
+
+
+def slower_setup(setup: BoardSetup, baud: int, fmax_hz: float) -> BoardSetup | None:
+    """A live `setup` with a clock of at most `fmax_hz` and a less exact rate, if there is one.
+
+    Audio rates suit few PLLs, so the most exact clock is often well above what the core needs.
+    """
+    if not setup.live or setup.live.external:
+        return None
+    family = setup.family
+    reference_hz = setup.clocking.pll.reference_hz
+    try:
+        clocking = live_clocking(setup.live, family.pll_limits(1), reference_hz, fmax_hz)
+        slower = replace(setup, clocking=clocking, divisor=_divisor(clocking, baud))
+    except (InfeasibleError, InputError):
+        return None
+    log.warning(
+        "The design misses %s, so it is built again for %s",
+        *(megahertz(each.clocking.clock_hz) for each in (setup, slower)),
+    )
+    _warn_of_rate(slower)
+    return slower
+
+
+def _divisor(clocking: Clocking, baud: int) -> int:
     divisor = round(exact := clocking.clock_hz / baud)
     if divisor < MIN_CLOCKS_PER_BIT or abs(divisor / exact - 1) > MAX_BAUD_ERROR:
         raise InputError(
             f"hardware.baud: a {megahertz(clocking.clock_hz)} clock cannot make {baud:,} baud"
         )
-    setup = BoardSetup(plan, family, outputs, clocking, divisor, live, live_pins)
-    if abs(setup.rate_error) > SILENT_RATE_ERROR:
-        _warn_of_rate(setup)
-    return setup
+    return divisor
 
 
 def _warn_of_rate(setup: BoardSetup) -> None:
+    if abs(setup.rate_error) <= SILENT_RATE_ERROR:
+        return
     rates = setup.clocking.sample_rate_hz, setup.plan.sample_rate_hz
     advice = ""
     if setup.live:

@@ -65,7 +65,7 @@ def build(
         If the board has too few pins or too little logic; and also, after the result is written, if
         timing is missed.
     """
-    from sigmabeam.boards.build import build_board, choose_setup
+    from sigmabeam.boards.build import build_board, choose_setup, slower_setup
     from sigmabeam.boards.live.ports import LiveOptions
 
     if not 0 <= seed < 2**31:
@@ -82,6 +82,10 @@ def build(
         depth = (hardware.waveform_depth or _default_depth(plan)) if setup.input == "memory" else 0
         tone = default_waveform(design.spec, plan, depth) if depth else []
         summary, files = build_board(setup, tone, depth, Path(scratch), seed=seed)
+        if summary["meets_timing"] is False and (
+            slower := slower_setup(setup, hardware.baud, summary["fmax_hz"])
+        ):
+            summary, files = build_board(slower, tone, depth, Path(scratch), seed=seed)
         missed = summary["meets_timing"] is False
         spared = missed and _holds_working_build(target, plan)
         if not spared:

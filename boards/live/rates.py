@@ -28,8 +28,13 @@ _CLOCKS_PER_EXTERNAL_BIT = 6
 EXTERNAL_MARGIN = 0.005
 
 
-def live_clocking(ports: LivePorts, limits: PllLimits, reference_hz: float) -> Clocking:
-    """The PLL's setting, and the clocks per sample, for a build with these ports."""
+def live_clocking(
+    ports: LivePorts, limits: PllLimits, reference_hz: float, highest_hz: float = math.inf
+) -> Clocking:
+    """The PLL's setting, and the clocks per sample, for a build with these ports.
+
+    If the board drives the I²S clocks, the PLL stays at or below `highest_hz`.
+    """
     plan = ports.plan
     per_bit = _CLOCKS_PER_EXTERNAL_BIT if ports.external else _CLOCKS_PER_DIVIDED_CYCLE
     least = max(plan.schedule.fold, per_bit * ports.frame_bits / ports.frame_samples)
@@ -49,7 +54,12 @@ def live_clocking(ports: LivePorts, limits: PllLimits, reference_hz: float) -> C
     if math.ceil(least / multiple) * multiple > least * HEADROOM:
         multiple = 1
     clocking = choose_clocking(
-        plan, limits, reference_hz, least_period=math.ceil(least), period_multiple=multiple
+        plan,
+        limits,
+        reference_hz,
+        least_period=math.ceil(least),
+        period_multiple=multiple,
+        highest_hz=highest_hz,
     )
     if not _even_bit_clock(ports, clocking):
         log.warning(

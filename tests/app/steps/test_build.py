@@ -12,6 +12,7 @@ import sigmabeam.boards.build as board_build
 from sigmabeam.boards.catalogue import builtin_board
 from sigmabeam.boards.families import Family
 from sigmabeam.boards.toolchain.flow import RoutedDesign
+from sigmabeam.cli import main
 from sigmabeam.design.errors import InfeasibleError, InputError, ToolError
 from sigmabeam.design.plan import Plan, Schedule
 from sigmabeam.design.spec import load_spec, override, parse_spec
@@ -22,7 +23,7 @@ from sigmabeam.sim.samples import run_model
 from sigmabeam.steps.build import build, default_waveform
 from sigmabeam.steps.connect import connect
 from sigmabeam.steps.design.command import make_design
-from support.boards import BAUD, SimulatedBoard, beamformer, modulator_plan
+from support.boards import BAUD, SimulatedBoard, beamformer, modulator, modulator_plan
 
 SMALL = {
     "array": {"layout": "line", "count": 2, "spacing": "12 m"},
@@ -192,6 +193,28 @@ def test_a_rate_that_is_off_is_warned_of_and_recorded(folder, small, tools, capl
     assert "gives 39.75 MS/s, not 40 MS/s" in caplog.text
 
 
+@pytest.mark.parametrize(("fmax_hz", "clock_hz"), [(40e6, 27.75e6), (25e6, 24.75e6), (20e6, None)])
+def test_a_live_build_gives_up_exactness_for_timing_and_says_so(
+    fmax_hz, clock_hz, folder, small, tools, capsys
+):
+    filters = replace(beamformer(), interpolation=64)
+    plan = Plan(3.072e6, filters, modulator(), Schedule(fold=8))
+    tools.fmax_hz = fmax_hz
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sigmabeam.steps.build.load_quantised", lambda path: (small, plan, path))
+        if clock_hz is None:
+            with pytest.raises(InfeasibleError, match="timing is missed"):
+                build(folder, "icebreaker", input="i2s")
+            return
+        with pytest.raises(SystemExit, match="0"):
+            main(["build", str(folder), "--board", "icebreaker", "--input", "i2s"])
+    summary = json.loads((folder / "boards/icebreaker/summary.json").read_text())
+    assert (summary["required_hz"], summary["waveform_depth"]) == (clock_hz, 0)
+    frame_hz = clock_hz / round(clock_hz / 3.072e6) / 64
+    assert summary["rate_error_ppm"] == pytest.approx(1e6 * (frame_hz / 48e3 - 1), abs=0.01)
+    assert f"clocks I²S at {frame_hz:,.1f} Hz" in capsys.readouterr().out
+
+
 def test_a_waveform_too_deep_is_refused_at_once(folder, small):
     spec = override(small.spec, {"hardware.waveform_depth": 2**20})
     save_design(replace(small, spec=spec), folder)
@@ -232,6 +255,8 @@ def test_bad_requests(folder, small):
         build(folder, folder / "absent.toml")
     with pytest.raises(InfeasibleError, match="too few pins"):
         build(folder, "icebreaker", pins=["4"])
+    with pytest.raises(InputError, match=r"hardware\.input"):
+        build(folder, "icebreaker", input="spdif")
     with pytest.raises(ToolError, match="no-such-port"):
         connect(folder, folder / "no-such-port")
     save_design(replace(load_design(folder), plan=None), folder)

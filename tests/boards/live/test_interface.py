@@ -9,9 +9,11 @@ import pytest
 from sigmabeam.boards.live.ports import LiveOptions
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.plan import Plan, Schedule
+from sigmabeam.design.spec import load_spec
 from sigmabeam.sim import beats
 from sigmabeam.sim.models import Model
 from sigmabeam.steps.connect import BoardClient
+from sigmabeam.steps.design.command import make_design
 from support.boards import beamformer, microphones, modulator
 from support.live import LiveBoard
 
@@ -63,13 +65,13 @@ def assert_starts(expected, seen, least):
     assert np.array_equal(seen, expected[: len(seen)])
 
 
-def assert_i2s_equals_model(board, samples):
+def assert_i2s_equals_model(board, samples, least=FRAMES - 10):
     plan = board.setup.plan
     words = Model(plan).process(samples)
     words = words.reshape(len(words), -1) << board.setup.live.slot_bits - plan.output_stream.bits
     if words.shape[1] == 1:
         words = words.repeat(2, axis=1)
-    assert_starts(words, board.i2s_slots(), FRAMES - 10)
+    assert_starts(words, board.i2s_slots(), least)
 
 
 @pytest.mark.parametrize(
@@ -103,6 +105,24 @@ def test_pdm_microphones_come_out_over_i2s(per_pin, clock, tmp_path):
         assert_i2s_equals_model(board, samples)
         periods = np.diff(board.rises("pdm_clock"))
         assert periods == pytest.approx(board.frame_ns / plan.interpolation, rel=1e-3)
+        client = BoardClient(plan, board)
+        assert not client.underrun
+        assert not client.overrun
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("clock", ["board", "external"])
+@pytest.mark.parametrize("example", ["audio_dac", "pdm_microphones"])
+def test_the_audio_examples_equal_the_model_at_their_pins(example, clock, examples, tmp_path):
+    plan = make_design(load_spec(examples / f"{example}.toml"), tmp_path / "design").plan
+    samples = random_samples(plan, 2 * FRAMES * (plan.interpolation if plan.receive else 1))
+    with closing(LiveBoard(plan, LiveOptions(i2s_clock=clock), samples, tmp_path)) as board:
+        board.run(FRAMES)
+        if plan.receive:
+            assert_i2s_equals_model(board, samples, FRAMES // 2)
+        else:
+            expected = levels(Model(plan).process(samples))
+            assert_starts(expected, sent_levels(board), FRAMES // 2 * plan.interpolation)
         client = BoardClient(plan, board)
         assert not client.underrun
         assert not client.overrun
