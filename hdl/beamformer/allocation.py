@@ -76,7 +76,7 @@ class Allocation:
     distinct output words, and `copies` names one of them for each word of the payload. A tap's
     number is its word address in bank 0, and `values` is [bank][number], with None for numbers that
     name no tap. A `uniform` allocation keeps its zero taps, so that all groups can be instances of
-    one module.
+    one module. If it `follows_phase`, ports, weights and signs are listed for a whole frame.
     """
 
     plan: BeamformerPlan
@@ -91,6 +91,7 @@ class Allocation:
     uniform: bool
     pre_adders: list[PreAdder]
     copies: list[int]
+    follows_phase: bool = False
 
     @property
     def beat_clocks(self) -> int:
@@ -101,6 +102,11 @@ class Allocation:
     def frame_clocks(self) -> int:
         """Clocks per low-rate beat."""
         return self.phases * self.beat_clocks
+
+    @property
+    def port_clocks(self) -> int:
+        """The clocks after which the ports and the pre-adders repeat."""
+        return self.frame_clocks if self.follows_phase else self.steps
 
     @property
     def multipliers(self) -> list[TapSequence]:

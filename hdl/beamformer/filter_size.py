@@ -29,7 +29,7 @@ def sample_bits(plan: BeamformerPlan) -> int:
 def history_size(allocation: Allocation) -> CellCounts:
     bits = sample_bits(allocation.plan)
     if not uses_ram(allocation, bits):
-        selecting = len(allocation.ports) * (allocation.steps - 1) * bits * 2 // 3
+        selecting = sum(len(set(port)) - 1 for port in allocation.ports) * bits * 2 // 3
         return CellCounts(0, selecting, register_count(allocation) * bits)
     words = sum(
         len({sample[:2] for sample in port}) << max_age(port).bit_length()

@@ -5,7 +5,7 @@ taps. All start from the direct allocation.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,8 +23,9 @@ from sigmabeam.hdl.beamformer.allocation import (
 
 DSP_WIDTHS = (16, 18)
 """The operand widths of the DSP blocks that a core may end up in: an iCE40's, and the others'."""
-# Every form lists all products again, and past this many that takes over a second.
-_MAX_REFORMED_PRODUCTS = 2**16
+# Every form lists all products again, and past this many taps that takes seconds. It is below the
+# size from which `size` samples the elements, so a sampled design is always in direct form.
+_MAX_REFORMED_TAPS = 2**14
 
 
 class WeightedSum(NamedTuple):
@@ -41,7 +42,7 @@ def other_forms(direct: Allocation, fold: int, bits: int, logic: bool) -> Iterat
     """The allocations that may be smaller than `direct`, whose samples have `bits` bits."""
     plan = direct.plan
     words = [word for group in direct.groups for word in group.outputs]
-    too_many = sum(map(len, words)) * direct.phases * plan.banks > _MAX_REFORMED_PRODUCTS
+    too_many = plan.banks * plan.elements * sum(b.length for b in plan.beams) > _MAX_REFORMED_TAPS
     if plan.product or plan.writable or direct.uniform or too_many or len(direct.multipliers) < 2:
         return
     if direct.beat_clocks > 1:
@@ -51,12 +52,9 @@ def other_forms(direct: Allocation, fold: int, bits: int, logic: bool) -> Iterat
         growth = max(1, min(-bits % width for width in DSP_WIDTHS))
         sums = [_pre_added(direct, word, None if logic else 2**growth) for word in words]
     if sum(map(len, sums)) < sum(map(len, words)):
-        # The two parts of a complex result mostly use different sums, so they get different ports.
-        kinds: dict[WeightedSum, Hashable] = {}
-        for index, products in enumerate(sums):
-            for operand in products:
-                kinds.setdefault(operand, index % direct.outputs.parts)
-        yield from _arranged(direct, sums, kinds, fold)
+        yield from _arranged(direct, sums, _by_first_part(direct, sums), fold)
+    if plan.receive and direct.phases > 1 and direct.inputs.lanes == 1:
+        yield from _paired_across_phases(direct, words, fold)
     if plan.complex_elements:
         yield from _three_multipliers(direct, words, fold)
     if direct.frame_clocks == 1 and plan.banks == 1:
@@ -105,19 +103,72 @@ def _pre_added(direct: Allocation, word: OutputSum, most_weight: int | None) -> 
 
 
 def _mirrored_pairs(direct: Allocation, word: OutputSum) -> _Sum:
-    """Samples with equal or opposite taps are added in pairs, from the outside in.
+    """Samples with equal or opposite taps are added in pairs, if they are mirror images.
 
-    That pairs each sample with its mirror image even where other taps happen to be equal too, so
-    a folded port keeps to few channels and all words use the same pairs.
+    Such a pair has the same delay, or delays on either side of the filter's middle. Taps that are
+    equal only by chance are left alone, as they would scatter a folded port over the delay line.
     """
+    # A transmitter's beams may differ in length. A receiver's mirrored elements count as one.
+    delays = defaultdict(list)
+    for sample in word:
+        delays[0 if direct.plan.receive else sample.channel].append(sample.delay)
+    spans = {key: min(each) + max(each) for key, each in delays.items()}
+
+    def mirrored(x: DelayedSample, y: DelayedSample) -> bool:
+        span = spans[0 if direct.plan.receive else x.channel]
+        return x.part == y.part and y.delay in (x.delay, span - x.delay)
+
     products: _Sum = {}
-    for alike in _alike(direct, word, shifts=False):
-        for part in range(direct.inputs.parts):
-            members = [term for term in alike if term[1].part == part]
-            while members:
-                last = [members.pop()] if len(members) > 1 else []
-                products |= _joined(word, [members.pop(0), *last])
+    for members in _alike(direct, word, shifts=False):
+        while members:
+            first = members.pop(0)
+            # Elements are numbered along the array, so an early one's image is a late one.
+            later = reversed(range(len(members)))
+            image = next((n for n in later if mirrored(first[1], members[n][1])), None)
+            products |= _joined(word, [first] if image is None else [first, members.pop(image)])
     return products
+
+
+def _by_first_part(direct: Allocation, sums: list[_Sum]) -> dict[WeightedSum, Hashable]:
+    """Each operand's kind. The two parts of a complex result mostly use different operands."""
+    kinds: dict[WeightedSum, Hashable] = {}
+    for index, products in enumerate(sums):
+        for operand in products:
+            kinds.setdefault(operand, index % direct.outputs.parts)
+    return kinds
+
+
+def _paired_across_phases(
+    direct: Allocation, words: list[OutputSum], fold: int
+) -> Iterator[Allocation]:
+    """Mirrored pairs in a decimator, whose two taps the direct form meets in different phases.
+
+    All of a sum's samples have arrived by phase 0, so any pair can be taken in any phase. The
+    price is a multiplexer that follows each sample as it moves down the delay line.
+    """
+    sums = []
+    products = 0
+    for word in words:
+        at_phase_0 = {
+            x._replace(delay=x.delay - phase): SignedTaps(sign, (tap,))
+            for x, (sign, taps) in word.items()
+            for phase, tap in enumerate(taps)
+            if any(direct.column((tap,)))
+        }
+        products += len(at_phase_0)
+        sums.append(_mirrored_pairs(direct, at_phase_0))
+    if sum(map(len, sums)) == products:
+        return
+    # With the oldest first, a pair's first sample is in the same place in every phase.
+    by_kind = [each[::-1] for each in _sorted_kinds(_by_first_part(direct, sums))]
+    clocks = max(share_clocks(1, len(each), fold * direct.phases)[1] for each in by_kind)
+    steps = -(-clocks // direct.phases)
+    frame = _allocated(replace(direct, phases=1), sums, by_kind, 1, steps * direct.phases)
+    ports = [
+        [x._replace(delay=x.delay + clock // steps) for clock, x in enumerate(port)]
+        for port in frame.ports
+    ]
+    yield replace(frame, phases=direct.phases, steps=steps, ports=ports, follows_phase=True)
 
 
 def _three_multipliers(
@@ -163,42 +214,49 @@ def _transposed(direct: Allocation, words: list[OutputSum]) -> Iterator[Allocati
 
 
 def _arranged(
-    direct: Allocation, sums: list[_Sum], kinds: dict[WeightedSum, Hashable], fold: int
+    direct: Allocation, sums: list[_Sum], kinds: Mapping[WeightedSum, Hashable], fold: int
 ) -> Iterator[Allocation]:
     """Allocations of `sums` to clocks, in which operands of different `kinds` share no port."""
+    by_kind = _sorted_kinds(kinds)
+    # With one slot, a word has multipliers only for the kinds that it uses.
+    for slots in sorted({1, share_clocks(len(sums), len(kinds), fold)[0]}):
+        steps = max(share_clocks(1, len(each), fold // slots)[1] for each in by_kind)
+        yield _allocated(direct, sums, by_kind, slots, steps)
+
+
+def _sorted_kinds(kinds: Mapping[WeightedSum, Hashable]) -> list[list[WeightedSum]]:
+    """The operands of each kind, in the order of their first samples."""
     by_kind = defaultdict(list)
     for operand in sorted(kinds, key=lambda x: (x.terms[0][1], x)):
         by_kind[kinds[operand]].append(operand)
+    return list(by_kind.values())
+
+
+def _allocated(
+    direct: Allocation, sums: list[_Sum], by_kind: list[list[WeightedSum]], slots: int, steps: int
+) -> Allocation:
+    """`direct` with the products `sums`, whose operands go `steps` at a time to a pre-adder."""
     words = [word for group in direct.groups for word in group.outputs]
-    # With one slot, a word has multipliers only for the kinds that it uses.
-    for slots in sorted({1, share_clocks(len(sums), len(kinds), fold)[0]}):
-        steps = max(share_clocks(1, len(each), fold // slots)[1] for each in by_kind.values())
-        inputs = [
-            each[start : start + steps]
-            for each in by_kind.values()
-            for start in range(0, len(each), steps)
+    inputs = [each[n : n + steps] for each in by_kind for n in range(0, len(each), steps)]
+    ports: dict[tuple[DelayedSample, ...], int] = {}
+    pre_adders: dict[PreAdder, int] = {}
+    numbers = [pre_adders.setdefault(_wired(x, ports, steps), len(pre_adders)) for x in inputs]
+    groups = []
+    for start in range(0, len(sums), slots):
+        assigned = assign_group(sums[start : start + slots], inputs, direct.phases, slots, steps)
+        multipliers = [
+            each._replace(port=numbers[each.port], lag=inputs[each.port][0].lag)
+            for each in assigned
         ]
-        ports: dict[tuple[DelayedSample, ...], int] = {}
-        pre_adders: dict[PreAdder, int] = {}
-        numbers = [pre_adders.setdefault(_wired(x, ports, steps), len(pre_adders)) for x in inputs]
-        groups = []
-        for start in range(0, len(sums), slots):
-            assigned = assign_group(
-                sums[start : start + slots], inputs, direct.phases, slots, steps
-            )
-            multipliers = [
-                each._replace(port=numbers[each.port], lag=inputs[each.port][0].lag)
-                for each in assigned
-            ]
-            groups.append(MultiplierGroup(words[start : start + slots], multipliers))
-        yield replace(
-            direct,
-            slots=slots,
-            steps=steps,
-            ports=[list(port) for port in ports],
-            pre_adders=list(pre_adders),
-            groups=groups,
-        )
+        groups.append(MultiplierGroup(words[start : start + slots], multipliers))
+    return replace(
+        direct,
+        slots=slots,
+        steps=steps,
+        ports=[list(port) for port in ports],
+        pre_adders=list(pre_adders),
+        groups=groups,
+    )
 
 
 def _wired(

@@ -46,17 +46,19 @@ def read_history(
     """
     like = beat[0][0][0]
     if uses_ram(allocation, len(like.value)):
-        stage = max(like.stage, lookup_latency(allocation.steps), earliest - _RAM_STAGES, 1)
+        stage = max(like.stage, lookup_latency(allocation.port_clocks), earliest - _RAM_STAGES, 1)
         return _read_rams(sequencer, allocation, beat, stage)
-    stage = max(like.stage, earliest - 1 - (allocation.steps > 1), 1)
+    stage = max(like.stage, earliest - 1 - (allocation.port_clocks > 1), 1)
     places = _shift_registers(sequencer, allocation, beat, stage)
     ports = []
     for port in allocation.ports:
         sample = replace(like, value=places[port[0]], stage=stage + 1)
-        if len(port) > 1:
-            step = sequencer.count(allocation.steps, stage + 1).value
+        if len(set(port)) > 1:
+            step = sequencer.count(allocation.port_clocks, stage + 1).value
             sample = replace(sample, value=select(step, [places[place] for place in port]))
-        ports.append(sequencer.data.register(sample, "sample") if allocation.steps > 1 else sample)
+        ports.append(
+            sequencer.data.register(sample, "sample") if allocation.port_clocks > 1 else sample
+        )
     return ports
 
 
@@ -91,7 +93,9 @@ def _read_rams(
     like = beat[0][0][0]
     write = pipeline.enable & sequencer.taken(stage)
     pointer = write_pointer(pipeline.m, max(map(max_age, allocation.ports)), write, "written")
-    step = sequencer.count(allocation.steps, stage + 1 - lookup_latency(allocation.steps))
+    step = sequencer.count(
+        allocation.port_clocks, stage + 1 - lookup_latency(allocation.port_clocks)
+    )
 
     def read(port: list[DelayedSample], name: str) -> FixedValue:
         # A row holds one word for each (channel, part) that this port reads.
@@ -100,7 +104,7 @@ def _read_rams(
         buffer = CircularBuffer(pipeline.m, name, len(row), max_age(port))
         buffer.store(pointer, row, write)
 
-        port = port + port[-1:] * (allocation.steps - len(port))
+        port = port + port[-1:] * (allocation.port_clocks - len(port))
         # The pointer has already moved past the latest sample, whose age is therefore 1.
         ages = tuple(sample.delay + 1 for sample in port)
         columns = [ages, tuple(sources.index(sample[:2]) for sample in port)]

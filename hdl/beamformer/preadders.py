@@ -18,7 +18,7 @@ def pre_add(
     changing = list(dict.fromkeys(weights for _, weights in legs if len(set(weights)) > 1))
     tables = {}
     if changing:
-        steps = allocation.steps
+        steps = allocation.port_clocks
         step = sequencer.count(steps, samples[0].stage - lookup_latency(steps))
         tables = dict(zip(changing, look_up(pipeline, step, changing, "weights"), strict=True))
 

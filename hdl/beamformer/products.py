@@ -86,7 +86,7 @@ def product_terms(
     for sample, tap, _ in (operands for group in groups for operands in group):
         if logic and tap.is_constant:
             constants[sample].append(tap.low)
-    graphs = {}
+    graphs: dict[tuple[FixedValue, int], AdderGraph] = {}
     for sample, taps in constants.items():
         for batch in graph_batches(taps):
             graph = AdderGraph(pipeline, sample, batch)

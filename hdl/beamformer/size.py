@@ -6,6 +6,7 @@ The small numbers in the formulas are rough allowances for carries, signs and mu
 from dataclasses import replace
 
 from sigmabeam.design.plan import BeamformerPlan, BeamTaps, Schedule, TapTable
+from sigmabeam.hdl.beamformer.allocation import Allocation, allocate_multipliers
 from sigmabeam.hdl.beamformer.choice import cheapest_allocation
 from sigmabeam.hdl.beamformer.filter_size import accumulator_size, filter_size, history_size
 from sigmabeam.hdl.resources import CellCounts, adder_size, multiplier_size, table_size, total
@@ -22,7 +23,7 @@ _SAMPLED_TAPS = 2**15
 
 def beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> CellCounts:
     """The predicted size of `Beamformer(plan, schedule)`, with DSP operands of `dsp_bits`."""
-    return total(_sizes(plan, schedule, dsp_bits))
+    return total(_sizes(cheapest_allocation(plan, schedule), schedule, dsp_bits))
 
 
 def sampled_beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: int) -> CellCounts:
@@ -43,15 +44,16 @@ def sampled_beamformer_size(plan: BeamformerPlan, schedule: Schedule, dsp_bits: 
         return tuple(tuple(bank[element] for element in chosen) for bank in table)
 
     beams = tuple(BeamTaps(b.name, sample(b.real), b.imag and sample(b.imag)) for b in plan.beams)
-    shared, of_elements = _sizes(replace(plan, beams=beams), schedule, dsp_bits)
+    allocation = allocate_multipliers(replace(plan, beams=beams), schedule)
+    shared, of_elements = _sizes(allocation, schedule, dsp_bits)
     return total([shared, CellCounts(*(n * plan.elements // count for n in of_elements))])
 
 
 def _sizes(
-    plan: BeamformerPlan, schedule: Schedule, dsp_bits: int
+    allocation: Allocation, schedule: Schedule, dsp_bits: int
 ) -> tuple[CellCounts, CellCounts]:
     """The size of what the elements share, and of what grows with their number."""
-    allocation = cheapest_allocation(plan, schedule)
+    plan = allocation.plan
     inputs, outputs = allocation.inputs, allocation.outputs
     # None stands for multipliers in logic.
     dsp = None if schedule.multipliers == "logic" else dsp_bits

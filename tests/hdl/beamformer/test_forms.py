@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from sigmabeam.design.plan import BeamformerPlan, BeamTaps, Plan, Schedule, Word
 from sigmabeam.hdl import build_core
-from sigmabeam.hdl.beamformer import core
+from sigmabeam.hdl.beamformer import core, history
 from sigmabeam.hdl.beamformer.allocation import allocate_multipliers
 from sigmabeam.hdl.beamformer.filter_size import sample_bits
 from sigmabeam.hdl.beamformer.forms import other_forms
@@ -54,6 +54,14 @@ def filters(symmetry, architecture="passband", banks=1, **fields):
         pytest.param(filters("point", "baseband", receive=True), 1, 96, 48, id="conjugates"),
         pytest.param(filters("point", "baseband", receive=True), 6, 16, 8, id="folded conjugates"),
         pytest.param(filters("mirror", receive=True, interpolation=3), 1, 8, 4, id="decimating"),
+        pytest.param(filters("point", receive=True, interpolation=3), 1, 8, 4, id="across phases"),
+        pytest.param(
+            filters("point", "baseband", 2, receive=True, interpolation=2),
+            3,
+            16,
+            8,
+            id="across phases, folded",
+        ),
         pytest.param(filters("linear phase", banks=2), 1, 24, 12, id="symmetric filters"),
         pytest.param(filters("point"), 1, 24, 12, id="transposed"),
         pytest.param(filters("mirror", interpolation=2), 3, 2, 2, id="twin elements"),
@@ -84,6 +92,15 @@ def test_symmetry_saves_adders_in_logic(receive):
         return built
 
     assert adders("point") < 0.9 * adders("none")
+
+
+@pytest.mark.parametrize("interpolation", [1, 3])
+def test_pre_added_samples_may_come_from_ram(interpolation, monkeypatch):
+    monkeypatch.setattr(history, "_RAM_BITS_PER_PORT", 0)
+    beamformer = filters("point", "upconverting", receive=True, interpolation=interpolation)
+    plan = Plan(1e6, beamformer, schedule=Schedule(fold=2))
+    assert any(len(terms) == 2 for terms in build_core(plan).allocation.pre_adders)
+    check_against_model(build_core(plan), plan, 0, 8)
 
 
 def check_every_form(plan, symmetry, seed):
