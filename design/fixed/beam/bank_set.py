@@ -1,7 +1,7 @@
 """Quantising all beams and banks together, since they share one step and one word."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sigmabeam.design.fixed.beam.bank import Bank
 from sigmabeam.design.fixed.beam.scaling import tone_peak
 from sigmabeam.design.fixed.beam.search import BankSearch, QuantisedBank
+from sigmabeam.design.fixed.beam.ties import Ties, useful_ties
 from sigmabeam.design.fixed.lattice.digits import Alphabet, signed_bits
 from sigmabeam.design.measurement import Requirement
 from sigmabeam.design.numerics.decibels import amplitude
@@ -39,6 +40,7 @@ class Quantisation:
         step: The value of one count, in the pattern's units.
         fraction: The tap word's fraction bits, if a modulator's drive or `tap_gain` fixes them.
         banks: The result for each bank, in order.
+        symmetric: Whether the integers were held to the beams' ties.
     """
 
     bits: int
@@ -47,6 +49,7 @@ class Quantisation:
     step: float
     fraction: int | None
     banks: list[QuantisedBank]
+    symmetric: bool = False
 
     @property
     def excess_db(self) -> float:
@@ -59,16 +62,31 @@ class Quantisation:
 
 @dataclass(frozen=True, eq=False)
 class BankSet:
-    """The banks of each of `beams`, and the `drive` of the modulator that they feed, if any."""
+    """The banks of each of `beams`, and the `drive` of the modulator that they feed, if any.
+
+    If `symmetric`, the integers keep each beam's `ties`.
+    """
 
     beams: dict[str, list[Bank]]
     spec: FixedPointSpec
     signal: SignalSpec
     drive: float | None
+    symmetric: bool = False
 
     @cached_property
     def banks(self) -> list[Bank]:
         return [bank for banks in self.beams.values() for bank in banks]
+
+    @cached_property
+    def ties(self) -> list[Ties | None]:
+        """For each bank, the symmetry that would save multipliers."""
+        by_beam = {name: useful_ties(banks) for name, banks in self.beams.items()}
+        return [by_beam[name] for name, banks in self.beams.items() for _ in banks]
+
+    @cached_property
+    def tied(self) -> "BankSet":
+        """The same banks, with integers that keep those symmetries."""
+        return replace(self, symmetric=True)
 
     @cached_property
     def exact(self) -> tuple[int, float] | None:
@@ -104,7 +122,7 @@ class BankSet:
             results.append(search.quantise(margin_db, step, alphabet))
             if results[-1].excess_db > Requirement.tolerance and not every_bank:
                 break
-        return Quantisation(bits, margin_db, clipping, step, fraction, results)
+        return Quantisation(bits, margin_db, clipping, step, fraction, results, self.symmetric)
 
     def by_beam(self, flat: list[NDArray]) -> dict[str, NDArray]:
         """Each beam's taps [bank, element, tap], from an x for each bank in order.
@@ -130,7 +148,8 @@ class BankSet:
         clipping = 1.0 if any(bank.from_file for bank in self.banks) else clipping
         step = float(max(np.abs(x).max() for x in targets)) / largest / clipping or 1.0
         if self.drive:
-            unit = tone_peak(list(self.by_beam(targets).values()), self.signal) / self.drive or 1.0
+            chains = {name: banks[0].problem.chain for name, banks in self.beams.items()}
+            unit = tone_peak(self.by_beam(targets), chains) / self.drive or 1.0
         elif self._gain:
             unit = 1 / self._gain
         else:
@@ -151,7 +170,9 @@ class BankSet:
         digits = self.spec.adders and max(self.spec.adders // adders_per_digit, 1)
         cached = sum(bank.ideal_x.size**2 for bank in self.banks) <= _MAX_CACHED_ENTRIES
         limits = (self.spec.quantiser == "round", self.spec.nonzero_taps, digits)
-        return [BankSearch(bank, *limits, cached) for bank in self.banks]
+        ties = self.ties if self.symmetric else [None] * len(self.banks)
+        pairs = zip(self.banks, ties, strict=True)
+        return [BankSearch(bank, *limits, cached, tied) for bank, tied in pairs]
 
 
 def common_step(values: NDArray) -> float | None:

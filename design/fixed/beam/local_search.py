@@ -41,7 +41,7 @@ class LocalSearch:
         step: The value of one count.
         alphabet: The values that a tap may take.
         basis: The moves, [move, size].
-        direct: The first so many moves are single taps, which step through the alphabet.
+        direct: The first so many moves step one tap, and any tied to it, through the alphabet.
         digits: The most signed digits in all taps together.
     """
 
@@ -114,7 +114,9 @@ class LocalSearch:
 
         # Each row of the basis gives two single moves, one up and one down.
         rows = np.tile(np.arange(len(effects)), 2)
-        values = np.pad(self.basis[: self.direct] @ integers, (0, len(effects) - self.direct))[rows]
+        direct = self.basis[: self.direct]
+        values = np.pad(direct @ integers / np.abs(direct).sum(1), (0, len(effects) - self.direct))
+        values = values[rows]
         changes = self.alphabet.next_to(values, np.repeat([1, -1], len(effects))) - values
         single = 2 * changes * (effects @ gradient)[rows]
         single += changes**2 * np.einsum("tr,tr->t", curved, effects)[rows]

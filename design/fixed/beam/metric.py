@@ -100,7 +100,7 @@ class TapLattice:
 
 
 def balanced_lattice(
-    bank: Bank, x: NDArray, objective_slack: float, order: NDArray, direct: int
+    bank: Bank, x: NDArray, objective_slack: float, expansion: sparse.csr_array, direct: int
 ) -> tuple[SamplePoints, TapLattice]:
     """The points at which a bank's bounds were sampled, and the lattice for rounding near x.
 
@@ -108,7 +108,7 @@ def balanced_lattice(
         bank: Gives the objective and the constraints.
         x: The floating target, [size].
         objective_slack: The share by which rounding may raise the objective.
-        order: The entries of x that are the lattice's taps, [tap].
+        expansion: Makes x from the lattice's taps, [size, tap]. No two of them share an entry.
         direct: How many of those, from the first, are decided one by one.
     """
     points = bank.sample(x)
@@ -120,21 +120,24 @@ def balanced_lattice(
     slacks = np.where(is_peak, ((1 - ratios) / _CREST_FACTOR) ** 2, 1 - ratios**2)
     slacks *= np.maximum(cones.allowance(x), 1e-30) ** 2 / cones.norm_counts
     # Each term is scaled so that its slack is 1.
-    rows = cones.matrix[:, order] / cones.per_row(np.sqrt(slacks))[:, None]
+    rows = cones.matrix @ expansion / cones.per_row(np.sqrt(slacks))[:, None]
     energy = 1 / (_ENERGY_SLACK * (x @ x) or 1.0)
-    power = np.zeros((len(order), len(order)))
+    # A tap's error is in every entry of x that is tied to it.
+    copies = abs(expansion).sum(axis=0)
+    taps = len(copies)
+    power = np.zeros((taps, taps))
     if (objective := bank.objective) is not None:
-        power = objective[np.ix_(order, order)] / (objective_slack * (x @ objective @ x) or 1.0)
+        power = expansion.T @ objective @ expansion / (objective_slack * (x @ objective @ x) or 1.0)
     # One weight for each constraint, then the objective's, then the tap energy's.
     weights = np.minimum(cones.row_counts, _MAX_WEIGHTED_ROWS) / 2
     weights = np.append(weights, [_OBJECTIVE_WEIGHT, _ENERGY_WEIGHT])
-    reduced = np.eye(len(order) - direct)
+    reduced = np.eye(taps - direct)
     for rounds_left in reversed(range(_WEIGHTING_ROUNDS)):
         weighted = rows * cones.per_row(np.sqrt(weights[:-2]))[:, None]
         metric = weighted.T @ weighted + weights[-2] * power
         # The last term keeps the metric definite in spite of rounding.
-        ridge = weights[-1] * energy + 1e-13 * metric.diagonal().max()
-        metric[np.diag_indices(len(order))] += ridge
+        ridge = weights[-1] * energy * copies + 1e-13 * metric.diagonal().max()
+        metric[np.diag_indices(taps)] += ridge
         reduced = reduce_basis(metric[direct:, direct:], reduced)
         lattice = TapLattice(metric, direct, reduced)
         if rounds_left:
@@ -142,7 +145,7 @@ def balanced_lattice(
             moves = lattice.moves.astype(np.float32)
             errors = np.sum((moves @ rows.T.astype(np.float32)) ** 2, axis=0, dtype=float)
             used = np.bincount(cones.per_row(np.arange(len(slacks))), errors, len(slacks))
-            energy_used = energy * float(np.vdot(moves, moves))
+            energy_used = energy * float(np.vdot(moves * copies.astype(np.float32), moves))
             # The whole error is the sum of the stiffnesses, which leaves the objective's part.
             rest = lattice.planes.stiffness.sum() - weights[:-2] @ used - weights[-1] * energy_used
             used = np.append(used, [max(rest, 0) / weights[-2], energy_used])

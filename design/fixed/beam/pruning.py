@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank
 from sigmabeam.design.fixed.beam.metric import (
@@ -26,7 +27,8 @@ def prune(bank: Bank, taps_per_element: int) -> tuple[NDArray, NDArray]:
     if len(x) <= MAX_SEARCHED_TAPS:
         target = bank.target(USUAL_MARGIN_DB)
         assert target is not None
-        _, lattice = balanced_lattice(bank, target, WIDE_OBJECTIVE_SLACK, np.arange(len(x)), len(x))
+        every_tap = sparse.eye_array(len(x), format="csr")
+        _, lattice = balanced_lattice(bank, target, WIDE_OBJECTIVE_SLACK, every_tap, len(x))
         pruner = Pruner(lattice.metric[None], x[None])
     support = np.ones((elements, length), bool)
     counts = np.linspace(taps_per_element, length - 1, _ROUNDS).round().astype(int)

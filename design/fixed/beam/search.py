@@ -6,13 +6,16 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from sigmabeam.design.fixed.beam import metric
 from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank, SamplePoints
 from sigmabeam.design.fixed.beam.local_search import LocalSearch
 from sigmabeam.design.fixed.beam.metric import TapLattice
 from sigmabeam.design.fixed.beam.pruning import prune
+from sigmabeam.design.fixed.beam.ties import Ties
 from sigmabeam.design.fixed.lattice.digits import Alphabet, signed_digits
+from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.measurement import Requirement
 from sigmabeam.design.solver.stack import ConeStack
 
@@ -55,6 +58,7 @@ class BankSearch:
         nonzero_taps: The most non-zero taps per element.
         digits: The most signed digits in all taps together.
         cache_lattices: Whether the lattices, which are large, are kept in the bank's memo.
+        ties: The symmetry that the integers keep. It cannot be combined with the two limits.
     """
 
     bank: Bank
@@ -62,6 +66,7 @@ class BankSearch:
     nonzero_taps: int | None
     digits: int | None
     cache_lattices: bool
+    ties: Ties | None = None
 
     def target(self, margin_db: float) -> NDArray:
         """The floating x with this margin, or with as much of it as is feasible."""
@@ -87,7 +92,7 @@ class BankSearch:
             return min(rounded, self._search(margin_db, step, alphabet), key=lambda r: r.excess_db)
 
         limits = (self.only_round, self.nonzero_taps, self.digits, alphabet.bits, alphabet.digits)
-        return self.bank.memo.run(("integers", margin_db, step, *limits), find)
+        return self._memo.run(("integers", margin_db, step, *limits), find)
 
     def _measure(self, integers: NDArray, step: float) -> QuantisedBank:
         x = integers * step
@@ -133,7 +138,7 @@ class BankSearch:
         shrink = np.minimum(_TIGHTENING * (ratios - 1) / np.maximum(cones.ratio(x), 0.1), 1)
         changes = -(cones.per_row(shrink) * cones.residuals(x))[violated]
         scale = cones.per_row(1 / np.maximum(cones.allowance(x), 1e-30))[violated]
-        rows = cones.matrix[np.ix_(violated, self._free)] * scale[:, None]
+        rows = cones.matrix[violated] @ self._expansion * scale[:, None]
         return self._all_taps(lattice.least_move(rows, changes * scale))
 
     def _nearest(self, lattice: TapLattice, target: NDArray, alphabet: Alphabet) -> NDArray:
@@ -142,7 +147,9 @@ class BankSearch:
 
         def within_limit(price: float) -> NDArray:
             values = replace(alphabet, thrifty=price > 0)
-            found = self._all_taps(lattice.nearest(target[self._free], values, paths, price))
+            found = lattice.nearest(target[self._free], values, paths, price)
+            # The word's most negative value has no opposite.
+            found = self._all_taps(np.maximum(found, -alphabet.max) if self.ties else found)
             return found[signed_digits(found).sum(1) <= (self.digits or math.inf)]
 
         if len(best := within_limit(0.0)):
@@ -163,17 +170,24 @@ class BankSearch:
             # Digits can be counted only on taps that are decided one by one.
             direct = len(self._free) if counts_digits else int(self._large[self._free].sum())
             x = self.target(margin_db)
-            return metric.balanced_lattice(self.bank, x, slack, self._free, direct)
+            return metric.balanced_lattice(self.bank, x, slack, self._expansion, direct)
 
         counts_digits = bool(self.digits or alphabet.digits)
         key = ("lattice", margin_db, self.nonzero_taps, counts_digits)
-        return self.bank.memo.run(key, build) if self.cache_lattices else build()
+        return self._memo.run(key, build) if self.cache_lattices else build()
 
     def _all_taps(self, values: NDArray) -> NDArray:
         """Values [..., tap] of the lattice's taps as [..., size], with zeros for those pruned."""
-        spread = np.zeros((*values.shape[:-1], len(self.bank.ideal_x)))
-        spread[..., self._free] = values
-        return spread
+        return values @ self._expansion.T
+
+    @cached_property
+    def _expansion(self) -> sparse.csr_array:
+        return (self.ties or Ties.none(len(self._large))).expansion(self._free)
+
+    @cached_property
+    def _memo(self) -> Memo:
+        memo = self.bank.memo
+        return memo.given(self.ties.leaders, self.ties.signs) if self.ties else memo
 
     @cached_property
     def _large(self) -> NDArray:
@@ -182,11 +196,12 @@ class BankSearch:
 
     @cached_property
     def _free(self) -> NDArray:
-        """The entries of x that may be non-zero, in the order of their decisions.
+        """The entries of x that are chosen, in the order of their decisions.
 
         Large taps come first, so that the rest can still make up for clipping them.
         """
         free = self.bank.indices(self._pruned[0]) if self._pruned else np.arange(len(self._large))
+        free = self.ties.free if self.ties else free
         return free[np.argsort(~self._large[free], kind="stable")]
 
     @cached_property

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import chain, product
 from operator import or_
 from typing import Any
 
@@ -46,6 +47,10 @@ _OTHER_CLIPPINGS = (1.0, 1.2, 1.1, 0.9, 0.8)
 # The wide margin is not tried on a miss above this. Its 29 % against 11 % tolerates errors that are
 # 8.6 dB larger.
 _HOPELESS_DB = 8.0
+# Further tries for symmetric taps, which need no further solves. On steered versions of the
+# examples, a grid eight times as large found none that these miss.
+_TIED_MARGINS_DB = (0.5, 0.25)
+_TIED_CLIPPINGS = (1.0, 1.15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +94,11 @@ def quantise_beams(
 
     def bank(name: str, key: str, table: BeamSpec, ideal: NDArray) -> Bank:
         inputs = (ideal, constraints.get(name), fixed.tap_loss, bool(drive))
-        memo = stages.given(key, table, *inputs)
-        problem = partial(beam_problem, key, table, spec.signal, array)
+        staging = design.beams[name].staging
+        if staging:
+            table = table.model_copy(update={"taps": ideal.shape[1]})
+        memo = stages.given(key, table, staging, *inputs)
+        problem = partial(beam_problem, key, table, spec.signal, array, staging)
         return memo.run("bank", lambda: Bank(problem(), *inputs, memo))
 
     banks = {}
@@ -101,7 +109,9 @@ def quantise_beams(
 
     def quantise() -> BeamIntegers:
         bits = fixed.tap_bits
-        return _measured(beams, _fewest_bits(beams) if bits == "auto" else _best_at(beams, bits))
+        if bits == "auto":
+            return _measured(beams, _fewest_bits(beams))
+        return _measured(beams, _symmetric_at(beams, bits) or _best_at(beams, bits))
 
     choices = (getattr(fixed, key) for key in ("quantiser", "tap_gain", *fixed_point.TAP_KEYS))
     shared = stages.given(*(each.memo.inputs for each in beams.banks), drive, *choices)
@@ -125,10 +135,29 @@ def _fewest_bits(beams: BankSet) -> Quantisation:
         bits = found.bits + int(np.clip(found.excess_db / _DB_PER_BIT, 1, _MAX_ADDED_BITS))
         tried.append(found := _best_at(beams, min(bits, most)))
     for bits in range(found.bits - 1, least - 1, -1):
-        if _miss_db(beams, fewer := _best_at(beams, bits)) > 0:
+        if _miss_db(beams, fewer := _best_at(beams, bits)) <= 0:
+            found = fewer
+        elif symmetric := _symmetric_at(beams, bits):
+            found = symmetric
+        else:
             break
-        found = fewer
-    return found
+    return _symmetric_at(beams, found.bits) or found
+
+
+def _symmetric_at(beams: BankSet, bits: int) -> Quantisation | None:
+    """Integers of this width that keep the beams' symmetry and meet the spec, if any are found.
+
+    Mirrored taps then share their multipliers. But their errors add coherently, so this can fail
+    at a width where free taps do not.
+    """
+    # Limits on cost count every tap, shared or not, and plain rounding keeps symmetry anyway.
+    if _cost_limits(beams.spec) or not beams.uses_margin or not any(beams.ties):
+        return None
+    first = _best_at(beams.tied, bits)
+    # Where only the objective falls short, less margin may give back enough of it.
+    retries = product(_TIED_MARGINS_DB, _TIED_CLIPPINGS) if first.excess_db <= 0 else ()
+    attempts = chain([first], (beams.tied.quantise(bits, *each) for each in retries))
+    return next((found for found in attempts if _miss_db(beams, found) <= 0), None)
 
 
 def _best_at(beams: BankSet, bits: int) -> Quantisation:
@@ -170,6 +199,7 @@ def _miss_db(beams: BankSet, found: Quantisation) -> float:
 
 
 def _measured(beams: BankSet, found: Quantisation) -> BeamIntegers:
+    beams = beams.tied if found.symmetric else beams
     found = beams.quantise(found.bits, found.margin_db, found.clipping, every_bank=True)
     # Adding zero turns −0.0 into 0.0.
     integers = [result.integers + 0.0 for result in found.banks]

@@ -5,7 +5,9 @@ import pytest
 
 from sigmabeam.design.beam import BeamProblem
 from sigmabeam.design.errors import InfeasibleError
+from sigmabeam.design.fixed.beam import bank_set
 from sigmabeam.design.fixed.beam.bank_set import common_step
+from sigmabeam.design.fixed.beam.ties import Ties
 from sigmabeam.design.fixed.lattice.digits import signed_digits
 from sigmabeam.design.spec import load_spec
 from sigmabeam.steps.design.optimise import optimise
@@ -47,6 +49,37 @@ def test_auto_is_the_fewest_bits_and_fewer_than_rounding_needs(cache):
     assert not rounded.unmet and bits(rounded) >= bits(found) + 2
     beam = rounded.beams["main"]
     assert np.abs(beam.taps - beam.ideal_taps).max() <= beam.tap_step / 2
+
+
+STEERED = {"beams.main.steering": [{"azimuth": 0}]}
+
+
+@pytest.mark.parametrize(
+    ("keys", "images"),
+    [
+        ({}, {"point"}),
+        ({"beams.main.toward.azimuth": 0}, {"point", "mirror"}),
+        ({"signal.architecture": "baseband", "signal.direction": "receive"} | STEERED, {"point"}),
+        # No core could share these products, so the taps stay free.
+        (STEERED, set()),
+    ],
+)
+def test_integers_keep_the_symmetries_that_save_multipliers(keys, images):
+    design = quantised(optimise(spec_of(FILTERS, keys), jobs=1), tap_bits=12)
+    assert not design.unmet
+    (beam,) = design.plan.beamformer.beams
+    taps = np.array(beam.real) + 1j * np.array(beam.imag or 0)
+    mirrored = {"point": taps[:, ::-1, ::-1].conj(), "mirror": taps[:, ::-1]}
+    assert {name for name, image in mirrored.items() if np.array_equal(image, taps)} == images
+
+
+def test_symmetric_integers_that_miss_a_bound_are_not_built(monkeypatch):
+    def all_equal(banks):
+        size = len(banks[0].ideal_x)
+        return Ties(np.zeros(size, int), np.ones(size))
+
+    monkeypatch.setattr(bank_set, "useful_ties", all_equal)
+    assert not quantised(floating(FILTERS), tap_bits=12).unmet
 
 
 def test_many_bits_give_up_next_to_nothing(cache):
