@@ -11,7 +11,7 @@ from amaranth.build import ResourceError
 from sigmabeam.boards.catalogue import Board
 from sigmabeam.boards.catalogue.pins import LivePin, OutputPin, assign_live_pins, assign_pins
 from sigmabeam.boards.families import Family, family_of
-from sigmabeam.boards.families.clocks import Clocking, choose_clocking, megahertz
+from sigmabeam.boards.families.clocks import MAX_RATE_ERROR, Clocking, choose_clocking, megahertz
 from sigmabeam.boards.harness.assembly import BoardHarness
 from sigmabeam.boards.harness.top import BoardTop
 from sigmabeam.boards.link.protocol import identity
@@ -122,7 +122,7 @@ def choose_setup(
 
 
 def slower_setup(setup: BoardSetup, baud: int, fmax_hz: float) -> BoardSetup | None:
-    """A live `setup` with a clock of at most `fmax_hz` and a less exact rate, if there is one.
+    """A live `setup` that reached only `fmax_hz`, at its slowest clock if that is within reach.
 
     Audio rates suit few PLLs, so the most exact clock is often well above what the core needs.
     """
@@ -131,9 +131,11 @@ def slower_setup(setup: BoardSetup, baud: int, fmax_hz: float) -> BoardSetup | N
     family = setup.family
     reference_hz = setup.clocking.pll.reference_hz
     try:
-        clocking = live_clocking(setup.live, family.pll_limits(1), reference_hz, fmax_hz)
+        clocking = live_clocking(setup.live, family.pll_limits(1), reference_hz, 1 + MAX_RATE_ERROR)
         slower = replace(setup, clocking=clocking, divisor=_divisor(clocking, baud))
     except (InfeasibleError, InputError):
+        return None
+    if clocking.period >= setup.clocking.period or fmax_hz < _NEAR_MISS * clocking.clock_hz:
         return None
     log.warning(
         "The design misses %s, so it is built again for %s",

@@ -1,6 +1,5 @@
 """Choosing a PLL's dividers, and the number of clocks per sample."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -107,13 +106,13 @@ def choose_clocking(
     *,
     least_period: int = 1,
     period_multiple: int = 1,
-    highest_hz: float = math.inf,
+    headroom: float = HEADROOM,
 ) -> Clocking:
     """The setting that comes nearest to the plan's sample rate; among equals, the slowest clock.
 
     `gear` is the number of PLL cycles per core clock, which is above 1 with serialisers. With one
     lane, the clocks per sample are at least `least_period`, and a multiple of `period_multiple`.
-    No setting above `highest_hz` is tried.
+    The clock may be up to `headroom` times the least that would do.
     """
     lanes = plan.schedule.lanes
     fold = plan.schedule.fold
@@ -141,8 +140,7 @@ def choose_clocking(
     def rank(option: Clocking) -> tuple[float, ...]:
         return round(error(option), 6), option.period, *_jitter_rank(option.pll, limits)
 
-    span_hz = least_hz / HEADROOM, min(least_hz * HEADROOM, highest_hz)
-    settings = limits.settings(reference_hz, *span_hz)
+    settings = limits.settings(reference_hz, least_hz / HEADROOM, least_hz * headroom)
     best = min(map(clocking, settings), key=rank, default=None)
     if best is None or error(best) > MAX_RATE_ERROR:
         advice = (

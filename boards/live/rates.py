@@ -29,11 +29,11 @@ EXTERNAL_MARGIN = 0.005
 
 
 def live_clocking(
-    ports: LivePorts, limits: PllLimits, reference_hz: float, highest_hz: float = math.inf
+    ports: LivePorts, limits: PllLimits, reference_hz: float, headroom: float = HEADROOM
 ) -> Clocking:
     """The PLL's setting, and the clocks per sample, for a build with these ports.
 
-    If the board drives the I²S clocks, the PLL stays at or below `highest_hz`.
+    If the board drives the I²S clocks, its own may rise by `headroom` for a more exact rate.
     """
     plan = ports.plan
     per_bit = _CLOCKS_PER_EXTERNAL_BIT if ports.external else _CLOCKS_PER_DIVIDED_CYCLE
@@ -59,7 +59,7 @@ def live_clocking(
         reference_hz,
         least_period=math.ceil(least),
         period_multiple=multiple,
-        highest_hz=highest_hz,
+        headroom=headroom,
     )
     if not _even_bit_clock(ports, clocking):
         log.warning(
