@@ -13,7 +13,7 @@ from sigmabeam.hdl.resources import USUAL_DSP_BITS, CellCounts, total
 from sigmabeam.hdl.stages.cic import CicStage
 from sigmabeam.hdl.stages.flow import Flow, cast_flow, rate_below
 from sigmabeam.hdl.stages.gearbox import take_turns, turns_size
-from sigmabeam.hdl.stages.parallel import ParallelStage
+from sigmabeam.hdl.stages.parallel import ParallelStage, parallel_stages
 from sigmabeam.hdl.stages.serial import SerialStage, serial_stages
 from sigmabeam.hdl.stages.task import StageTask
 
@@ -23,13 +23,17 @@ StageDatapath = ParallelStage | SerialStage | CicStage
 def stage_datapaths(task: StageTask, dsps: bool) -> list[StageDatapath]:
     """Every datapath that can do `task`, with DSP blocks only if `dsps`."""
     recursive = [CicStage(task)] if task.stage.filter.kind == "cic" else []
-    return [*recursive, ParallelStage(task), *serial_stages(task, dsps)]
+    return [*recursive, *parallel_stages(task), *serial_stages(task, dsps)]
 
 
 def _cost(datapath: StageDatapath) -> int:
-    """Logic cells. A memory is charged whatever its depth, as these fit one block RAM or a few."""
+    """Logic cells. In routed stages, about half of the flip-flops have no LUT to share one with.
+
+    A memory is charged whatever its depth, as these fit one block RAM or a few.
+    """
     size = datapath.size(USUAL_DSP_BITS)
-    return size.cost + CellCounts(dsps=size.dsps).logic_cells
+    blocks = CellCounts(memories=size.memories).cost + CellCounts(dsps=size.dsps).logic_cells
+    return size.luts + size.flip_flops // 2 + blocks
 
 
 @dataclass(frozen=True)

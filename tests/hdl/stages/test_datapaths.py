@@ -63,6 +63,14 @@ def test_accumulators(fold, fields, receive, insist):
     check(element_stages([HALF_BAND, fir(3)], receive), 6, fold=fold)
 
 
+@DIRECTIONS
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize("schedule", [{"fold": 2}, {"lanes": 6}], ids=str)
+def test_shifts_and_adders(schedule, transposed, receive, insist):
+    insist(ParallelStage, transposed=transposed)
+    check(element_stages([HALF_BAND, fir(3)], receive, elements=2), 6, **schedule)
+
+
 @pytest.mark.parametrize("kind", [ParallelStage, CicStage, SerialStage])
 def test_pdm_bits(kind, insist):
     insist(kind)
