@@ -8,7 +8,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadfile
 .PHONY: run install links test test-toolchain test-slow lint docs lock clean
 
 run: $(INSTALLED)
-	$(BIN)/sigmabeam run examples/transmitter.toml -o out/transmitter
+	$(BIN)/sigmabeam run examples/staged_transmitter.toml -o out/staged_transmitter
 
 install: $(INSTALLED) links
 

@@ -105,4 +105,5 @@ def element_tone(signal: SignalSpec, tone_hz: float, count: int, phasors: NDArra
     """A tone [`count`, element] that is radiated at `tone_hz`, with these `phasors` [element]."""
     cycles = signal.cycles(tone_hz)
     tone = np.outer(np.exp(2j * np.pi * cycles * np.arange(count)), phasors)
-    return tone if signal.architecture == "baseband" else tone.real
+    # A copy, since a view would keep the imaginary parts in memory.
+    return tone if signal.architecture == "baseband" else tone.real.copy()

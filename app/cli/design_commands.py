@@ -127,11 +127,12 @@ def report(folder: Folder) -> None:
 
 def _show_design(design: "sigmabeam.Design", verbose: bool) -> None:
     from sigmabeam.design.tables import metric_cells, requirement_cells
-    from sigmabeam.report import overview
+    from sigmabeam.report import overview, stages
 
     every = (design.ideal, design.built)
     show_table(requirement_cells(*every) if verbose else overview.worst_requirement_cells(design))
     show_table(overview.bank_cells(design))
+    show_table(stages.stage_cells(design))
     show_table(overview.key_figure_cells(design))
     if verbose:
         show_table(metric_cells(*every))

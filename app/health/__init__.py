@@ -9,7 +9,15 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from sigmabeam.design.result import Design
-from sigmabeam.health import beamformer_words, frequency_response, lobes, modulator, scans, taps
+from sigmabeam.health import (
+    beamformer_words,
+    frequency_response,
+    lobes,
+    mixer,
+    modulator,
+    scans,
+    taps,
+)
 from sigmabeam.health.banks import BankView, bank_views
 
 log = logging.getLogger(__name__)
@@ -54,6 +62,7 @@ def _findings(design: Design) -> Iterator[str]:
         for check in _BANK_CHECKS:
             yield from _by_bank(check, banks)
     yield from beamformer_words.unfit_words(design, beams)
+    yield from mixer.spurs(design)
     yield from modulator.unfit_words(design)
     yield from modulator.audible_noise(design)
     yield from _unjudged(design)

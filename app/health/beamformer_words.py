@@ -45,12 +45,11 @@ def unfit_words(design: Design, beams: list[list[BankView]]) -> Iterator[str]:
     fixed = design.spec.fixed_point or FixedPointSpec()
     banks = [bank for each in beams for bank in each]
     tones = [_tone_level(bank) for bank in banks]
-    for name, word in _words(plan).items():
+    for name, word, filtered in dict.fromkeys(_words(plan)):
         if name == "product":
             levels = [_largest_tap(bank) for bank in banks]
         else:
-            unfiltered = name == "mixer" and not plan.receive
-            levels = [1.0] * len(banks) if unfiltered else tones
+            levels = tones if filtered else [1.0] * len(banks)
         level, bank = min(zip(levels, banks, strict=True), key=lambda pair: pair[0])
         # Taps that are all zero are no fault of a word, and have their own warning.
         if 0 < level < word.step:
@@ -90,16 +89,23 @@ def _range(word: Word) -> float:
     return word.peak * amplitude(_CLIPPING_DB)
 
 
-def _words(plan: BeamformerPlan) -> dict[WordName, Word]:
-    paths = plan.cascade.beams if plan.cascade else (plan,)
-    mixers = [path.mixer for path in paths if path.mixer]
-    words: dict[WordName, Word | None] = {
-        "mixer": mixers[0].output if mixers else None,
-        "product": plan.product,
-        "accumulator": plan.accumulator,
-        "output": plan.output,
-    }
-    return {name: word for name, word in words.items() if word}
+def _words(plan: BeamformerPlan) -> Iterator[tuple[WordName, Word, bool]]:
+    """Each word with its name, and whether it lies behind the element filters."""
+    cascade = plan.cascade
+    for mixer in [path.mixer for path in cascade.beams] if cascade else [plan.mixer]:
+        if mixer:
+            yield "mixer", mixer.output, plan.receive
+    if cascade:
+        beam_words = [stage.output for path in cascade.beams for stage in path.stages]
+        element_words = [stage.output for stage in cascade.elements]
+        yield from (("stage", w, False) for w in (element_words if plan.receive else beam_words))
+        behind = (cascade.filter_output, *(beam_words if plan.receive else element_words))
+        yield from (("stage", word, True) for word in behind if word != plan.output)
+    if plan.product:
+        yield "product", plan.product, True
+    if plan.accumulator:
+        yield "accumulator", plan.accumulator, True
+    yield "output", plan.output, True
 
 
 def _largest_tap(bank: BankView) -> float:

@@ -27,9 +27,8 @@ def block_diagram(plan: Plan) -> Diagram:
     rate_in, rate_out = reversed(rates) if plan.receive else rates
     blocks = [_port("Input", plan.input_stream, rate_in)]
     if plan.beamformer:
-        blocks.append(
-            _beamformer(plan.beamformer, Beamformer(plan.beamformer, plan.schedule).latency)
-        )
+        latency = Beamformer(plan.beamformer, plan.schedule).latency
+        blocks.append(_beamformer(plan.beamformer, latency))
     if plan.modulator:
         blocks.append(_modulator(plan.modulator, Modulator(plan.modulator, plan.schedule).latency))
     blocks.append(_port("Output", plan.output_stream, rate_out))
@@ -41,7 +40,8 @@ def block_diagram(plan: Plan) -> Diagram:
 
 
 def _port(title: str, stream: StreamLayout, rate_hz: float) -> DiagramBlock:
-    kind = "complex" if stream.parts == 2 else "real" if stream.signed else "codes"
+    unsigned = "PDM" if title == "Input" else "codes"
+    kind = "complex" if stream.parts == 2 else "real" if stream.signed else unsigned
     facts = (
         f"{stream.channels} × {stream.bits}-bit {kind}",
         show_hertz(rate_hz),
@@ -58,7 +58,12 @@ def _beamformer(plan: BeamformerPlan, latency: int) -> DiagramBlock:
     ]
     if plan.interpolation > 1:
         facts.append(f"{'decimates' if plan.receive else 'interpolates'} by {plan.interpolation}")
-    if plan.mixer:
+    if cascade := plan.cascade:
+        for side, stages in (("beam", cascade.beams[0].stages), ("element", cascade.elements)):
+            factors = [str(stage.filter.factor) for stage in stages if stage.filter.factor > 1]
+            if factors:
+                facts.append(f"stages per {side}: {' × '.join(factors)}")
+    if plan.mixer or (cascade and any(path.mixer for path in cascade.beams)):
         facts.append("with a mixer")
     if plan.banks > 1:
         facts.append(f"{plan.banks} banks")

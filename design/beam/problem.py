@@ -232,11 +232,12 @@ class BeamProblem:
             "peak": (fir.image_starts_hz, "without interpolation"),
             "in_band": (fir.mirror_starts_hz, "unless the architecture is upconverting"),
         }
+        stage_gain = self.chain.gain if self.chain.stage_length else None
         for name, level_db in self.beam.images or ():
             key = f"beams.{self.name}.images.{name}"
             starts, when = kinds[name]
             if level_db is not None and len(starts_hz := starts(self.signal)):
-                yield ImagePeak(key, amplitude(level_db), pattern, starts_hz)
+                yield ImagePeak(key, amplitude(level_db), pattern, starts_hz, stage_gain=stage_gain)
             elif level_db is not None:
                 log.warning("%s is ignored: there is no such image %s", key, when)
 

@@ -11,14 +11,16 @@ from sigmabeam.design.spec import Spec
 from sigmabeam.design.stages.filters import FilterSize
 from sigmabeam.design.stages.mask import StagePlace
 
-# A multiplier of two variables, as a DSP block or as logic.
+# These five are fitted to the cores' own estimates. A multiplier, as a DSP block or as logic:
 _MULTIPLIER = 16.0
-# An accumulator that takes one digit per clock, with its shifter and its table.
-_SERIAL_UNIT = 5.0
-# The counters and the handshake of any stage.
+# An accumulator that takes one signed digit per clock, with its addresses and its program:
+_SERIAL_UNIT = 9.0
+# The registers in which a channel's outputs wait once they have had their turn at it:
+_SERIAL_CHANNEL = {"transmit": 2.5, "receive": 0.5}
+# The counters of any block:
 _CONTROL = 2.0
-_REGISTER = 0.3
-_MEMORY_WORD = 0.003
+# A sample, a tap or a step of a program in a block RAM:
+_MEMORY_WORD = 0.01
 # Of two chains that need the same parts, the one that keeps them less busy leaves more to spare.
 _ACTIVITY = 0.5
 # A constant tap has about one signed digit for each of these many dB of the tightest bound.
@@ -44,16 +46,19 @@ class CostModel:
         busy = channels * self._per_clock(place.low)
         if size.kind == "cic":
             width = 1 + size.order * math.log2(place.factor) / 2 / _SAMPLE_BITS
-            copies = math.ceil(busy) + math.ceil(busy * place.factor)
-            return _CONTROL + size.order * width * (copies + 2 * _REGISTER * channels)
-        # The two taps of a pair share their digits only where they meet in one sum.
-        shared = size.kind == "half-band" or place.factor <= 2 or signal.direction == "receive"
-        pairs = size.length / (4 if size.kind == "half-band" else 2)
-        adders = size.digits + pairs if shared else 2 * size.digits
+            adders = math.ceil(busy) + math.ceil(busy * place.factor)
+            # A logic cell holds an adder's bit or a state's, and there may be more of either.
+            return _CONTROL + size.order * width * max(adders, 2 * channels)
+        # Each tap of a pair takes its own steps, but a PDM bit only picks the sign of a whole tap.
+        pdm = signal.input == "pdm" and place.high == signal.interpolation and not place.beam_side
+        steps = size.length / 2 if pdm else 2 * size.digits
         words = channels * size.length / (1 if signal.direction == "receive" else place.factor)
-        parallel = adders * math.ceil(busy) + _REGISTER * words
-        serial = _SERIAL_UNIT * math.ceil(adders * busy) + _MEMORY_WORD * words
-        return _CONTROL + min(parallel, serial) + _ACTIVITY * adders * busy
+        parallel = size.digits * math.ceil(busy) + words
+        # What one accumulator cannot do in time takes multipliers.
+        serial = _SERIAL_UNIT + _MULTIPLIER * (math.ceil(steps * busy) - 1)
+        serial += _SERIAL_CHANNEL[signal.direction] * channels
+        serial += _MEMORY_WORD * (words + steps)
+        return _CONTROL + min(parallel, serial) + _ACTIVITY * steps * busy
 
     def element_filters(self, name: str, taps: int, real: bool, multiple: int) -> float:
         """Those of one beam, and its mixer, at `multiple` times the beam's rate."""

@@ -11,11 +11,11 @@ from sigmabeam.design.chain import moving_sum_gain, stage_gain
 from sigmabeam.design.fixed.lattice.digits import signed_digits
 from sigmabeam.design.limits import MAX_BEAM_TAPS
 from sigmabeam.design.numerics.decibels import amplitude_db
+from sigmabeam.design.numerics.search import least
 from sigmabeam.design.plan import StageFilter, cic_taps
 from sigmabeam.design.plan.stages import StageKind
 from sigmabeam.design.stages.mask import StageMask
 from sigmabeam.design.stages.minimax import SymmetricFit, Tolerances
-from sigmabeam.design.stages.search import least
 
 KINDS: tuple[StageKind, ...] = ("half-band", "cic", "fir")
 

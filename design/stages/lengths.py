@@ -1,25 +1,30 @@
 """How many taps a beam's element filters need, at a given rate."""
 
 import math
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import Array, unit_vectors
 from sigmabeam.design.beam import BeamProblem
-from sigmabeam.design.chain import Staging
+from sigmabeam.design.beam.bounds.images import WEAKEST_PASSBAND
+from sigmabeam.design.chain import FilterChain, Staging
 from sigmabeam.design.numerics.decibels import power_db
+from sigmabeam.design.numerics.search import least
+from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.design.stages.rejection import is_near
-from sigmabeam.design.stages.search import least
 
 SPARE_DB = 0.3
 """The margin on every bound with which a length counts as enough. Without any, the taps could not
 be rounded."""
+
+MOST_BANKS = 7
+"""Every length is tried on so many directions of a steering table, or on all if it has no more."""
 
 # A few taps at a high rate can make any response in a narrow band, from differences of huge values.
 # Taps this far above the drives that they give cost three more bits in every word.
@@ -29,93 +34,122 @@ _MOST_UNKNOWNS = 1_500
 # The taps, beyond those that span the aperture, with which a search for the impossible gives up.
 _MOST_SPARE_TAPS = 160
 _LEAST_SPARE_TAPS = 16
+# Advice on a length that has failed must not keep the error waiting for more than seconds.
+_QUICK_UNKNOWNS = 600
+_MOST_GROWTH = 8
 
 
-class SolvedFilters(NamedTuple):
-    """Element filters `taps` [element, tap] that meet the bounds of `problem`.
-
-    `drive_db` is the noise that reaches the beam from errors of unit power on every element, which
-    on transmit is also how hard they are driven. `cancelling_db` is how far the taps' energy is
-    above the drives' power.
-    """
+class SolvedBank(NamedTuple):
+    """Element filters `taps` [element, tap] that meet the bounds of `problem`."""
 
     problem: BeamProblem
     taps: NDArray
-    drive_db: float
-    cancelling_db: float
+
+    @property
+    def drive_db(self) -> float:
+        """The beam's noise for unit errors on every element: also how hard they are driven."""
+        sensitivity = self.problem.formulation().figures.sensitivity
+        return float(power_db(sensitivity.value(self.problem.parameters(self.taps))))
+
+    @property
+    def cancelling_db(self) -> float:
+        """How far the taps' energy is above the power of their response in the band."""
+        band_hz, weights = self.problem.formulation().pattern.band_nodes
+        in_band = np.abs(self._responses(band_hz)) ** 2 @ weights
+        return float(power_db(np.sum(np.abs(self.taps) ** 2) / in_band.sum()))
+
+    def relative_gains(self, frequency_hz: NDArray) -> NDArray:
+        """The largest gain [frequency] of any element filter over its own mean in the band."""
+        band_hz, weights = self.problem.formulation().pattern.band_nodes
+        means = np.abs(self._responses(band_hz)) @ weights
+        # As in the bound on images, a filter that is all but off does not count.
+        means = np.maximum(means, WEAKEST_PASSBAND * means.max())
+        return (np.abs(self._responses(frequency_hz)) / means[:, None]).max(axis=0)
+
+    def _responses(self, frequency_hz: NDArray) -> NDArray:
+        """Those of the element filters alone, [element, frequency]."""
+        chain = self.problem.chain
+        cycles = chain.signal.cycles(frequency_hz) * chain.spacing
+        return np.polynomial.polynomial.polyval(np.exp(-2j * np.pi * cycles), self.taps.T)
 
 
 @dataclass(frozen=True, eq=False)
 class LengthSearch:
-    """Element filters of any length for one direction of a beam, within `staging`, if any."""
+    """Element filters of any length for some `banks` of the beam `name`, within `staging`."""
 
     name: str
-    beam: BeamSpec
+    banks: tuple[BeamSpec, ...]
     signal: SignalSpec
     array: Array
     staging: Staging | None = None
-    _solved: dict[int, SolvedFilters | None] = field(default_factory=dict, init=False)
+    _solved: dict[tuple[int, int], SolvedBank | None] = field(default_factory=dict, init=False)
 
-    def between_perfect_stages(self, multiple: int, real_taps: bool) -> "LengthSearch":
+    @classmethod
+    def of(cls, spec: Spec, name: str, array: Array) -> Self:
+        """The search on a sample of the beam's banks. Those that need the most delay come first."""
+        banks = sorted(spec.banks(name).values(), key=lambda bank: -_delay_s(bank, array))
+        chosen = np.unique(np.linspace(0, len(banks) - 1, MOST_BANKS).round().astype(int))
+        return cls(name, tuple(banks[index] for index in chosen), spec.signal_of(name), array)
+
+    def between_perfect_stages(self, multiple: int, real_taps: bool) -> Self:
         """The search at `multiple` times the beam's rate, if stages pass only the band."""
         signal = self.signal
-        low, high = signal.band
-
-        def in_band(band: tuple[float, float] | None) -> bool:
-            return band is None or (band[0] < high and band[1] > low)
-
-        sidelobes = tuple(each for each in self.beam.sidelobes if in_band(each.band))
-        minimize = self.beam.minimize if sidelobes and self.beam.minimize != "noise-gain" else None
-        # The noise gain is then the power of the drives within the band.
-        by_default = "efficiency" if multiple > 1 and not minimize else None
-        beam = {
-            "maximize": self.beam.maximize or by_default,
-            "images": None,
-            "sidelobes": sidelobes,
-            "minimize": minimize,
-            "nulls": tuple(each for each in self.beam.nulls if in_band(each.band)),
-            "stopbands": tuple(each for each in self.beam.stopbands if is_near(each, signal)),
-            # These are on the whole filters' taps.
-            "limits": self.beam.limits.model_copy(update={"tap_energy": None, "tap_sum": None}),
-        }
         rates = {
             "architecture": "passband" if real_taps else signal.architecture,
             "sample_rate": signal.rate_hz * multiple / signal.interpolation,
             "interpolation": 1,
             "shift": signal.shift_hz,
         }
-        tables = (self.beam.model_copy(update=beam), signal.model_copy(update=rates))
-        return LengthSearch(self.name, *tables, self.array, Staging())
+        banks = tuple(_within_band(bank, signal, oversampled=multiple > 1) for bank in self.banks)
+        return replace(self, banks=banks, signal=signal.model_copy(update=rates), staging=Staging())
 
-    def problem(self, taps: int) -> BeamProblem:
-        beam = self.beam.model_copy(update={"taps": taps})
-        return BeamProblem(self.name, beam, self.signal, self.array, self.staging)
+    def solved(self, count: int) -> list[SolvedBank] | None:
+        """Each bank's optimum of `count` taps, with margin for rounding; None if one has none."""
+        banks = []
+        for index in range(len(self.banks)):
+            if (bank := self._bank(index, count)) is None:
+                return None
+            banks.append(bank)
+        return banks
 
-    def solved(self, count: int) -> SolvedFilters | None:
-        """The optimum of `count` taps with some margin for rounding; None if there is none."""
-        if count not in self._solved:
-            problem = self.problem(count)
-            taps = problem.solve_with_margin(SPARE_DB, None)
-            self._solved[count] = None if taps is None else _judged(problem, taps)
-        return self._solved[count]
+    def works(self, count: int, most_drive_db: float | None = None) -> bool:
+        """True if `count` taps meet the bounds, and without strain if `most_drive_db` is given."""
 
-    def fewest(self, guess: int, most: int, most_drive_db: float = math.inf) -> int | None:
-        """The fewest taps up to `most` that meet the bounds and are sound by `most_drive_db`."""
+        def suits(bank: SolvedBank | None) -> bool:
+            if bank is None or most_drive_db is None:
+                return bank is not None
+            return bank.drive_db <= most_drive_db and bank.cancelling_db <= _MOST_CANCELLING_DB
 
-        def works(count: int) -> bool:
-            found = self.solved(count)
-            return found is not None and is_sound(found, most_drive_db)
+        return all(suits(self._bank(index, count)) for index in range(len(self.banks)))
 
+    def fewest(self, guess: int, most: int, most_drive_db: float | None = None) -> int | None:
+        """The fewest taps, up to `most`, for which `works` holds."""
+        works = partial(self.works, most_drive_db=most_drive_db)
         count = least(works, guess, most)
         # Filters of odd and of even length have different centres, so each is a family of its own.
         while count and count > 2 and works(count - 2):
             count = least(works, count - 2, count - 2)
         return count
 
+    def longer_than(self, count: int) -> int | None:
+        """The fewest taps that work, where `count` do not; None if it would take long to find."""
+        most = min(_MOST_GROWTH * count, _QUICK_UNKNOWNS // (len(self.array) * self._chain.parts))
+        # Of an odd and an even length, one may never work.
+        if most <= count or not (self.works(most) or self.works(most - 1)):
+            return None
+        return self.fewest(count + 1, most if self.works(most) else most - 1)
+
     @cached_property
     def aperture_taps(self) -> float:
-        """The taps that span the delay across the array, toward the beam."""
-        return aperture_delay_s(self.beam, self.array) * self.problem(1).chain.filter_rate_hz
+        """The taps that span the longest delay across the array."""
+        return _delay_s(self.banks[0], self.array) * self._chain.filter_rate_hz
+
+    @property
+    def most_taps(self) -> int:
+        """The length at which a search gives up."""
+        affordable = _MOST_UNKNOWNS // (len(self.array) * self._chain.parts)
+        span = math.ceil(self.aperture_taps)
+        return int(np.clip(affordable, span + _LEAST_SPARE_TAPS, span + _MOST_SPARE_TAPS))
 
     @property
     def ample_taps(self) -> int:
@@ -123,31 +157,43 @@ class LengthSearch:
         return min(math.ceil(self.aperture_taps) + 2 * _LEAST_SPARE_TAPS, self.most_taps)
 
     @property
-    def most_taps(self) -> int:
-        """The length at which a search gives up."""
-        affordable = _MOST_UNKNOWNS // (len(self.array) * self.problem(1).chain.parts)
-        span = math.ceil(self.aperture_taps)
-        return int(np.clip(affordable, span + _LEAST_SPARE_TAPS, span + _MOST_SPARE_TAPS))
+    def _chain(self) -> FilterChain:
+        return FilterChain(self.signal, self.staging)
+
+    def _bank(self, index: int, count: int) -> SolvedBank | None:
+        if (index, count) not in self._solved:
+            beam = self.banks[index].model_copy(update={"taps": count})
+            problem = BeamProblem(self.name, beam, self.signal, self.array, self.staging)
+            taps = problem.solve_with_margin(SPARE_DB, None)
+            self._solved[index, count] = None if taps is None else SolvedBank(problem, taps)
+        return self._solved[index, count]
 
 
-def aperture_delay_s(beam: BeamSpec, array: Array) -> float:
+def _delay_s(beam: BeamSpec, array: Array) -> float:
     """The time that a wave from the beam's direction takes to cross the array."""
     direction = unit_vectors(beam.toward.azimuth, beam.toward.elevation)
     return float(np.ptp(array.positions_m @ direction)) / array.wave_speed
 
 
-def is_sound(filters: SolvedFilters, most_drive_db: float) -> bool:
-    """True if the filters meet their bounds without strain; always, for an infinite limit."""
-    if math.isinf(most_drive_db):
-        return True
-    return filters.drive_db <= most_drive_db and filters.cancelling_db <= _MOST_CANCELLING_DB
+def _within_band(beam: BeamSpec, signal: SignalSpec, oversampled: bool) -> BeamSpec:
+    """The beam without the bounds that perfect stages would meet for it."""
+    low, high = signal.band
 
+    def in_band(band: tuple[float, float] | None) -> bool:
+        return band is None or (band[0] < high and band[1] > low)
 
-def _judged(problem: BeamProblem, taps: NDArray) -> SolvedFilters:
-    formulation = problem.formulation()
-    drive = formulation.figures.sensitivity.value(problem.parameters(taps))
-    frequency_hz, weights = formulation.pattern.band_nodes
-    chain = problem.chain
-    in_band = np.abs(chain.responses(taps, frequency_hz) / chain.gain(frequency_hz)) ** 2
-    cancelling = np.sum(np.abs(taps) ** 2) / np.sum(in_band @ weights)
-    return SolvedFilters(problem, taps, float(power_db(drive)), float(power_db(cancelling)))
+    sidelobes = tuple(each for each in beam.sidelobes if in_band(each.band))
+    minimize = beam.minimize if sidelobes and beam.minimize != "noise-gain" else None
+    # The whole chain's noise gain is then the power of the drives within the band.
+    by_default = "efficiency" if oversampled and not minimize else None
+    keys = {
+        "maximize": beam.maximize or by_default,
+        "minimize": minimize,
+        "images": None,
+        "sidelobes": sidelobes,
+        "nulls": tuple(each for each in beam.nulls if in_band(each.band)),
+        "stopbands": tuple(each for each in beam.stopbands if is_near(each, signal)),
+        # These are on the whole filters' taps.
+        "limits": beam.limits.model_copy(update={"tap_energy": None, "tap_sum": None}),
+    }
+    return beam.model_copy(update=keys)

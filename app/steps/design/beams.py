@@ -19,7 +19,7 @@ from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.design.stages.choice import StagedBeam, choose_stages
-from sigmabeam.design.stages.lengths import SPARE_DB
+from sigmabeam.design.stages.lengths import MOST_BANKS, SPARE_DB, LengthSearch
 from sigmabeam.design.weights import WeightsProblem
 from sigmabeam.notices import recorded_warnings
 from sigmabeam.workers import Workers
@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 # Well inside what a float can hold once it is squared and summed.
 _LARGEST_TAP = 1e30
-# An automatic length grows by an eighth at a time, to about twice what one direction needs.
+# An automatic length grows by an eighth at a time, to about twice what those need.
 _LENGTH_TRIES = 7
 
 
@@ -126,13 +126,15 @@ def _design_banks(
 ) -> list[_BankResult]:
     """Every bank of one beam.
 
-    An automatic length was found for one direction, and without the user's constraints. It grows
+    An automatic length was found for a few directions, and without the user's constraints. It grows
     until it suits them all.
     """
     if staged is None:
         return list(filter(None, workers.map(_design_bank, banks)))
     first = banks[0]
-    uncertain = first.beam.taps is None and (len(banks) > 1 or first.constraints is not None)
+    uncertain = first.beam.taps is None and (
+        len(banks) > MOST_BANKS or first.constraints is not None
+    )
     taps = staged.taps
     for tries_left in reversed(range(_LENGTH_TRIES if uncertain else 1)):
         tasks = [
@@ -164,13 +166,25 @@ def _design_bank(bank: _BankTask) -> _BankResult | None:
         elif bank.may_fail and not _has_margin(problem, bank.constraints):
             return None
         else:
-            taps = problem.solve(constraints=bank.constraints)
+            taps = _solved(problem, bank)
         ideal = problem.measure(taps)
         if bank.constraints:
             ideal |= problem.own_constraints(bank.constraints, taps).measure(
                 problem.parameters(taps)
             )
         return _BankResult(Beam(taps, staging=bank.staging), ideal, ideal, warnings)
+
+
+def _solved(problem: BeamProblem, bank: _BankTask) -> NDArray:
+    """The optimal taps. If there are none, the error says how many would do, if that is quick."""
+    try:
+        return problem.solve(constraints=bank.constraints)
+    except InfeasibleError as error:
+        search = LengthSearch(bank.name, (bank.beam,), bank.signal, bank.array, bank.staging)
+        enough = None if bank.constraints else search.longer_than(bank.beam.taps or 0)
+        if enough is None:
+            raise
+        raise InfeasibleError(f"{error}.\n{enough} taps would do") from None
 
 
 def _has_margin(problem: BeamProblem, constraints: Callable[..., Any] | None) -> bool:

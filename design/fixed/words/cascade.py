@@ -17,7 +17,7 @@ from sigmabeam.design.fixed.words.beamformer import (
     largest_taps,
     weakest_share,
 )
-from sigmabeam.design.fixed.words.mixer import mixer_cycles, mixer_growth, plan_mixer
+from sigmabeam.design.fixed.words.mixer import mixer_cycles, mixer_growth, plan_mixer, table_error
 from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer, Tapping
 from sigmabeam.design.fixed.words.sizing import (
     FaintTones,
@@ -54,29 +54,21 @@ _TABLE_SHARE_OF_IMAGES = 0.3
 
 @dataclass(frozen=True)
 class _Value:
-    """A signal on its way: the fraction bits that hold it exactly, and its worst case."""
+    """A signal on its way: the fraction bits that hold it exactly, and its worst case.
+
+    Of that `peak`, at most `error` comes from rounding.
+    """
 
     fraction: int
     peak: float
+    error: float = 0.0
 
 
 def cascade_tap_fraction(
     beams: Mapping[str, NDArray], chains: Mapping[str, FilterChain], tap_bits: int, spec: Spec
 ) -> int:
     """`safe_tap_fraction`, for taps within these `chains`."""
-    receive = spec.signal.direction == "receive"
-    first = next(iter(chains.values()))
-
-    def gain(stages: Sequence[StageFilter]) -> float:
-        return [1.0, *_worst_gains(stages[::-1] if receive else stages, receive)][-1]
-
-    beam_side = max(
-        gain((chain.staging or Staging()).beam) * (math.sqrt(2) if chain.mixer_hz else 1)
-        for chain in chains.values()
-    )
-    largest = largest_taps(list(beams.values()), tap_bits, spec)
-    filters = worst_sum(largest, _filter_signal(first))
-    return math.frexp(beam_side * filters * gain((first.staging or Staging()).element))[1]
+    return math.frexp(_worst_output(beams, chains, tap_bits, spec))[1]
 
 
 def plan_cascade(
@@ -106,27 +98,31 @@ def plan_cascade(
     allowance *= transfer.signal.band_share / max(c.signal.band_share for c in chains.values())
     stage_count = max(len(staging.beam) + len(staging.element), 1)
     weakest = weakest_share(list(beams.values()))
-    sizer = _Sizer(fixed, spec, transfer, allowance, stage_count, faintest, weakest)
+    ceiling = _worst_output(beams, chains, tap.bits, spec) * tap.step
+    sizer = _Sizer(fixed, spec, transfer, allowance, stage_count, faintest, weakest, ceiling)
     largest = largest_taps(list(beams.values()), tap.bits, spec)
 
-    def filters(sample: Word, peak: float) -> tuple[Word | None, Word | None, _Value]:
+    def filters(sample: Word, value: _Value) -> tuple[Word | None, Word | None, _Value]:
         signal = _filter_signal(first)
-        product, accumulator, peak, exact = filter_words(largest, tap, signal, sample, peak, fixed)
-        return product, accumulator, _Value(exact, peak)
+        product, accumulator, peak, exact = filter_words(
+            largest, tap, signal, sample, value.peak, fixed
+        )
+        unrounded = worst_sum(largest, signal) * tap.step * (value.peak - value.error)
+        return product, accumulator, _Value(exact, peak, peak - unrounded)
 
     start = _Value(source.fraction, 1.0)
     element_points = transfer.along(staging.element, beam_side=False)
     if transfer.receive:
         elements, value = sizer.stages(staging.element, element_points, start)
         filter_input = elements[-1].output if elements else source
-        product, accumulator, value = filters(filter_input, value.peak)
+        product, accumulator, value = filters(filter_input, value)
         bare = not (staging.beam or any(chain.mixer_hz for chain in chains.values()))
         point = transfer.along(staging.beam, beam_side=True)[0]
         filter_output, value = sizer.word("output" if bare else "stage", value, point)
         paths, output = sizer.receive_paths(list(chains.values()), filter_output, value)
     else:
-        paths, filter_input, peak = sizer.transmit_paths(list(chains.values()), source)
-        product, accumulator, value = filters(filter_input, peak)
+        paths, filter_input, value = sizer.transmit_paths(list(chains.values()), source)
+        product, accumulator, value = filters(filter_input, value)
         name: WordName = "stage" if staging.element else "output"
         filter_output, value = sizer.word(name, value, element_points[0])
         elements, _ = sizer.stages(staging.element, element_points, value, last="output")
@@ -150,7 +146,8 @@ def plan_cascade(
 class _Sizer:
     """Sizes each word for its worst case, its share of the `allowance` and the `faintest` tone.
 
-    Behind the element filters, the faintest tone is that of the `weakest` beam.
+    Behind the element filters, the faintest tone is that of the `weakest` beam. But for rounding,
+    the output never passes `ceiling`.
     """
 
     fixed: FixedPointSpec
@@ -160,14 +157,16 @@ class _Sizer:
     stage_count: int
     faintest: float
     weakest: float
+    ceiling: float
 
     def word(self, name: WordName, value: _Value, point: Tapping) -> tuple[Word, _Value]:
         """The word for `value` at `point`, and the value once it is cast."""
         variance = self.allowance / point.noise / (self.stage_count if name == "stage" else 1)
         fraction = min(value.fraction, fraction_for(variance, self._faintest(point)))
-        word = sized_word(self.fixed, name, value.peak, fraction)
+        peak = min(value.peak, self.ceiling + value.error) if name == "output" else value.peak
+        word = sized_word(self.fixed, name, peak, fraction)
         rounding = word.step if word.fraction < value.fraction else 0.0
-        return word, _Value(word.fraction, min(value.peak + rounding, word.peak))
+        return word, _Value(word.fraction, min(peak + rounding, word.peak), value.error + rounding)
 
     def stages(
         self,
@@ -183,25 +182,24 @@ class _Sizer:
         """
         receive = self.transfer.receive
         filters = filters[::-1] if receive else filters
-        source_peak = value.peak
-        errors = 0.0
+        unrounded = max(value.peak - value.error, 0.0)
         stages = []
         for index, gain in enumerate(_worst_gains(filters, receive)):
             each = filters[index]
             (own_gain,) = _worst_gains([each], receive)
-            exact = _Value(value.fraction + each.fraction, source_peak * gain + errors * own_gain)
+            error = value.error * own_gain
+            exact = _Value(value.fraction + each.fraction, unrounded * gain + error, error)
             check_exact_width("a stage's sums", exact.peak, exact.fraction, "input_bits")
             name = last if index == len(filters) - 1 else "stage"
             word, value = self.word(name, exact, points[index + 1])
-            errors = max(value.peak - source_peak * gain, 0.0)
             stages.append(Stage(each, word))
         return tuple(stages), value
 
     def transmit_paths(
         self, chains: Sequence[FilterChain], source: Word
-    ) -> tuple[tuple[BeamPath, ...], Word, float]:
+    ) -> tuple[tuple[BeamPath, ...], Word, _Value]:
         """Each beam's path, and the word and the worst case of what they give the filters."""
-        paths, words, peaks = [], [], []
+        paths, words, values = [], [], []
         for chain in chains:
             filters = (chain.staging or Staging()).beam
             points = self._beam_points(chain)
@@ -214,8 +212,11 @@ class _Sizer:
                 value = _mixed(mixer, value)
             paths.append(BeamPath(stages, mixer))
             words.append(word)
-            peaks.append(value.peak)
-        return tuple(paths), _common_word(words), max(peaks)
+            values.append(value)
+        word = _common_word(words)
+        error = max(value.error for value in values)
+        peak = max(value.peak - value.error for value in values) + error
+        return tuple(paths), word, _Value(word.fraction, peak, error)
 
     def receive_paths(
         self, chains: Sequence[FilterChain], source: Word, start: _Value
@@ -251,10 +252,16 @@ class _Sizer:
         # Lines do not thin out as the rate rises, so all of the table's error may be in band.
         table_variance = min(spurs**2, self.allowance) * peak**2
         variance = self.allowance / point.noise
-        phase = chain.mixer_phase
-        faintest = self._faintest(point)
         mixer = plan_mixer(
-            cycles, source, peak, variance, self.fixed, faintest, phase, table_variance
+            cycles,
+            source,
+            peak,
+            variance,
+            self.fixed,
+            self._faintest(point),
+            phase=chain.mixer_phase,
+            table_variance=table_variance,
+            spur_limit=_image_limit(self.spec),
         )
         exact = source.fraction + mixer.fraction
         check_exact_width("the mixer's products", 4 * source.peak, exact, "input_bits")
@@ -266,7 +273,10 @@ class _Sizer:
 
 def _mixed(mixer: MixerPlan, value: _Value) -> _Value:
     word = mixer.output
-    return _Value(word.fraction, min(value.peak * mixer_growth(mixer) + word.step, word.peak))
+    growth = mixer_growth(mixer)
+    # No entry's error is over twice the rms, and it meets a sample of up to √2 times the peak.
+    error = value.error * growth + 3 * math.sqrt(table_error(mixer)) * value.peak + word.step
+    return _Value(word.fraction, min(value.peak * growth + word.step, word.peak), error)
 
 
 def _worst_gains(filters: Sequence[StageFilter], receive: bool) -> Iterator[float]:
@@ -282,6 +292,31 @@ def _worst_gains(filters: Sequence[StageFilter], receive: bool) -> Iterator[floa
         phases = np.arange(len(kernel)) % (1 if receive else factor)
         # Rounded, so that the FFT's own error does not take a gain of exactly 1 past it.
         yield round(float(np.bincount(phases, np.abs(kernel)).max()), 12)
+
+
+def _worst_output(
+    beams: Mapping[str, NDArray], chains: Mapping[str, FilterChain], tap_bits: int, spec: Spec
+) -> float:
+    """The largest output for any input within ±1, in counts of a tap, if nothing is rounded."""
+    # A mixer can turn a corner of the complex plane onto an axis.
+    mixed = any(mixer_cycles(c.signal, c.mixer_spacing) for c in chains.values())
+    growth = math.sqrt(2) if mixed else 1
+    if not spec.hardware.writable_taps:
+        # One bank at a time, since whole filters are long.
+        banks = zip(*beams.values(), strict=True)
+        wholes = (
+            [chains[n].whole(t[None]) for n, t in zip(beams, bank, strict=True)] for bank in banks
+        )
+        return growth * max(worst_sum(whole, spec.signal) for whole in wholes)
+    receive = spec.signal.direction == "receive"
+
+    def gain(stages: Sequence[StageFilter]) -> float:
+        return [1.0, *_worst_gains(stages[::-1] if receive else stages, receive)][-1]
+
+    first = next(iter(chains.values()))
+    filters = worst_sum(largest_taps(list(beams.values()), tap_bits, spec), _filter_signal(first))
+    beam_side = max(gain((chain.staging or Staging()).beam) for chain in chains.values())
+    return growth * beam_side * filters * gain((first.staging or Staging()).element)
 
 
 def _filter_signal(chain: FilterChain) -> SignalSpec:

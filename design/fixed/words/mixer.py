@@ -12,6 +12,8 @@ from sigmabeam.design.spec.signal import SignalSpec
 
 # 4,096 entries take a few block RAMs, and leave the phase error 67 dB below the signal.
 _MOST_INDEX_BITS = 12
+# 16,384 entries take half a megabit, and leave the largest spur 84 dB below the signal.
+_MOST_INDEX_BITS_FOR_SPURS = 14
 # The usual accumulator of a numerically controlled oscillator: 0.02 Hz steps at 100 MS/s.
 _PHASE_BITS = 32
 # An 18-bit table entry, which has to hold +1, fits the multipliers of most parts.
@@ -41,12 +43,14 @@ def plan_mixer(
     faintest: float | None = None,
     phase: float = 0.0,
     table_variance: float | None = None,
+    spur_limit: float = 1.0,
 ) -> MixerPlan:
     """The mixer of samples in `source`, whose parts reach `peak`. It starts at `phase` radians.
 
     The table and the result's rounding each add at most half of `variance` to either part, as far
     as a table of 4,096 entries allows. The result keeps a tone whose amplitude is `faintest`.
-    `table_variance` takes the place of `variance` for the table.
+    `table_variance` takes the place of `variance` for the table, which grows further if need be, to
+    keep its spurs under the amplitude `spur_limit`.
     """
     table_variance = table_variance or variance
     modulus = cycles.denominator
@@ -54,7 +58,8 @@ def plan_mixer(
     if modulus > 1 << _MOST_INDEX_BITS:
         # Cutting the phase to p bits leaves an error of 2π·2^−p/√12 radians.
         index_bits = fraction_for(table_variance / (2 * math.pi * peak) ** 2)
-        shift = modulus.bit_length() - 1 - min(max(index_bits, 2), _MOST_INDEX_BITS)
+        for_spurs = min(math.ceil(-math.log2(spur_limit)), _MOST_INDEX_BITS_FOR_SPURS)
+        shift = modulus.bit_length() - 1 - max(min(index_bits, _MOST_INDEX_BITS), for_spurs, 2)
     # Each entry stands for the middle of the phases that share it.
     phases = (np.arange(modulus >> shift) << shift) + ((1 << shift) - 1) / 2
     fraction = min(max(fraction_for(table_variance / 2 / peak**2), 2), _MOST_TABLE_FRACTION)
@@ -79,6 +84,15 @@ def mixer_growth(mixer: MixerPlan) -> float:
     """The most by which a part of the result can exceed the larger part of a sample."""
     largest = max(abs(c) + abs(s) for c, s in zip(mixer.cos, mixer.sin, strict=True))
     return largest * 2.0**-mixer.fraction
+
+
+def highest_spur(mixer: MixerPlan) -> float:
+    """About the amplitude of the largest line that the table adds to a tone of 1.
+
+    A phase that is cut to p bits makes one of 2^−p (Nicholas and Samueli 1987). An exact phase
+    leaves only the rounding of the entries, all of which may be in one line.
+    """
+    return 1 / len(mixer.cos) if mixer.index_shift else math.sqrt(table_error(mixer))
 
 
 def table_error(mixer: MixerPlan) -> float:
