@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, peak memory, and a table of targets."""
 
+import os
 import subprocess
 import sys
 import time
@@ -7,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+COMMAND = ("-c", "from sigmabeam.cli import main; main()")
+"""The arguments of `run_python` that stand for `sigmabeam`."""
 
 # A child's peak memory starts from its parent's, so a parent that is next to nothing launches it.
 _LAUNCHER = """
@@ -32,6 +35,11 @@ def run_python(*arguments) -> tuple[float, float]:
     command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
     seconds, output = timed(lambda: subprocess.check_output(command))
     return seconds, int(output) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def children_cpu_seconds() -> float:
+    """The CPU time of all the processes that this one has started and waited for."""
+    return os.times().children_user + os.times().children_system
 
 
 class Targets:

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from harness import EXAMPLES, Targets, run_python
+from harness import COMMAND, EXAMPLES, Targets, children_cpu_seconds, run_python
 
 from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.storage import load_design
@@ -13,22 +13,18 @@ from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
 from sigmabeam.steps.simulate import simulate
 
-COMMAND = ("-c", "from sigmabeam.cli import main; main()")
+QUICK_START = "staged_transmitter.toml"
 TOWARD = unit_vectors(20.0)
 # Evenly spaced from edge to edge. 127 is prime, so the inner tones fall on no round frequency.
 TONES = 128
 
 
-def cpu_seconds():
-    return os.times().children_user + os.times().children_system
-
-
 def quick_start(folder, targets):
     for state in ("cold", "warm"):
-        start = cpu_seconds()
-        seconds, _ = run_python(*COMMAND, "run", EXAMPLES / "transmitter.toml", "-o", folder)
-        targets.at_most(f"run transmitter.toml, {state} caches", seconds, 120, "s")
-        targets.note(f"run transmitter.toml, {state} caches, CPU", cpu_seconds() - start, "s")
+        start = children_cpu_seconds()
+        seconds, _ = run_python(*COMMAND, "run", EXAMPLES / QUICK_START, "-o", folder)
+        targets.at_most(f"run {QUICK_START}, {state} caches", seconds, 120, "s")
+        targets.note(f"run {QUICK_START}, {state} caches, CPU", children_cpu_seconds() - start, "s")
 
 
 def transmitter(folder, targets):

@@ -285,10 +285,12 @@ def _multiplier_choices(plan: Plan, family: Family) -> list[Plan]:
         return [plan]
     with_dsps = replace(plan, schedule=replace(plan.schedule, multipliers="dsp"))
     in_logic = replace(plan, schedule=replace(plan.schedule, multipliers="logic"))
+    # A cascade weighs blocks against logic for each of its parts.
+    first = plan if plan.beamformer.cascade else with_dsps
     capacity = family.part.capacity
-    if capacity and estimate_resources(with_dsps, dsp_bits=family.dsp_bits).dsps > capacity.dsps:
+    if capacity and estimate_resources(first, dsp_bits=family.dsp_bits).dsps > capacity.dsps:
         return [in_logic]
-    return [with_dsps, in_logic]
+    return list(dict.fromkeys([first, with_dsps, in_logic]))
 
 
 def _check_waveform_fits(bits: int, family: Family) -> None:

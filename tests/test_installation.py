@@ -37,8 +37,8 @@ def test_init_and_run_reach_a_verified_result(source, tmp_path):
         command = [tools / "sigmabeam", *arguments]
         return subprocess.run(command, cwd=work, env=environment, capture_output=True, text=True)
 
-    assert sigmabeam("init").returncode == 0
-    run = sigmabeam("run", "transmitter.toml", "-o", "out")
+    assert sigmabeam("init", "staged_transmitter").returncode == 0
+    run = sigmabeam("run", "staged_transmitter.toml", "-o", "out")
     assert run.returncode == 0, run.stderr
     assert "pass under verilator" in run.stdout
     assert "DeprecationWarning" not in run.stderr

@@ -23,6 +23,9 @@ log = logging.getLogger(__name__)
 _LEVEL_RIDGE = 1e-3
 # As small a guard as the search for peaks, which is good to about 0.001 dB, can keep to.
 _EDGE_GUARD_DB = 0.002
+# The dense method fails only on the very edge of what is feasible. Beyond so many unknowns,
+# Clarabel then takes many seconds to find a solution there, which no search would want.
+_MOST_FALLBACK_UNKNOWNS = 200
 # Keeps the advice to a line or two.
 _MAX_NAMED_BOUNDS = 8
 # A region whose peak cannot be brought more than 1.4 dB below the beam probably contains the beam.
@@ -65,6 +68,17 @@ def synthesise(synthesis: Synthesis, margin_db: float = 0.0) -> NDArray:
             "A bound in limits, such as tap_energy, makes the problem easier"
             + _other_bounds_advice(synthesis.bounds)
         ) from failure
+
+
+def rough_solution(synthesis: Synthesis, margin_db: float) -> NDArray | None:
+    """`synthesise` to a tenth of a decibel, for a search; None where that would raise."""
+    if synthesis.basis.shape[1] > _MOST_FALLBACK_UNKNOWNS:
+        synthesis = replace(synthesis, backend="dense")
+    with blas_threads(synthesis.basis.shape[1] ** 3 * 2):
+        try:
+            return refine(synthesis, margin_db, estimate=True)
+        except (InfeasibleProgramError, SolverError):
+            return None
 
 
 def _solve_at_edge(synthesis: Synthesis, margin_db: float) -> NDArray:

@@ -4,13 +4,13 @@ An adder is one signed digit of one real product, before any sharing, so the cou
 on how a core is laid out.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from sigmabeam.design.fixed.lattice.digits import signed_bits, signed_digits
 from sigmabeam.design.measurement import Measurement, Requirement
-from sigmabeam.design.plan import BeamformerPlan, ModulatorPlan, Plan
+from sigmabeam.design.plan import BeamformerPlan, Cascade, ModulatorPlan, Plan, Stage
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 
 
@@ -34,7 +34,11 @@ def _beamformer_cost(plan: BeamformerPlan, spec: FixedPointSpec) -> Measurement:
     """With several banks, the costliest one counts."""
     # With complex elements, each part of a tap has a product in both parts of the result.
     uses = 2 if plan.complex_elements else 1
+    # A polyphase filter computes each of its products only once in so many element-rate samples.
+    spacing = plan.interpolation // (plan.cascade.beam_factor if plan.cascade else 1)
     metrics: dict[str, float] = {}
+    if plan.cascade:
+        metrics["stages.adders"] = _stage_adders(plan, plan.cascade)
     for beam in plan.beams:
         digits = signed_digits([table for table in (beam.real, beam.imag) if table])
         products = digits.size // plan.banks if plan.writable else (digits > 0).any(1).sum()
@@ -43,8 +47,7 @@ def _beamformer_cost(plan: BeamformerPlan, spec: FixedPointSpec) -> Measurement:
             "tap_digits": digits.max(),
             "nonzero_taps": digits.any(0).sum(-1).max(),
             "adders": uses * digits.sum((0, 2, 3)).max(),
-            # A polyphase filter computes only one in `interpolation` of its products per sample.
-            "multipliers": -(-uses * products // plan.interpolation),
+            "multipliers": -(-uses * products // spacing),
         }
         metrics |= {f"beams.{beam.name}.{name}": int(value) for name, value in costs.items()}
     worst = {
@@ -53,6 +56,17 @@ def _beamformer_cost(plan: BeamformerPlan, spec: FixedPointSpec) -> Measurement:
     }
     words = {"words.input_bits": plan.input.bits, "words.output_bits": plan.result.bits}
     return Measurement(_limits(spec, worst), metrics | words)
+
+
+def _stage_adders(plan: BeamformerPlan, cascade: Cascade) -> int:
+    """Those of every stage on every real channel. A CIC has a comb and an integrator per order."""
+
+    def adders(stages: Iterable[Stage]) -> int:
+        filters = (stage.filter for stage in stages)
+        return sum(2 * each.order or int(signed_digits(each.taps).sum()) for each in filters)
+
+    beams = (1 + plan.complex_beams) * sum(adders(path.stages) for path in cascade.beams)
+    return beams + (1 + plan.complex_elements) * plan.elements * adders(cascade.elements)
 
 
 def _loop_cost(plan: ModulatorPlan, spec: FixedPointSpec) -> Measurement:

@@ -11,7 +11,7 @@ PinName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_:+-]{1,64}$", coerce_number
 
 
 class HardwareSpec(SpecTable):
-    """How the cores are laid out and wired to a board. Nothing here changes an output value."""
+    """How the cores are laid out and wired to a board. Stages are chosen to suit its clock."""
 
     lanes: Literal[1, 2, 4, 8] = 1
     """Samples per clock."""

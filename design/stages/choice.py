@@ -124,7 +124,7 @@ class _Chooser:
                 break
             if option := self._sized(hoped, given, best_cost):
                 sound = all(
-                    self._search(name, option).works(taps, self._sizings[name].most_drive_db)
+                    self._search(name, option).works(taps, self._sizings[name].ease)
                     for name, taps in option.taps.items()
                 )
                 found.append((self._cost(option) * (1 if sound else _STRAINED_COST), option))
@@ -150,7 +150,7 @@ class _Chooser:
             most = max(search.most_taps, option.taps[name])
             while most and self._cost(option.with_taps(name, most)) > most_cost:
                 most -= 1
-            if not (count := most and search.fewest(option.taps[name], most, sizing.most_drive_db)):
+            if not (count := most and search.fewest(option.taps[name], most, sizing.ease)):
                 return None
             option = option.with_taps(name, count)
         return option
@@ -185,7 +185,10 @@ class _Chooser:
         """The beam's rejection, tightened wherever its element filters gain more than in band."""
         rejection = self._designer.rejections[name]
         gains = np.ones(len(rejection.levels))
-        for bank in self._search(name, option).solved(option.taps[name]) or ():
+        search = self._search(name, option)
+        ease = self._sizings[name].ease
+        with_ease = ease and search.solved(option.taps[name], ease.margin_db)
+        for bank in with_ease or search.solved(option.taps[name]) or ():
             gains = np.maximum(gains, bank.relative_gains(rejection.frequency_hz))
         return rejection.tightened(gains)
 

@@ -11,7 +11,7 @@ from sigmabeam.design.spec import Spec
 from sigmabeam.design.stages.filters import FilterSize
 from sigmabeam.design.stages.mask import StagePlace
 
-# These five are fitted to the cores' own estimates. A multiplier, as a DSP block or as logic:
+# These six are fitted to the cores' own estimates. A multiplier, as a DSP block or as logic:
 _MULTIPLIER = 16.0
 # An accumulator that takes one signed digit per clock, with its addresses and its program:
 _SERIAL_UNIT = 9.0
@@ -19,6 +19,8 @@ _SERIAL_UNIT = 9.0
 _SERIAL_CHANNEL = {"transmit": 2.5, "receive": 0.5}
 # The counters of any block:
 _CONTROL = 2.0
+# Rounding a sum:
+_CAST = 1.0
 # A sample, a tap or a step of a program in a block RAM:
 _MEMORY_WORD = 0.01
 # Of two chains that need the same parts, the one that keeps them less busy leaves more to spare.
@@ -27,6 +29,8 @@ _ACTIVITY = 0.5
 _DB_PER_DIGIT = 24
 # A CIC's adders are wider than a sample by its growth, which averages half of the whole.
 _SAMPLE_BITS = 16
+# The most that 18-bit samples can give, once they have room for peaks and for several roundings.
+_ONE_BLOCK_DB = 85.0
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,10 @@ class CostModel:
         pdm = signal.input == "pdm" and place.high == signal.interpolation and not place.beam_side
         steps = size.length / 2 if pdm else 2 * size.digits
         words = channels * size.length / (1 if signal.direction == "receive" else place.factor)
-        parallel = size.digits * math.ceil(busy) + words
+        # A half-band has one phase to compute, and its pairs of taps share their products.
+        phases = 1 if size.kind == "half-band" else place.factor
+        adders = size.digits + (0 if size.kind == "half-band" else size.length / 2) + _CAST * phases
+        parallel = adders * math.ceil(busy) + words
         # What one accumulator cannot do in time takes multipliers.
         serial = _SERIAL_UNIT + _MULTIPLIER * (math.ceil(steps * busy) - 1)
         serial += _SERIAL_CHANNEL[signal.direction] * channels
@@ -75,7 +82,8 @@ class CostModel:
         )
         if variable or per_clock <= 1 / 2:
             stored = _MEMORY_WORD * products * (2 + len(beam.steering))
-            cost = _MULTIPLIER * math.ceil(busy) + stored + _ACTIVITY * _MULTIPLIER * busy
+            multiplier = _MULTIPLIER * self._blocks_per_product
+            cost = multiplier * (math.ceil(busy) + _ACTIVITY * busy) + stored
         else:
             digits = 1 - min(beam.tightest_response_db or 0, 0) / _DB_PER_DIGIT
             cost = digits * products * max(per_clock, 1)
@@ -84,6 +92,12 @@ class CostModel:
         if not math.isclose(quarters, round(quarters), abs_tol=1e-9):
             cost += _CONTROL + _MULTIPLIER * math.ceil((2 if real else 4) * per_clock)
         return cost
+
+    @property
+    def _blocks_per_product(self) -> int:
+        """Samples of more than a DSP block's width take two."""
+        require = self.spec.require
+        return 2 if max(require.sndr or 0, require.sfdr or 0) > _ONE_BLOCK_DB else 1
 
     def _per_clock(self, multiple: int) -> float:
         """The samples per clock at `multiple` times the beam's rate."""

@@ -1,6 +1,7 @@
 """How many taps a beam's element filters need, at a given rate."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple, Self
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from sigmabeam.design.array import Array, unit_vectors
 from sigmabeam.design.beam import BeamProblem
 from sigmabeam.design.beam.bounds.images import WEAKEST_PASSBAND
+from sigmabeam.design.beam.diagnosis import rough_solution
 from sigmabeam.design.chain import FilterChain, Staging
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.numerics.search import least
@@ -19,9 +21,9 @@ from sigmabeam.design.spec.beam import BeamSpec
 from sigmabeam.design.spec.signal import SignalSpec
 from sigmabeam.design.stages.rejection import is_near
 
-SPARE_DB = 0.3
-"""The margin on every bound with which a length counts as enough. Without any, the taps could not
-be rounded."""
+SPARE_DB = 0.08
+"""The least margin on every bound with which a length counts as enough. Without any, the taps could
+not be rounded."""
 
 MOST_BANKS = 7
 """Every length is tried on so many directions of a steering table, or on all if it has no more."""
@@ -34,9 +36,18 @@ _MOST_UNKNOWNS = 1_500
 # The taps, beyond those that span the aperture, with which a search for the impossible gives up.
 _MOST_SPARE_TAPS = 160
 _LEAST_SPARE_TAPS = 16
+# Past 50 taps, a few more cost next to nothing, and finding the very fewest takes most of the time.
+_LENGTH_TOLERANCE = 0.04
 # Advice on a length that has failed must not keep the error waiting for more than seconds.
 _QUICK_UNKNOWNS = 600
 _MOST_GROWTH = 8
+
+
+class Ease(NamedTuple):
+    """Filters are not strained if, with `margin_db` on each bound, their drive is at most this."""
+
+    margin_db: float
+    most_drive_db: float
 
 
 class SolvedBank(NamedTuple):
@@ -82,7 +93,9 @@ class LengthSearch:
     signal: SignalSpec
     array: Array
     staging: Staging | None = None
-    _solved: dict[tuple[int, int], SolvedBank | None] = field(default_factory=dict, init=False)
+    _solved: dict[tuple[int, int, float], SolvedBank | None] = field(
+        default_factory=dict, init=False
+    )
 
     @classmethod
     def of(cls, spec: Spec, name: str, array: Array) -> Self:
@@ -103,33 +116,26 @@ class LengthSearch:
         banks = tuple(_within_band(bank, signal, oversampled=multiple > 1) for bank in self.banks)
         return replace(self, banks=banks, signal=signal.model_copy(update=rates), staging=Staging())
 
-    def solved(self, count: int) -> list[SolvedBank] | None:
-        """Each bank's optimum of `count` taps, with margin for rounding; None if one has none."""
+    def solved(self, count: int, margin_db: float = SPARE_DB) -> list[SolvedBank] | None:
+        """Each bank's optimum of `count` taps with this margin; None if one has none."""
         banks = []
         for index in range(len(self.banks)):
-            if (bank := self._bank(index, count)) is None:
+            if (bank := self._bank(index, count, margin_db)) is None:
                 return None
             banks.append(bank)
         return banks
 
-    def works(self, count: int, most_drive_db: float | None = None) -> bool:
-        """True if `count` taps meet the bounds, and without strain if `most_drive_db` is given."""
+    def works(self, count: int, ease: Ease | None = None) -> bool:
+        """True if `count` taps meet the bounds, and with `ease` if that is given."""
+        return all(self._suits(index, ease, count) for index in range(len(self.banks)))
 
-        def suits(bank: SolvedBank | None) -> bool:
-            if bank is None or most_drive_db is None:
-                return bank is not None
-            return bank.drive_db <= most_drive_db and bank.cancelling_db <= _MOST_CANCELLING_DB
-
-        return all(suits(self._bank(index, count)) for index in range(len(self.banks)))
-
-    def fewest(self, guess: int, most: int, most_drive_db: float | None = None) -> int | None:
+    def fewest(self, guess: int, most: int, ease: Ease | None = None) -> int | None:
         """The fewest taps, up to `most`, for which `works` holds."""
-        works = partial(self.works, most_drive_db=most_drive_db)
-        count = least(works, guess, most)
-        # Filters of odd and of even length have different centres, so each is a family of its own.
-        while count and count > 2 and works(count - 2):
-            count = least(works, count - 2, count - 2)
-        return count
+        # The first bank nearly always decides, so the others are tried only on its answer.
+        count = _fewest(partial(self._suits, 0, ease), guess, most)
+        if count is None or self.works(count, ease):
+            return count
+        return _fewest(partial(self.works, ease=ease), count + 1, most)
 
     def longer_than(self, count: int) -> int | None:
         """The fewest taps that work, where `count` do not; None if it would take long to find."""
@@ -160,13 +166,28 @@ class LengthSearch:
     def _chain(self) -> FilterChain:
         return FilterChain(self.signal, self.staging)
 
-    def _bank(self, index: int, count: int) -> SolvedBank | None:
-        if (index, count) not in self._solved:
+    def _suits(self, index: int, ease: Ease | None, count: int) -> bool:
+        bank = self._bank(index, count, ease.margin_db if ease else SPARE_DB)
+        if bank is None or ease is None:
+            return bank is not None
+        return bank.drive_db <= ease.most_drive_db and bank.cancelling_db <= _MOST_CANCELLING_DB
+
+    def _bank(self, index: int, count: int, margin_db: float) -> SolvedBank | None:
+        key = (index, count, margin_db)
+        if key not in self._solved:
             beam = self.banks[index].model_copy(update={"taps": count})
             problem = BeamProblem(self.name, beam, self.signal, self.array, self.staging)
-            taps = problem.solve_with_margin(SPARE_DB, None)
-            self._solved[index, count] = None if taps is None else SolvedBank(problem, taps)
-        return self._solved[index, count]
+            x = rough_solution(problem.synthesis, margin_db)
+            self._solved[key] = None if x is None else SolvedBank(problem, problem.taps(x))
+        return self._solved[key]
+
+
+def _fewest(works: Callable[[int], bool], guess: int, most: int) -> int | None:
+    count = least(works, guess, most, _LENGTH_TOLERANCE)
+    # Filters of odd and of even length have different centres, so each is a family of its own.
+    while count and 2 < count < 2 / _LENGTH_TOLERANCE and works(count - 2):
+        count = least(works, count - 2, count - 2)
+    return count
 
 
 def _delay_s(beam: BeamSpec, array: Array) -> float:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from sigmabeam.design.chain import Staging
-from sigmabeam.design.stages.lengths import LengthSearch
+from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB
+from sigmabeam.design.stages.lengths import SPARE_DB, Ease, LengthSearch
 
 # The interpolation that a fractional delay takes needs about this many taps at any rate. Those
 # beyond it span a time, and filters at a higher rate are hoped to need only this share of that.
@@ -37,9 +38,16 @@ class BeamSizing:
         return self._enough is not None
 
     @cached_property
-    def most_drive_db(self) -> float | None:
-        ample = self.at(1).solved(self._ample)
-        return max(bank.drive_db for bank in ample) + _MORE_DRIVE_DB if ample else None
+    def ease(self) -> Ease | None:
+        """What a length must allow, judged by long filters.
+
+        At the fewest taps that meet a bound, the last decibel of it can cost ten of the objective.
+        So they must have the margin that the quantiser asks for, if the spec leaves that much.
+        """
+        for margin_db in (USUAL_MARGIN_DB, SPARE_DB):
+            if ample := self.at(1).solved(self._ample, margin_db):
+                return Ease(margin_db, max(bank.drive_db for bank in ample) + _MORE_DRIVE_DB)
+        return None
 
     def hoped_taps(self, multiple: int) -> int:
         """A length at `multiple` times the beam's rate that is more likely too short than long."""
@@ -54,7 +62,7 @@ class BeamSizing:
         # With no stage at all, the element filters have the band's mirror to reject as well.
         staged = staging.beam or staging.element
         most = 2 * guess + _INTERPOLATING_TAPS if staged else search.most_taps
-        return search.fewest(guess, most, self.most_drive_db) or search.fewest(guess, most)
+        return search.fewest(guess, most, self.ease) or search.fewest(guess, most)
 
     @cached_property
     def _enough(self) -> int | None:
@@ -75,5 +83,5 @@ class BeamSizing:
 
     @cached_property
     def _slowest(self) -> int:
-        fewest = self.at(1).fewest(self._enough or 1, self._ample, self.most_drive_db)
+        fewest = self.at(1).fewest(self._enough or 1, self._ample, self.ease)
         return fewest or self._ample

@@ -25,6 +25,9 @@ from sigmabeam.sim.stimuli import default_tone_hz
 LEAST_DRIVE = 0.25
 """A fainter drive may help to meet a requirement, but 12 dB is as much output as is given up."""
 
+RUINED_DB = 20.0
+"""A loop that misses its requirement by this much has overloaded or latched up."""
+
 # Places in the band, none a simple fraction. The lowest has its harmonics in a low-pass band, and
 # dwells longest at its peaks. The searches use other tones than the verdict, so as not to fit it.
 _VERDICT_SHARES = (0.0613, 0.2371, 0.7159, 0.9547)
@@ -98,8 +101,15 @@ class RequiredTones:
         return cls(spec.require, trials, soak)
 
     def worst_margin_db(self, plan: ModulatorPlan, drive: float) -> float:
-        """The least margin of the trials and, for as long as that is positive, of the soak."""
-        worst_db = min(self.margin_db(trial, plan, drive) for trial in self.trials)
+        """The least margin of the trials and, for as long as that is positive, of the soak.
+
+        Most loops that a search offers are ruined, and the first trial that shows it is the last.
+        """
+        worst_db = np.inf
+        for trial in self.trials:
+            worst_db = min(worst_db, self.margin_db(trial, plan, drive))
+            if worst_db < -RUINED_DB:
+                break
         for trial, judge in zip(self.soak, cycle([self._hard_margin_db, self.margin_db])):
             if worst_db < 0:
                 break

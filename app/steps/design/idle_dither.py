@@ -10,6 +10,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +77,10 @@ _ROUGH_ERROR = 0.35
 _SIGMAS_OF_DOUBT = 2.5
 # The search may simulate this share of what the final measurement does.
 _EFFORT = 0.125
+# A dither that holds only with this many more bits in the error word adds a fifth to the loop's
+# logic. One of so many next shapes is taken instead, if it saves them.
+_DEAR_ERROR_BITS = 3
+_NEXT_SHAPES = 3
 
 
 def with_idle_dither(design: Design, plan: Plan, faintest_db: float, memo: Memo) -> Plan:
@@ -147,17 +152,25 @@ class _Search:
         onset_db = self._gate_db if self._onset_db is None else self._onset_db
         # Each round gives up 6 dB, for as long as that still improves on no dither.
         while levels and levels[-1] <= onset_db:
-            for shape in shapes:
-                if shape and self._noise_rise_db(shape) > _MOST_NOISE_RISE_DB:
-                    continue
-                fraction = self._error_fraction(shape, levels)
-                if fraction is None:
-                    continue
-                loop = self._loop(shape, fraction, self.plain.input)
-                if not self._misses_requirement(loop, levels[-1]):
-                    return loop
+            loops = (self._holding(shape, levels) for shape in shapes)
+            if first := next(filter(None, loops), None):
+                spare = first.error.fraction - _DEAR_ERROR_BITS
+                if spare < self.plain.error.fraction or self._is_slow:
+                    return first
+                others = filter(None, islice(loops, _NEXT_SHAPES))
+                return next((loop for loop in others if loop.error.fraction <= spare), first)
             levels = levels[:-2]
         return None
+
+    def _holding(self, shape: _Shape | None, levels: list[float]) -> ModulatorPlan | None:
+        """The loop with `shape` on the narrowest error word that holds at `levels`, if any does."""
+        if shape and self._noise_rise_db(shape) > _MOST_NOISE_RISE_DB:
+            return None
+        fraction = self._error_fraction(shape, levels)
+        if fraction is None:
+            return None
+        loop = self._loop(shape, fraction, self.plain.input)
+        return None if self._misses_requirement(loop, levels[-1]) else loop
 
     def _error_fraction(self, shape: _Shape | None, levels: list[float]) -> int | None:
         """The error's fewest fraction bits at which `shape` holds at `levels`, if there are any."""

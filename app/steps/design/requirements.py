@@ -14,6 +14,7 @@ from sigmabeam.design.spec import override
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.sim.measure.purity import measure_purity
 from sigmabeam.sim.measure.required_tones import LEAST_DRIVE, margin_db
+from sigmabeam.sim.measure.soak import BRITTLE_DB
 from sigmabeam.sim.measure.spectra import Purity
 from sigmabeam.steps.design.advice import warn_of_miss
 from sigmabeam.steps.design.loop import with_loop
@@ -29,6 +30,9 @@ _RESERVE_DB = 0.5
 _OVERLOAD_DB = 2.0
 _CALMER = 0.92
 _LOOP_TRIES = 4
+# The taps are judged at more than their drive, which a shallow loop feels at once, though it has no
+# sudden overload to fear. So behind beams they may spend all but this much of the verdict's margin.
+_KEPT_DB = 1.25
 # A pruned loop overloads sooner than the floating one. Where that leaves this much of the margin
 # unspent, this share of the drive is tried, at a cost of 2 dB.
 _UNSPENT_DB = 5.0
@@ -101,7 +105,14 @@ def _with_passing_loop(
             design = calmer
         else:
             break
-    return max(tried, key=lambda pair: _margin_db(pair[1]))
+    tapped, built = max(tried, key=lambda pair: _margin_db(pair[1]))
+    unspent_db = _margin_db(built) - _KEPT_DB
+    if design.beams and unspent_db > _RESERVE_DB and built.metrics["worst_sndr_db"] < BRITTLE_DB:
+        leaner = with_loop_taps(design, memo, fixed, reserve_db - unspent_db)
+        sized = size(leaner)
+        if _adders(sized) < _adders(built) and _margin_db(sized) >= _KEPT_DB - _RESERVE_DB:
+            return leaner, sized
+    return tapped, built
 
 
 def _sized(

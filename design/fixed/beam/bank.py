@@ -28,6 +28,9 @@ log = logging.getLogger(__name__)
 USUAL_MARGIN_DB = 1.0
 # For specs too tight for that. Each is under a third of the one before, to keep the solves few.
 _FALLBACK_MARGINS_DB = (0.3, 0.08)
+# A margin that costs this much of the objective is at the edge of what the taps can do. A share of
+# the way there then costs far more than a solve for that share of the margin.
+_STEEP_DB = 3.0
 # The first sampling takes peaks down to a quarter of their limit, so that the metric also sees
 # those that rounding will raise. Later ones add only peaks that are about to be violated.
 _FIRST_SAMPLING_DB = 12.0
@@ -118,8 +121,12 @@ class Bank:
             return self._solve(margin_db, support)
         start = self.ideal_x if support is None else self._solve(0.0, support)
         if start is not None:
-            for solved_db in (USUAL_MARGIN_DB, *_FALLBACK_MARGINS_DB):
-                if (solved := self._solve(solved_db, support)) is not None:
+            margins_db = (USUAL_MARGIN_DB, *_FALLBACK_MARGINS_DB)
+            for solved_db, next_db in zip(margins_db, (*margins_db[1:], -1.0), strict=True):
+                if (solved := self._solve(solved_db, support)) is None:
+                    continue
+                steep = amplitude_db(self._cost(solved) / self._cost(start)) > _STEEP_DB
+                if not (steep and margin_db <= next_db):
                     return start + min(margin_db / solved_db, 1) * (solved - start)
         return start
 
