@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from sigmabeam.design.chain import FilterChain, Staging
 from sigmabeam.design.fixed.lattice.digits import signed_bits
-from sigmabeam.design.fixed.words.mixer import mixer_cycles
+from sigmabeam.design.fixed.words.mixer import chain_cycles
 from sigmabeam.design.plan import Stage, StageFilter, Word
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec.units import show_hertz
@@ -36,7 +36,7 @@ def stage_cells(design: Design) -> Cells:
         staging = chain.staging or Staging()
         own = [*_stage_rows(name, staging.beam, path.stages if path else (), rate_hz, receive)]
         rate = show_hertz(chain.filter_rate_hz)
-        if mixer_cycles(chain.signal, chain.mixer_spacing):
+        if chain_cycles(chain):
             title = f"Mixer, {show_hertz(chain.signal.carrier_hz - chain.signal.shift_hz)}"
             word = path.mixer.output if path and path.mixer else None
             own.append([name, title, ABSENT, rate, ABSENT, ABSENT, _bits(word)])

@@ -13,7 +13,7 @@ from sigmabeam.design.fixed.words.beamformer import (
     plan_beamformer,
     safe_tap_fraction,
 )
-from sigmabeam.design.fixed.words.cascade import cascade_tap_fraction, plan_cascade
+from sigmabeam.design.fixed.words.cascade import plan_cascade
 from sigmabeam.design.fixed.words.modulator import (
     MOST_ERROR_FRACTION,
     least_error_fraction,
@@ -22,6 +22,7 @@ from sigmabeam.design.fixed.words.modulator import (
 )
 from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer
 from sigmabeam.design.fixed.words.sizing import FaintTones, fraction_for
+from sigmabeam.design.fixed.words.worst_case import cascade_tap_fraction
 from sigmabeam.design.loop.linear_model import error_variance
 from sigmabeam.design.plan import Plan, PlanError, Rounding, Word
 from sigmabeam.design.result import Loop

@@ -81,7 +81,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class BeamPath:
-    """What lies between one beam and the element filters. The `mixer` is next to the filters."""
+    """The `stages` between one beam and the element filters, and a `mixer` next to the filters."""
 
     stages: tuple[Stage, ...] = ()
     mixer: MixerPlan | None = None

@@ -50,9 +50,9 @@ class CostModel:
         busy = channels * self._per_clock(place.low)
         if size.kind == "cic":
             width = 1 + size.order * math.log2(place.factor) / 2 / _SAMPLE_BITS
-            adders = math.ceil(busy) + math.ceil(busy * place.factor)
+            copies = math.ceil(busy) + math.ceil(busy * place.factor)
             # A logic cell holds an adder's bit or a state's, and there may be more of either.
-            return _CONTROL + size.order * width * max(adders, 2 * channels)
+            return _CONTROL + size.order * width * max(copies, 2 * channels)
         # Each tap of a pair takes its own steps, but a PDM bit only picks the sign of a whole tap.
         pdm = signal.input == "pdm" and place.high == signal.interpolation and not place.beam_side
         steps = size.length / 2 if pdm else 2 * size.digits

@@ -32,6 +32,9 @@ _WORTH_TRYING = 1.3
 # A point that lies nearer to a stage's passband than this, in cycles per sample, is no job for it.
 _LEAST_CLEARANCE = 1e-3
 
+_FilterKey = tuple[StagePlace, tuple[str, ...]]
+"""One filter: its place, and the beams that pass through it."""
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -83,8 +86,8 @@ class StageDesigner:
     def design(self, layout: Layout, real_taps: bool) -> dict[str, Staging] | None:
         """Each beam's stages, or None if one of them cannot be made."""
         # Only a FIR stage ripples by as much as it may, and the compensator needs its share too.
-        share = 1 / (1 + sum(self._likely_kind(place) == "fir" for place in layout.places))
-        filters: dict[tuple[StagePlace, tuple[str, ...]], StageFilter] = {}
+        share = 1 / (1 + sum(map(self._is_likely_fir, layout.places)))
+        filters: dict[_FilterKey, StageFilter] = {}
         masks = {
             (place, users): StageMask.of(place, [self.rejections[name] for name in users], share)
             for place in layout.places
@@ -111,9 +114,9 @@ class StageDesigner:
     def _reject_the_rest(
         self,
         rejection: Rejection,
-        keys: Sequence[tuple[StagePlace, tuple[str, ...]]],
-        masks: dict[tuple[StagePlace, tuple[str, ...]], StageMask],
-        filters: dict[tuple[StagePlace, tuple[str, ...]], StageFilter],
+        keys: Sequence[_FilterKey],
+        masks: dict[_FilterKey, StageMask],
+        filters: dict[_FilterKey, StageFilter],
     ) -> None:
         """Design again, in `filters`, the stages that must do more for the mirror and stopbands.
 
@@ -129,7 +132,7 @@ class StageDesigner:
         }
         clearances = np.array([masks[key].clearance(cycles[key]) for key in keys])
 
-        def gain(key: tuple[StagePlace, tuple[str, ...]]) -> NDArray:
+        def gain(key: _FilterKey) -> NDArray:
             passband = np.abs(stage_gain(filters[key], masks[key].passes)).min()
             return np.abs(stage_gain(filters[key], cycles[key])) / passband
 
@@ -183,8 +186,8 @@ class StageDesigner:
             (place,), sum(each[0][0] if each else math.inf for each in self._likely(place))
         )
 
-    def _likely_kind(self, place: StagePlace) -> str:
-        return self._likely(place)[0][0][1].kind
+    def _is_likely_fir(self, place: StagePlace) -> bool:
+        return any(size.kind == "fir" for each in self._likely(place) for _, size in each[:1])
 
     def _users(self, place: StagePlace) -> list[tuple[str, ...]]:
         """The beams that pass through each filter at `place`."""

@@ -1,14 +1,14 @@
 """From beams' integer taps and their stages to the plan of a beamformer that has a cascade."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.chain import FilterChain, Staging, convolve, spread, stage_taps
+from sigmabeam.design.chain import FilterChain, Staging
 from sigmabeam.design.fixed.beam.scaling import worst_sum
 from sigmabeam.design.fixed.words.beamformer import (
     beam_taps,
@@ -17,7 +17,7 @@ from sigmabeam.design.fixed.words.beamformer import (
     largest_taps,
     weakest_share,
 )
-from sigmabeam.design.fixed.words.mixer import mixer_cycles, mixer_growth, plan_mixer, table_error
+from sigmabeam.design.fixed.words.mixer import chain_cycles, mixer_growth, plan_mixer, table_error
 from sigmabeam.design.fixed.words.noise_transfer import NoiseTransfer, Tapping
 from sigmabeam.design.fixed.words.sizing import (
     FaintTones,
@@ -25,6 +25,7 @@ from sigmabeam.design.fixed.words.sizing import (
     fraction_for,
     sized_word,
 )
+from sigmabeam.design.fixed.words.worst_case import filter_signal, worst_gains, worst_output
 from sigmabeam.design.numerics.decibels import amplitude
 from sigmabeam.design.plan import (
     PDM_WORD,
@@ -40,8 +41,7 @@ from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.fixed_point import FixedPointSpec, WordName
 from sigmabeam.design.spec.signal import SignalSpec
 
-# Behind PDM, each word may add this share (−15 dB) of the noise of an ideal second-order source,
-# ...
+# Behind PDM, each word may add this share (−15 dB) of an ideal second-order source's noise, ...
 _PDM_NOISE_SHARE = 0.03
 # ... and no more than this word would at the beam's rate, which the best microphones stay above.
 _PDM_EQUIVALENT = Word(18, 17)
@@ -62,13 +62,6 @@ class _Value:
     fraction: int
     peak: float
     error: float = 0.0
-
-
-def cascade_tap_fraction(
-    beams: Mapping[str, NDArray], chains: Mapping[str, FilterChain], tap_bits: int, spec: Spec
-) -> int:
-    """`safe_tap_fraction`, for taps within these `chains`."""
-    return math.frexp(_worst_output(beams, chains, tap_bits, spec))[1]
 
 
 def plan_cascade(
@@ -98,12 +91,12 @@ def plan_cascade(
     allowance *= transfer.signal.band_share / max(c.signal.band_share for c in chains.values())
     stage_count = max(len(staging.beam) + len(staging.element), 1)
     weakest = weakest_share(list(beams.values()))
-    ceiling = _worst_output(beams, chains, tap.bits, spec) * tap.step
+    ceiling = worst_output(beams, chains, tap.bits, spec) * tap.step
     sizer = _Sizer(fixed, spec, transfer, allowance, stage_count, faintest, weakest, ceiling)
     largest = largest_taps(list(beams.values()), tap.bits, spec)
 
     def filters(sample: Word, value: _Value) -> tuple[Word | None, Word | None, _Value]:
-        signal = _filter_signal(first)
+        signal = filter_signal(first)
         product, accumulator, peak, exact = filter_words(
             largest, tap, signal, sample, value.peak, fixed
         )
@@ -116,10 +109,11 @@ def plan_cascade(
         elements, value = sizer.stages(staging.element, element_points, start)
         filter_input = elements[-1].output if elements else source
         product, accumulator, value = filters(filter_input, value)
-        bare = not (staging.beam or any(chain.mixer_hz for chain in chains.values()))
+        bare = not (staging.beam or any(map(chain_cycles, chains.values())))
         point = transfer.along(staging.beam, beam_side=True)[0]
         filter_output, value = sizer.word("output" if bare else "stage", value, point)
         paths, output = sizer.receive_paths(list(chains.values()), filter_output, value)
+        output = filter_output if bare else output
     else:
         paths, filter_input, value = sizer.transmit_paths(list(chains.values()), source)
         product, accumulator, value = filters(filter_input, value)
@@ -184,9 +178,9 @@ class _Sizer:
         filters = filters[::-1] if receive else filters
         unrounded = max(value.peak - value.error, 0.0)
         stages = []
-        for index, gain in enumerate(_worst_gains(filters, receive)):
+        for index, gain in enumerate(worst_gains(filters, receive)):
             each = filters[index]
-            (own_gain,) = _worst_gains([each], receive)
+            (own_gain,) = worst_gains([each], receive)
             error = value.error * own_gain
             exact = _Value(value.fraction + each.fraction, unrounded * gain + error, error)
             check_exact_width("a stage's sums", exact.peak, exact.fraction, "input_bits")
@@ -230,10 +224,7 @@ class _Sizer:
             filters = (chain.staging or Staging()).beam
             stages, value = self.stages(filters, points, value, last="output")
             paths.append(BeamPath(stages, mixer))
-            if stages:
-                words.append(stages[-1].output)
-            else:
-                words.append(self.word("output", value, points[-1])[0] if mixer else source)
+            words.append(stages[-1].output if stages else self.word("output", value, points[-1])[0])
         if self.fixed.bits_of("output"):
             # Of words of one width, this has the range that all need.
             return tuple(paths), min(words, key=lambda word: word.fraction)
@@ -245,7 +236,7 @@ class _Sizer:
     def _mixer(
         self, chain: FilterChain, source: Word, peak: float, point: Tapping
     ) -> MixerPlan | None:
-        cycles = mixer_cycles(chain.signal, chain.mixer_spacing)
+        cycles = chain_cycles(chain)
         if not cycles:
             return None
         spurs = min(_TABLE_SHARE_OF_IMAGES * _image_limit(self.spec), _response_limit(self.spec))
@@ -277,54 +268,6 @@ def _mixed(mixer: MixerPlan, value: _Value) -> _Value:
     # No entry's error is over twice the rms, and it meets a sample of up to √2 times the peak.
     error = value.error * growth + 3 * math.sqrt(table_error(mixer)) * value.peak + word.step
     return _Value(word.fraction, min(value.peak * growth + word.step, word.peak), error)
-
-
-def _worst_gains(filters: Sequence[StageFilter], receive: bool) -> Iterator[float]:
-    """The largest output for any input within ±1, after each of `filters` in series."""
-    kernel = np.ones(1)
-    factor = 1
-    for each in filters:
-        if receive:
-            kernel = convolve(kernel, spread(stage_taps(each), factor))
-        else:
-            kernel = convolve(spread(kernel, each.factor), stage_taps(each))
-        factor *= each.factor
-        phases = np.arange(len(kernel)) % (1 if receive else factor)
-        # Rounded, so that the FFT's own error does not take a gain of exactly 1 past it.
-        yield round(float(np.bincount(phases, np.abs(kernel)).max()), 12)
-
-
-def _worst_output(
-    beams: Mapping[str, NDArray], chains: Mapping[str, FilterChain], tap_bits: int, spec: Spec
-) -> float:
-    """The largest output for any input within ±1, in counts of a tap, if nothing is rounded."""
-    # A mixer can turn a corner of the complex plane onto an axis.
-    mixed = any(mixer_cycles(c.signal, c.mixer_spacing) for c in chains.values())
-    growth = math.sqrt(2) if mixed else 1
-    if not spec.hardware.writable_taps:
-        # One bank at a time, since whole filters are long.
-        banks = zip(*beams.values(), strict=True)
-        wholes = (
-            [chains[n].whole(t[None]) for n, t in zip(beams, bank, strict=True)] for bank in banks
-        )
-        return growth * max(worst_sum(whole, spec.signal) for whole in wholes)
-    receive = spec.signal.direction == "receive"
-
-    def gain(stages: Sequence[StageFilter]) -> float:
-        return [1.0, *_worst_gains(stages[::-1] if receive else stages, receive)][-1]
-
-    first = next(iter(chains.values()))
-    filters = worst_sum(largest_taps(list(beams.values()), tap_bits, spec), _filter_signal(first))
-    beam_side = max(gain((chain.staging or Staging()).beam) for chain in chains.values())
-    return growth * beam_side * filters * gain((first.staging or Staging()).element)
-
-
-def _filter_signal(chain: FilterChain) -> SignalSpec:
-    """The architecture and the interpolation of the element filters alone."""
-    signal = chain.signal
-    architecture = signal.architecture if chain.parts == 2 else "passband"
-    interpolation = 1 if chain.staging else signal.interpolation
-    return signal.model_copy(update={"architecture": architecture, "interpolation": interpolation})
 
 
 def _common_word(words: Sequence[Word]) -> Word:

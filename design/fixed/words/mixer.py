@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from sigmabeam.design.chain import FilterChain
 from sigmabeam.design.fixed.words.sizing import fraction_for, sized_word
 from sigmabeam.design.plan import MixerPlan, Word
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
@@ -32,6 +33,11 @@ def mixer_cycles(signal: SignalSpec, spacing: int | None = None) -> Fraction:
     if abs(periodic - cycles) <= 2.0**-_PHASE_BITS:
         return periodic % 1
     return Fraction(round(cycles * 2**_PHASE_BITS), 2**_PHASE_BITS) % 1
+
+
+def chain_cycles(chain: FilterChain) -> Fraction:
+    """`mixer_cycles` for the mixer within `chain`."""
+    return mixer_cycles(chain.signal, chain.mixer_spacing)
 
 
 def plan_mixer(

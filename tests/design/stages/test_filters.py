@@ -58,9 +58,9 @@ def test_a_narrow_band_gets_the_classic_taps():
     assert (stage.taps, stage.fraction) == ((-1, 0, 9, 16, 9, 0, -1), 4)
 
 
-def test_a_cic_has_the_order_of_hogenauers_table():
-    # His table II: with a band of 1/16 of the lower rate, each order rejects 23.6 dB.
-    orders = [design_filter("cic", mask_for(32, (0, 1 / 16), db)).order for db in (-70, -72, -94)]
+def test_a_cic_has_the_least_order_that_rejects_enough():
+    # With a band of 1/16 of the lower rate, each order rejects the nearest image 15-fold: 23.5 dB.
+    orders = [design_filter("cic", mask_for(32, (0, 1 / 16), db)).order for db in (-70, -72, -93)]
     assert orders == [3, 4, 4]
 
 
