@@ -12,6 +12,7 @@ from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.loop import LoopProblem, LoopSolution
 from sigmabeam.design.loop.support import edge_to_centre
 from sigmabeam.design.plan import ModulatorPlan
+from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec import Spec
 from sigmabeam.design.spec.modulator import FILTER_KEYS, ORDERED, SKEWED, ModulatorSpec
 from sigmabeam.sim.measure.trials import Trial
@@ -127,10 +128,11 @@ class Evaluator:
     def _worst(self, plan: ModulatorPlan, drive: float, floor: float = -np.inf) -> float:
         """The worst score of the trials, or the first that is below `floor`."""
         scores: dict[Trial, float] = {}
-        for trial in self._trials:
-            scores[trial] = self._score(trial, plan, drive)
-            if scores[trial] < floor:
-                break
+        with blas_threads():
+            for trial in self._trials:
+                scores[trial] = self._score(trial, plan, drive)
+                if scores[trial] < floor:
+                    break
         # The hardest trial goes first, to turn down the next poor candidate soonest.
         hardest = min(scores, key=scores.__getitem__)
         self._trials.sort(key=lambda trial: trial is not hardest)

@@ -133,6 +133,10 @@ class BeamProblem:
             self._warn(x)
         return self.taps(x)
 
+    def warn_of_strain(self, taps: NDArray) -> None:
+        """Log the warnings that `solve` gives when it has no margin, for `taps` [element, tap]."""
+        self._warn(self.parameters(taps))
+
     def solve_with_margin(
         self,
         margin_db: float,

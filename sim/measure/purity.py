@@ -1,6 +1,7 @@
 """The SNDR and SFDR of a whole built design, and their rows of the verdict."""
 
 import logging
+import math
 from dataclasses import replace
 
 from sigmabeam.design.array import unit_vectors
@@ -11,12 +12,14 @@ from sigmabeam.design.result import Design
 from sigmabeam.sim import stimuli
 from sigmabeam.sim.measure import farfield
 from sigmabeam.sim.measure.records import STEADY_BINS, can_resolve, record_length
-from sigmabeam.sim.measure.required_tones import companion_tones, verdict_tones_hz
+from sigmabeam.sim.measure.required_tones import companion_tones, margin_db, verdict_tones_hz
 from sigmabeam.sim.measure.spectra import Purity, band_phasors, split_tone
 from sigmabeam.sim.measure.tone_response import beam_response, stream_channels, tone_record_length
 from sigmabeam.sim.measure.trials import Trial, steering_directions
 
 log = logging.getLogger(__name__)
+
+_LEAST_CYCLES = 8
 
 
 def measure_signal(design: Design) -> Measurement:
@@ -74,6 +77,24 @@ def measure_purity(design: Design) -> Measurement:
         if (limit := getattr(spec.require, key)) is not None
     )
     return Measurement(rows, {f"worst_{key}_db": value for key, value in worst.items()})
+
+
+def round_tone_margin_db(design: Design) -> float:
+    """The least margin to `[require]` of tones at the edges and centre of each band, in bank 0.
+
+    Those are often simple fractions of the sample rate, at which a loop can fall into a limit
+    cycle.
+    """
+    margins = []
+    for name in design.beams:
+        signal = design.spec.signal_of(name)
+        _, count = _verdict_tones(design, name)
+        # A tone that completes only a few cycles cannot be told from an offset.
+        tones_hz = [*signal.band, signal.centre_hz]
+        tones_hz = [hz for hz in tones_hz if abs(signal.cycles(hz)) * count > _LEAST_CYCLES]
+        purities = (beam_purity(design, name, 0, tone_hz, count) for tone_hz in tones_hz)
+        margins += [margin_db(purity, design.spec.require) for purity in purities]
+    return min(margins, default=math.inf)
 
 
 def beam_purity(design: Design, beam: str, bank: int, tone_hz: float, count: int) -> Purity:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from sigmabeam.design.array import Array
 from sigmabeam.design.beam import BeamProblem
 from sigmabeam.design.chain import Staging
 from sigmabeam.design.errors import InfeasibleError, InputError, SolverError
+from sigmabeam.design.fixed.beam.bank import reserve_db_for
 from sigmabeam.design.formats.taps.reading import read_taps
 from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.result import Beam
@@ -37,6 +39,7 @@ class _BankTask:
     """One direction of one beam: a task that a worker can do alone.
 
     If it `may_fail`, bounds that cannot be met give None at once, and no search for the cause.
+    The bounds are met with `reserve_db` to spare, if they can be.
     """
 
     name: str
@@ -46,6 +49,7 @@ class _BankTask:
     constraints: Callable[..., Any] | None
     staging: Staging | None = None
     may_fail: bool = False
+    reserve_db: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -86,13 +90,17 @@ def design_beams(
     ideal = built = Measurement()
     cache = {} if cache is None else cache
     staged = _staged(spec, array, cache)
+    reserve_db = reserve_db_for(spec)
     for name, beam in spec.beams.items():
         extra = constraints.get(name)
         signal = spec.signal_of(name)
         tables = (table.model_dump_json() for table in (spec.array, signal, beam))
-        key = ("beam", name, extra, staged.get(name), *tables)
+        key = ("beam", name, extra, staged.get(name), reserve_db, *tables)
         if key not in cache:
-            banks = [_BankTask(*bank, signal, array, extra) for bank in spec.banks(name).items()]
+            banks = [
+                _BankTask(*bank, signal, array, extra, reserve_db=reserve_db)
+                for bank in spec.banks(name).items()
+            ]
             extent = f" in {len(banks)} directions" if beam.steering else ""
             log.info("Designing beam %s%s", name, extent)
             cache[key] = _design_banks(
@@ -177,6 +185,11 @@ def _design_bank(bank: _BankTask) -> _BankResult | None:
 
 def _solved(problem: BeamProblem, bank: _BankTask) -> NDArray:
     """The optimal taps. If there are none, the error says how many would do, if that is quick."""
+    if bank.reserve_db:
+        with suppress(InfeasibleError, SolverError):
+            taps = problem.solve(bank.reserve_db, bank.constraints)
+            problem.warn_of_strain(taps)
+            return taps
     try:
         return problem.solve(constraints=bank.constraints)
     except InfeasibleError as error:

@@ -8,6 +8,7 @@ from typing import Any
 from sigmabeam.design.beam.tolerances import measure_tolerances
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.result import Design
+from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.health import with_health
 from sigmabeam.notices import recorded_warnings
 from sigmabeam.steps.design.beams import check_beam_names
@@ -42,7 +43,9 @@ def quantise(
         log.info("Quantising")
         design = quantise_design(design, cache=cache, constraints=constraints)
         log.info("Simulating the integers")
-        design = with_figures(design)
+        # Its products are small, and idle threads would double the CPU time.
+        with blas_threads():
+            design = with_figures(design)
         design = design.measured(measure_tolerances(design, design.array))
         kept = tuple(dict.fromkeys([*design.warnings, *warnings]))
         return with_health(replace(design, warnings=kept, _constraints=constraints))

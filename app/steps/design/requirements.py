@@ -12,7 +12,7 @@ from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec import override
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
-from sigmabeam.sim.measure.purity import measure_purity
+from sigmabeam.sim.measure.purity import measure_purity, round_tone_margin_db
 from sigmabeam.sim.measure.required_tones import LEAST_DRIVE, margin_db
 from sigmabeam.sim.measure.soak import BRITTLE_DB
 from sigmabeam.sim.measure.spectra import Purity
@@ -31,8 +31,11 @@ _OVERLOAD_DB = 2.0
 _CALMER = 0.92
 _LOOP_TRIES = 4
 # The taps are judged at more than their drive, which a shallow loop feels at once, though it has no
-# sudden overload to fear. So behind beams they may spend all but this much of the verdict's margin.
-_KEPT_DB = 1.25
+# sudden overload to fear. So behind beams they may spend the verdict's margin too, if it has this
+# much beyond the reserve.
+_WORTH_SPENDING_DB = 0.5
+# These shares of it are tried, until a loop has no limit cycle under the likeliest test tones.
+_SPENT_SHARES = (1.0, 0.6)
 # A pruned loop overloads sooner than the floating one. Where that leaves this much of the margin
 # unspent, this share of the drive is tried, at a cost of 2 dB.
 _UNSPENT_DB = 5.0
@@ -105,14 +108,34 @@ def _with_passing_loop(
             design = calmer
         else:
             break
-    tapped, built = max(tried, key=lambda pair: _margin_db(pair[1]))
-    unspent_db = _margin_db(built) - _KEPT_DB
-    if design.beams and unspent_db > _RESERVE_DB and built.metrics["worst_sndr_db"] < BRITTLE_DB:
-        leaner = with_loop_taps(design, memo, fixed, reserve_db - unspent_db)
-        sized = size(leaner)
-        if _adders(sized) < _adders(built) and _margin_db(sized) >= _KEPT_DB - _RESERVE_DB:
-            return leaner, sized
-    return tapped, built
+    nearest = max(tried, key=lambda pair: _margin_db(pair[1]))
+
+    def spend(spent_db: float) -> Design:
+        return with_loop_taps(design, memo, fixed, reserve_db - spent_db)
+
+    return _leaner(nearest, size, spend)
+
+
+def _leaner(
+    nearest: tuple[Design, Design],
+    size: Callable[[Design], Design],
+    spend: Callable[[float], Design],
+) -> tuple[Design, Design]:
+    """A smaller shallow loop than `nearest`, if one passes whose taps `spend` the spare margin."""
+    built = nearest[1]
+    unspent_db = _margin_db(built) - _RESERVE_DB
+    shallow = built.metrics["worst_sndr_db"] < BRITTLE_DB
+    if not (built.beams and shallow and unspent_db > _WORTH_SPENDING_DB):
+        return nearest
+    passing = []
+    for share in _SPENT_SHARES:
+        tapped = spend(share * unspent_db)
+        lean = size(tapped)
+        if _cells(lean) < _cells(built) and _margin_db(lean) >= _RESERVE_DB:
+            if round_tone_margin_db(lean) >= 0:
+                return tapped, lean
+            passing.append((tapped, lean))
+    return passing[0] if passing and round_tone_margin_db(built) < 0 else nearest
 
 
 def _sized(
@@ -146,6 +169,10 @@ def _fainter(tapped: Design, built: Design) -> Design | None:
 
 def _adders(design: Design) -> float:
     return design.metrics["modulator.adders"]
+
+
+def _cells(design: Design) -> float:
+    return design.metrics["cost.built.cells"]
 
 
 def _calmer(design: Design) -> Design | None:

@@ -2,8 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.solver import Cones
 from sigmabeam.design.solver.stack import ConeStack
+from sigmabeam.design.spec import Spec
 
 if TYPE_CHECKING:
     from sigmabeam.design.beam.bounds.own import OwnConstraints
@@ -52,8 +53,20 @@ _GOAL_SHARE_OF_LOSS = 0.9
 # Even with no `tap_loss`, its limit must lie above the optimum, or no integers could meet it.
 _LEAST_GOAL_LOSS_DB = 0.01
 
+# Part of a coarse quantiser's error follows the tone, and moves a sidelobe of −20 dB by this much.
+_LOOP_RESERVE_DB = 0.3
+
 SamplePoints = tuple[NDArray, ...]
 """For each bound, the points [point, coordinate] at which it is sampled."""
+
+
+def reserve_db_for(spec: Spec) -> float:
+    """The margin that a spec's beams leave to its modulator.
+
+    Short element filters have no slack of their own, so that the pins would miss a bound that the
+    taps just meet.
+    """
+    return _LOOP_RESERVE_DB if spec.modulator and spec.signal.stages else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +80,7 @@ class Bank:
         tap_loss_db: How much of the objective may be given up.
         feeds_modulator: If true, the element drives must not grow.
         memo: Keeps results between calls. It must have been given all of the above.
+        reserve_db: How far within the spec's bounds the integers stay, if `ideal` does.
     """
 
     problem: BeamProblem
@@ -75,6 +89,7 @@ class Bank:
     tap_loss_db: float
     feeds_modulator: bool
     memo: Memo
+    reserve_db: float = 0.0
 
     @property
     def from_file(self) -> bool:
@@ -94,7 +109,7 @@ class Bank:
     def requirements(self) -> list[Bound]:
         """The bounds that integers must meet: for taps from a file, only those that they meet."""
         passing = amplitude(Requirement.tolerance)
-        bounds = (*self._formulation.bounds, *(self._own.bounds if self._own else ()))
+        bounds = (*self._spec_bounds, *(self._own.bounds if self._own else ()))
         return [b for b in bounds if not self.from_file or b.ratio(self.ideal_x) <= passing]
 
     @cached_property
@@ -198,6 +213,20 @@ class Bank:
         return self.problem.formulation(self.ideal.shape[1])
 
     @cached_property
+    def _held_reserve_db(self) -> float:
+        """`reserve_db`, or nothing if the floating taps do not have it."""
+        most = amplitude(Requirement.tolerance - self.reserve_db)
+        bounds = self._formulation.bounds if self.reserve_db else ()
+        return self.reserve_db if all(b.ratio(self.ideal_x) <= most for b in bounds) else 0.0
+
+    @property
+    def _spec_bounds(self) -> Sequence[Bound]:
+        bounds = self._formulation.bounds
+        if not self._held_reserve_db:
+            return bounds
+        return [replace(b, limit=b.scale / amplitude(self._held_reserve_db)) for b in bounds]
+
+    @cached_property
     def _own(self) -> "OwnConstraints | None":
         return self.problem.own_constraints(self.extra, self.ideal) if self.extra else None
 
@@ -220,7 +249,7 @@ class Bank:
     def _solve(self, margin_db: float, support: NDArray | None) -> NDArray | None:
         def solve() -> NDArray | None:
             log.info("Quantising beam %s: designing with %g dB of margin", problem.name, margin_db)
-            taps = problem.solve_with_margin(margin_db, self._own, support)
+            taps = problem.solve_with_margin(margin_db + self._held_reserve_db, self._own, support)
             return None if taps is None else problem.parameters(taps)
 
         problem = self.problem

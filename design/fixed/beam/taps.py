@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sigmabeam.design.array import Array
 from sigmabeam.design.beam import beam_problem
 from sigmabeam.design.errors import InfeasibleError, InputError
-from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank
+from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank, reserve_db_for
 from sigmabeam.design.fixed.beam.bank_set import BankSet, Quantisation
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.measurement import Measurement, Requirement
@@ -99,7 +99,7 @@ def quantise_beams(
             table = table.model_copy(update={"taps": ideal.shape[1]})
         memo = stages.given(key, table, staging, *inputs)
         problem = partial(beam_problem, key, table, spec.signal, array, staging)
-        return memo.run("bank", lambda: Bank(problem(), *inputs, memo))
+        return memo.run("bank", lambda: Bank(problem(), *inputs, memo, reserve_db_for(spec)))
 
     banks = {}
     for name, beam in design.beams.items():
