@@ -11,7 +11,7 @@ from sigmabeam.design.measurement import Measurement
 from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.result import Beam
 from sigmabeam.design.spec import Spec
-from sigmabeam.sim.measure.required_tones import LEAST_DRIVE, RUINED_DB, RequiredTones, overdriven
+from sigmabeam.sim.measure.required_tones import LEAST_DRIVE, RequiredTones, overdriven
 from sigmabeam.sim.measure.soak import BRITTLE_DB, soak_trials
 from sigmabeam.sim.measure.trials import Trial, trial_set
 from sigmabeam.tuning.back_off import backed_off, least_saturation
@@ -26,7 +26,10 @@ _MOST_SOURCE_TAPS = 128
 _SHORT_LOOP = 16
 # Dither takes a generator for each channel, so it is not built unasked for less than this.
 _DITHER_GAIN_DB = 1.0
-# A ruined loop is designed again with these shares of its stated bound. Each costs 2 to 3 dB.
+# A loop that misses by more than this may be overloading. The searches drive it harder than the
+# verdict does, so one that comes nearer may yet pass.
+_CLEAR_MISS_DB = 3.0
+# It is then designed again with these shares of its stated bound. Each costs 2 to 3 dB.
 _BOUND_SHARES = (0.92, 0.85, 0.78, 0.7, 0.6)
 
 
@@ -88,7 +91,7 @@ def _for_requirement(
         best = choose_length(lambda at: search(evaluator, at), start, _MOST_SOURCE_TAPS // fed)
     else:
         best = search(evaluator, start)
-    if best.score < -RUINED_DB and "power_bound" not in start:
+    if best.score < -_CLEAR_MISS_DB and "power_bound" not in start:
         best = _within_stated_bound(best, evaluator)
     if best.settings.get("dither") and "dither" not in evaluator.modulator.auto_keys:
         plain = evaluator.at_best_drive(best.settings | {"dither": 0.0})
@@ -105,19 +108,19 @@ def _for_requirement(
     return best, {"margin": best.score}
 
 
-def _within_stated_bound(ruined: Candidate, evaluator: Evaluator) -> Candidate:
-    """The first calmer loop that meets the requirement, or else `ruined`.
+def _within_stated_bound(missed: Candidate, evaluator: Evaluator) -> Candidate:
+    """The first calmer loop that meets the requirement, or else `missed`.
 
     A stated `power_bound` is an upper limit, so a loop that takes less still obeys the spec.
     """
     modulator = evaluator.modulator
     if modulator.filter is not None or not isinstance(modulator.power_bound, float):
-        return ruined
-    # A ruined loop scores best on a saturation at which a sound one clips.
+        return missed
+    # An overloading loop scores best on a saturation at which a sound one clips.
     usual = first_settings(modulator, evaluator.array)
-    start = ruined.settings | {key: usual[key] for key in ("saturation",) if key in ruined.settings}
+    start = missed.settings | {key: usual[key] for key in ("saturation",) if key in missed.settings}
     for share in _BOUND_SHARES:
         settings = start | {"power_bound": float(f"{share * modulator.power_bound:.3g}")}
         if (score := evaluator.score(settings, 0.0)) >= 0:
             return Candidate(score, settings)
-    return ruined
+    return missed

@@ -27,12 +27,12 @@ Rounds = list[list[Addend]]
 _IDLE = Addend(0, 0)
 
 
-def whole_taps(taps: Sequence[int]) -> Rounds:
+def tap_rounds(taps: Sequence[int]) -> Rounds:
     """One product per tap that is not zero."""
     return [[Addend(age, tap) for age, tap in enumerate(taps) if tap]]
 
 
-def signed_digits(taps: Sequence[int]) -> Rounds:
+def digit_rounds(taps: Sequence[int]) -> Rounds:
     """One addend of ±1 per signed digit, highest power first.
 
     By Horner's rule the sum then only ever doubles, so no barrel shifter is needed.

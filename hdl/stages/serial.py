@@ -22,9 +22,9 @@ from sigmabeam.hdl.stages.flow import Flow, most_turns, wires_for
 from sigmabeam.hdl.stages.program import (
     Rounds,
     count_steps,
+    digit_rounds,
     list_steps,
-    signed_digits,
-    whole_taps,
+    tap_rounds,
 )
 from sigmabeam.hdl.stages.task import StageTask, sum_range
 
@@ -66,7 +66,7 @@ def _branches(task: StageTask) -> list[list[int]]:
 
 
 def _rounds(task: StageTask, digits: bool) -> list[Rounds]:
-    return [(signed_digits if digits else whole_taps)(taps) for taps in _branches(task)]
+    return [(digit_rounds if digits else tap_rounds)(taps) for taps in _branches(task)]
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,8 @@ from sigmabeam.sim.stimuli import default_tone_hz
 LEAST_DRIVE = 0.25
 """A fainter drive may help to meet a requirement, but 12 dB is as much output as is given up."""
 
-RUINED_DB = 20.0
-"""A loop that misses its requirement by this much has overloaded or latched up."""
-
+# A loop that misses its requirement by this much has overloaded or latched up.
+_RUINED_DB = 20.0
 # Places in the band, none a simple fraction. The lowest has its harmonics in a low-pass band, and
 # dwells longest at its peaks. The searches use other tones than the verdict, so as not to fit it.
 _VERDICT_SHARES = (0.0613, 0.2371, 0.7159, 0.9547)
@@ -108,7 +107,7 @@ class RequiredTones:
         worst_db = np.inf
         for trial in self.trials:
             worst_db = min(worst_db, self.margin_db(trial, plan, drive))
-            if worst_db < -RUINED_DB:
+            if worst_db < -_RUINED_DB:
                 break
         for trial, judge in zip(self.soak, cycle([self._hard_margin_db, self.margin_db])):
             if worst_db < 0:

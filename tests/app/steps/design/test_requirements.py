@@ -64,6 +64,14 @@ def test_stated_keys_are_kept_and_a_miss_names_them():
     assert "leave out modulator.taps" in text
 
 
+@pytest.mark.parametrize("stated", [2.0, 2.4], ids=["overloads", "latches up"])
+def test_a_stated_bound_that_is_too_high_for_one_bit_is_lowered(stated):
+    loop = {"levels": 2, "taps": 12, "power_bound": stated, "drive": 0.5}
+    design = built(spec_of(DAC, {"require.sndr": 45, "modulator": loop}))
+    assert design.verdict == "pass" and design.tuned["modulator.power_bound"] < stated
+    assert loop_sndr_db(design) > 45
+
+
 @pytest.mark.parametrize("required_db", [40, 75, 110])
 def test_a_beams_words_are_as_narrow_as_the_sndr_allows(required_db):
     design = built(spec_of(FILTER, {"require.sndr": required_db}))

@@ -255,6 +255,18 @@ def test_each_band_is_judged_with_the_other_beam_on():
         assert design.metrics[f"beams.{probe.name}.carrier_hz"] == probe.carrier
 
 
+def test_a_beam_leaves_some_of_each_bound_to_its_modulator():
+    sidelobe = {"inside": {"azimuth": [-90, -50], "elevation": 0}, "peak": -15}
+    keys = UP | {"beams.a.sidelobes": [sidelobe], "beams.a.maximize": "efficiency"}
+    modulator = {"support": "independent", "taps": 4, "levels": 16}
+    alone = sigmabeam.optimise(spec_with(keys))
+    design = built(keys | {"modulator": modulator})
+    key = "beams.a.sidelobes.0.peak_db"
+    assert alone.metrics[key] == pytest.approx(-15, abs=0.05)
+    assert design.ideal.metrics[key] == pytest.approx(-15.3, abs=0.05)
+    assert design.built.metrics[key] < -15.29
+
+
 def test_the_report_lists_the_stages(tmp_path):
     sigmabeam.save_design(case("two carriers, received"), tmp_path)
     assert cli("report", tmp_path).status == 0
