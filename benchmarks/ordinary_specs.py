@@ -180,8 +180,8 @@ def main(count: int = 200, first: int = 0, jobs: int = 1) -> None:
     targets.at_most("Faults", sum("fault" in outcome for outcome in outcomes), 0, "")
     losses_db = [outcome["loss_db"] for outcome in outcomes if "loss_db" in outcome]
     targets.note("Median loss of SNDR", np.median(losses_db), "dB")
-    targets.note("Median CPU time, over the quick start's", np.median(seconds) / baseline, "×")
-    targets.note("Most CPU time, over the quick start's", max(seconds) / baseline, "×")
+    targets.note("Median CPU time, over transmitter.toml's", np.median(seconds) / baseline, "×")
+    targets.note("Most CPU time, over transmitter.toml's", max(seconds) / baseline, "×")
     targets.at_most("Most CPU time", max(seconds), MOST_SECONDS, "s")
     targets.at_most("Most memory", max(o["megabytes"] for o in outcomes), MOST_MEGABYTES, "MB")
     targets.finish()
