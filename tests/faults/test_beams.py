@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sigmabeam
+from sigmabeam.design.measurement import Requirement
 from sigmabeam.sim import farfield
 from sigmabeam.sim.samples import run_model
 from support.health import array_factor, built, built_fault, db, fault, numbers, warning
@@ -59,7 +60,8 @@ def test_following_the_advice_on_stopbands_cures_it():
     (peak_db,) = numbers("within reach is # dB", str(refusal.value))
     design = built(spec(peak_db))
     assert design.meets_spec and "outside the band" not in str(design.warnings)
-    assert highest_outside_db(design) < peak_db < 30
+    # At the very edge of what is feasible, the integers need the tolerance.
+    assert highest_outside_db(design) < peak_db + Requirement.tolerance < 30
 
 
 def test_a_bank_that_peaks_elsewhere_is_named():
