@@ -11,6 +11,7 @@ import sigmabeam
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.spec.reader import with_overrides
 from sigmabeam.sim import pdm
+from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
 from sigmabeam.sim.samples import run_model
 from support.chains import RECORD, Probe, db, phasors
 from support.specs import cli
@@ -253,6 +254,16 @@ def test_each_band_is_judged_with_the_other_beam_on():
         # With no shaping in its band, a beam would have about 22 dB.
         assert sndr_db > 45
         assert design.metrics[f"beams.{probe.name}.carrier_hz"] == probe.carrier
+
+
+@pytest.mark.parametrize(("drive", "overloads"), [(0.5, False), (0.9, True)])
+def test_beams_that_overload_the_loop_only_together_are_warned_of(drive, overloads):
+    modulator = {"support": "independent", "taps": 16, "levels": 4, "power_bound": 3.5}
+    modulator |= {"drive": drive, "saturation": 2}
+    keys = {"signal.sample_rate": 48e6, "signal.interpolation": 48, "modulator": modulator}
+    design = built(UP | SECOND | keys)
+    assert not LoopAnalysis(design).is_overloaded(drive / 2)
+    assert any("overloaded" in warning for warning in design.warnings) == overloads
 
 
 def test_a_beam_leaves_some_of_each_bound_to_its_modulator():
