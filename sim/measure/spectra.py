@@ -4,6 +4,7 @@ A phasor A stands for A · exp(j2πfn) in a complex signal, and for the real par
 one. Everything is measured under a Hann window, so a record need not hold whole cycles.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +71,11 @@ def band_phasors(samples: NDArray, low: float, high: float) -> tuple[NDArray, ND
     return bins / count, phasors / np.sqrt(count * (window @ window))
 
 
+# A search measures thousands of records of a length or two, and the window costs as much as an FFT.
+@lru_cache(maxsize=2)
 def _hann(count: int) -> NDArray:
     if count < 8:
         raise InputError(f"{count} samples are too few for a spectrum")
-    return np.sin(np.pi * np.arange(count) / count) ** 2
+    window = np.sin(np.pi * np.arange(count) / count) ** 2
+    window.flags.writeable = False
+    return window
