@@ -14,7 +14,9 @@ def benchmark(monkeypatch):
 
 # Between them: every support and bound, both kinds of band, with and without a beam. The last
 # is a loop of two taps, whose cheapest rounding loses 2.5 dB only once its words are short too.
-@pytest.mark.parametrize("seed", [0, 6, 12, 23, 29, 38, 126])
+@pytest.mark.parametrize(
+    "seed", [0, 6, 23, 29, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (12, 38)), 126]
+)
 def test_an_ordinary_spec_is_designed_without_fault(benchmark, seed):
     specs = benchmark("ordinary_specs")
     outcome = specs.examine(specs.draw(seed))

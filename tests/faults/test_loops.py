@@ -69,12 +69,14 @@ def test_plain_rounding_that_cannot_keep_up_is_a_loss_and_a_warning(name, floati
     assert 'quantiser = "optimise"' in text and design.verdict == "pass with warnings"
 
 
+@pytest.mark.slow
 def test_the_advice_on_plain_rounding_wins_the_loss_back():
     design = built(fault("loss_as_gain", {"fixed_point.quantiser": "optimise"}))
     assert design.metrics["modulator.noise_gain_db"] < -125
     assert adders(design) < adders(built_fault("loss_as_gain")) / 2
 
 
+@pytest.mark.slow
 def test_more_taps_or_tuning_never_give_a_much_worse_loop():
     fewer = {"modulator.taps": 28}
     base = built(fault("erratic_adders", fewer))
