@@ -139,6 +139,9 @@ def _design_banks(
     """
     if staged is None:
         return list(filter(None, workers.map(_design_bank, banks)))
+    if len(banks) <= MOST_BANKS:
+        # Choosing the stages solved these banks many times here; once more is not worth a process.
+        workers = Workers()
     first = banks[0]
     uncertain = first.beam.taps is None and (
         len(banks) > MOST_BANKS or first.constraints is not None
