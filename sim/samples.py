@@ -77,11 +77,16 @@ def to_integers(plan: Plan, samples: ArrayLike) -> NDArray:
         return (parts > 0).astype(np.int64)
     if word.overflow == "wrap":
         parts = np.where(np.abs(parts) > limit, (parts + limit) % (2 * limit) - limit, parts)
-    scaled = np.clip(parts, -limit, limit) / word.step
-    whole = np.rint(scaled) if word.rounding == "convergent" else np.floor(scaled)
+    # In place, since a search converts hundreds of long records. `parts` is a copy already.
+    scaled = np.clip(parts, -limit, limit, out=parts)
+    scaled /= word.step
     if word.rounding == "nearest":
+        whole = np.floor(scaled)
         whole += scaled - whole >= 0.5
-    return np.clip(whole.astype(np.int64), word.min, word.max)
+    else:
+        whole = (np.rint if word.rounding == "convergent" else np.floor)(scaled, out=scaled)
+    integers = whole.astype(np.int64)
+    return np.clip(integers, word.min, word.max, out=integers)
 
 
 def from_integers(plan: Plan, block: NDArray) -> NDArray:

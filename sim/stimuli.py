@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.array import Array
+from sigmabeam.design.numerics.rotation import rotation
 from sigmabeam.design.spec.signal import SignalSpec
 
 
@@ -28,7 +29,7 @@ def beam_tone(signal: SignalSpec, tone_hz: float, count: int, amplitude: float =
     `signal` is the spec's `[signal]` table, and `amplitude` the tone's peak. The samples are
     complex unless the architecture is passband.
     """
-    tone = amplitude * np.exp(2j * np.pi * beam_frequency(signal, tone_hz) * np.arange(count))
+    tone = amplitude * rotation(beam_frequency(signal, tone_hz), count)
     return tone.real if signal.architecture == "passband" else tone
 
 
@@ -103,7 +104,8 @@ def element_responses(array: Array, tone_hz: float, direction: ArrayLike) -> NDA
 
 def element_tone(signal: SignalSpec, tone_hz: float, count: int, phasors: NDArray) -> NDArray:
     """A tone [`count`, element] that is radiated at `tone_hz`, with these `phasors` [element]."""
-    cycles = signal.cycles(tone_hz)
-    tone = np.outer(np.exp(2j * np.pi * cycles * np.arange(count)), phasors)
-    # A copy, since a view would keep the imaginary parts in memory.
-    return tone if signal.architecture == "baseband" else tone.real.copy()
+    carrier = rotation(signal.cycles(tone_hz), count)
+    if signal.architecture == "baseband":
+        return np.outer(carrier, phasors)
+    # The real part alone, as a product of (cos, sin) pairs, takes a third of the memory.
+    return carrier.view(float).reshape(-1, 2) @ np.array([np.real(phasors), -np.imag(phasors)])

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from sigmabeam.design.array import Array
 from sigmabeam.design.loop.linear_model import radiated_noise
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
+from sigmabeam.design.numerics.rotation import rotation
 from sigmabeam.design.plan import ModulatorPlan, Plan
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec.signal import SignalSpec
@@ -284,7 +285,7 @@ def _windowed_carrier(cycles: float, count: int, tapered: int) -> NDArray:
     """
     taper = np.sin(np.pi * np.arange(tapered) / tapered) ** 4
     window = np.insert(taper, tapered // 2, np.ones(count - tapered))
-    return np.exp(-2j * np.pi * cycles * np.arange(count)) * window / window.sum()
+    return rotation(-cycles, count) * window / window.sum()
 
 
 def _noise_beside(field: NDArray, correlator: NDArray) -> float:

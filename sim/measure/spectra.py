@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.numerics.decibels import power_db
+from sigmabeam.design.numerics.rotation import rotation
 
 # The window spreads a line over this many bins, which then hold all but 0.1 dB of its power.
 _LINE_BINS = 3
@@ -34,7 +36,7 @@ class Purity(NamedTuple):
 
 def split_tone(samples: NDArray, frequency: float) -> tuple[NDArray, NDArray]:
     """The least-squares phasors [channel] of a tone in `samples` [n, channel], and the rest."""
-    carrier = np.exp(2j * np.pi * frequency * np.arange(len(samples)))
+    carrier = rotation(frequency, len(samples))
     window = _hann(len(samples))
     if np.iscomplexobj(samples):
         phasors = (window * carrier.conj()) @ samples / window.sum()
@@ -64,9 +66,9 @@ def band_phasors(samples: NDArray, low: float, high: float) -> tuple[NDArray, ND
     windowed = samples * window[:, None]
     places = bins % count
     if np.iscomplexobj(samples):
-        phasors = np.fft.fft(windowed, axis=0)[places]
+        phasors = fft.fft(windowed, axis=0)[places]
     else:
-        phasors = 2 * np.fft.rfft(windowed, axis=0)[np.minimum(places, count - places)]
+        phasors = 2 * fft.rfft(windowed, axis=0)[np.minimum(places, count - places)]
         phasors = np.where(places[:, None] > count // 2, phasors.conj(), phasors)
     return bins / count, phasors / np.sqrt(count * (window @ window))
 

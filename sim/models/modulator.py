@@ -14,8 +14,9 @@ from sigmabeam.sim.models.kernels import (
     run_loop,
 )
 
-# Values in one call of the kernel, so that its working arrays stay in the processor's cache.
-_CHUNK_VALUES = 2**13
+# Values in one call of the kernel: its working arrays stay in the processor's cache, and numba's
+# cost of a call, which is that of thousands of values, is small beside its work.
+_CHUNK_VALUES = 2**14
 # The dense rows are padded to whole passes of the vectorised loop, each of this many products.
 _VECTOR = 16
 # About this many vectorised products cost as much as one tap that is looked up by its place.
