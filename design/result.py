@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import Array, build_array, unit_vectors
+from sigmabeam.design.array import Array, build_array, place_of
 from sigmabeam.design.chain import FilterChain, Staging
 from sigmabeam.design.measurement import BuiltMetrics, Measurement, Requirement
 from sigmabeam.design.plan import Plan
@@ -132,10 +132,10 @@ class Design:
             self._arrays[key] = build_array(self.spec.array)
         return self._arrays[key]
 
-    def beam_direction(self, name: str) -> NDArray:
-        """The unit vector [3] along which bank 0 of the beam `name` points."""
-        toward = self.spec.beams[name].toward
-        return unit_vectors(toward.azimuth, toward.elevation)
+    def beam_direction(self, name: str, bank: int = 0) -> NDArray:
+        """The unit vector [3] along which a bank of the beam `name` points, or its focus [4]."""
+        beam = self.spec.beams[name]
+        return place_of((beam.toward, *beam.steering)[bank])
 
     def chain(self, name: str) -> FilterChain:
         """The stages around the element filters of the beam `name`, and its signal."""

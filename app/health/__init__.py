@@ -33,6 +33,7 @@ BankCheck = Callable[[BankView], tuple[float, str] | None]
 
 _BANK_CHECKS: tuple[BankCheck, ...] = (
     lobes.stray_lobe,
+    lobes.sunken_flatness,
     lobes.out_of_band_gain,
     frequency_response.squint,
     frequency_response.droop,

@@ -42,7 +42,9 @@ class BankView:
         if not self.design.beams[self.name].steering:
             return self.key
         toward = self.spec.toward
-        return f"bank {self.number} of {self.key} ({show_angles(toward.azimuth, toward.elevation)})"
+        place = show_angles(toward.azimuth, toward.elevation)
+        place += f", range {toward.range:g} m" if toward.range else ""
+        return f"bank {self.number} of {self.key} ({place})"
 
     @property
     def formulation(self) -> Formulation:

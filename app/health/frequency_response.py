@@ -72,21 +72,22 @@ def mirror(bank: BankView) -> tuple[float, str] | None:
 
 
 def _held(bank: BankView) -> bool:
-    """True if the spec bounds the main beam's response."""
+    """True if the spec bounds or minimises the error of the main beam's response."""
     spec = bank.spec
     errors = spec.response and (
         spec.response.rms_error,
         spec.response.peak_error,
         spec.response.mean_error,
     )
-    return spec.flatness is not None or any(error is not None for error in errors or ())
+    otherwise = spec.flatness or spec.shape or spec.minimize == "peak-error"
+    return bool(otherwise) or any(error is not None for error in errors or ())
 
 
 def _copies(bank: BankView, key: str, starts_hz: NDArray, what: str) -> tuple[float, str] | None:
     if getattr(bank.spec.images, key, None) is not None or not bank.x.any():
         return None
     # Against the strongest filter, since the copies of a weak one matter that much less.
-    bound = ImagePeak(key, None, bank.pattern, starts_hz, weakest_passband=1.0)
+    bound = ImagePeak(key, None, bank.pattern.digital, starts_hz, weakest_passband=1.0)
     points, levels = bound.peaks(bank.x, np.inf)
     level_db = amplitude_db(levels.max())
     if level_db <= _IMAGE_DB:

@@ -1,7 +1,6 @@
 """Gain where none was wanted: in another direction than the beam's, or outside the band."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +16,16 @@ from sigmabeam.health.banks import POINTS_PER_RIPPLE, BankView, show_angles
 # The aimed direction is then outside the strongest lobe's half-power width. The elements' own
 # pattern pulls a scanned beam's peak aside by less.
 _STRAY_LOBE_DB = 3.0
+# A flatness grid often spans the main lobe down to about 6 dB. Beyond this it has left the beam.
+_SUNKEN_DB = 10.0
 # Filters that equalise their elements commonly rise 10 dB just outside the band. At this level, a
 # signal there with a tenth of the wanted one's amplitude is as loud as it.
 _OUT_OF_BAND_DB = 20.0
 # The bound that is advised, with room for rounding beneath the level above.
 _ADVISED_STOPBAND_DB = 15
+
+# Within this many of the array's radii, the nearest elements outweigh the others.
+_CLEAR_RADII = 1.5
 
 # Directions are searched at so many frequencies: in the band, and among the suspects outside it.
 _BAND_FREQUENCIES = 5
@@ -43,7 +47,7 @@ def stray_lobe(bank: BankView) -> tuple[float, str] | None:
         return None
     frequency_hz = np.linspace(*bank.pattern.band_hz, _BAND_FREQUENCIES)
     frequency_hz = np.unique([*frequency_hz, bank.band_hz[bank.main_beam.argmax()]])
-    aimed = bank.main_beam.max()
+    aimed = max(bank.main_beam.max(), _highest_shaped(bank))
     floor = aimed * amplitude(_STRAY_LOBE_DB)
     level, peak_hz, *angles = _strongest(bank, bank.x, frequency_hz, floor)
     if level <= floor:
@@ -52,6 +56,8 @@ def stray_lobe(bank: BankView) -> tuple[float, str] | None:
     cure = f'Bound that region with [[{bank.key}.sidelobes]] and peak = "0 dB"'
     if bank.spec.taps_file:
         cure = f"Set {bank.key}.toward to where the taps of its file point"
+    elif bank.spec.shape and not _highest_shaped(bank):
+        cure = f"Set {bank.key}.toward within its shape, since its figures are measured there"
     elif _delay_steered_level(bank, peak_hz, *angles) > amplitude(_STRAY_LOBE_DB):
         cure = (
             "Plain delays do no better, so change array.count or array.spacing, or aim "
@@ -62,6 +68,32 @@ def stray_lobe(bank: BankView) -> tuple[float, str] | None:
     return excess_db, (
         f"{bank.title} is {excess_db:.1f} dB stronger toward {show_angles(*angles)} than where it "
         f"is aimed, at {show_hertz(peak_hz, 4)}. {cure}"
+    )
+
+
+def _highest_shaped(bank: BankView) -> float:
+    """The highest level that the beam's shapes allow; 0 unless it is aimed into one of them."""
+    shapes = bank.spec.shape
+    if not any(shape.inside.holds(bank.spec.toward) for shape in shapes):
+        return 0.0
+    return max(amplitude(db + (shape.ripple or 0)) for shape in shapes for _, db in shape.levels)
+
+
+def sunken_flatness(bank: BankView) -> tuple[float, str] | None:
+    """`flatness` lets each direction find its own level, so it makes no beam wider."""
+    if not bank.spec.flatness or bank.spec.shape or not bank.main_beam.any():
+        return None
+    grid = bank.formulation.flatness
+    levels = np.abs(grid.level_rows @ bank.x)
+    loss_db = amplitude_db(levels.max()) - amplitude_db(levels.min())
+    if loss_db <= _SUNKEN_DB:
+        return None
+    weakest = levels.argmin()
+    return loss_db, (
+        f"{bank.title} is {loss_db:.1f} dB down toward "
+        f"{show_angles(grid.azimuth[weakest], grid.elevation[weakest])}, within its flatness grid. "
+        "That table holds the response flat over frequency, at any level; to hold the level over "
+        f"angle, use [[{bank.key}.shape]]"
     )
 
 
@@ -116,7 +148,7 @@ def _strongest_outside(
     bounded = [
         each.band for each in bank.spec.stopbands if each.peak is not None and not each.inside
     ]
-    for start, stop in (signal.band, *bounded):
+    for start, stop in (signal.band, *bounded, *(each.band for each in bank.spec.passbands)):
         open_ &= (frequency_hz < start) | (frequency_hz > stop)
     # No direction gets more than all elements in phase, which clears most designs at once.
     fields = bank.pattern.array.fields(np.linspace(low, high, 3)[:, None, None], _COARSE)
@@ -138,7 +170,12 @@ def _strongest(
     bank: BankView, x: NDArray, frequency_hz: NDArray, floor: float
 ) -> tuple[float, float, float, float]:
     """The highest level of x at any of these frequencies, and its frequency, azimuth, elevation."""
-    pattern = replace(bank.pattern, band_hz=(frequency_hz.min(), frequency_hz.max()))
+    pattern = bank.pattern.over((frequency_hz.min(), frequency_hz.max()))
+    if pattern.range_m and pattern.range_m < _CLEAR_RADII * pattern.radii_m[1]:
+        # A sphere this small passes beside the elements, where the field says nothing of lobes.
+        angles = bank.spec.toward.azimuth, bank.spec.toward.elevation
+        levels = pattern.magnitudes(x, frequency_hz, *angles)
+        return float(levels.max()), float(frequency_hz[levels.argmax()]), *angles
     banks = len(bank.design.beams[bank.name].banks)
     points = max(_MOST_TERMS / banks, _LEAST_TERMS) / len(pattern.array) / len(frequency_hz)
     found = _search(pattern, x, frequency_hz, (-90, 90), points)

@@ -1,11 +1,10 @@
 """Bounds that rest on what a near-field scan did not measure."""
 
-import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.array.scan_coverage import ScanCoverage
-from sigmabeam.design.numerics.regions import Area, sidelobe_area
+from sigmabeam.design.numerics.regions import Area, box_area, sidelobe_area
 from sigmabeam.health.banks import BankView
 
 # What lies further out spans under 2 % of the direction cosines, which is a small part of a lobe.
@@ -14,7 +13,7 @@ _WHOLE_VIEW_DEG = 80.0
 # dipole arrays it is 30 dB or more under the level at the edge.
 _TRUNCATION_DB = 30.0
 # Points along each side of a region, edges included, at which the scan's view is tested.
-_ALONG = np.linspace(0, 1, 25)
+_SIDE_POINTS = 25
 
 
 def beyond_valid_angle(bank: BankView) -> tuple[float, str] | None:
@@ -68,12 +67,17 @@ def _facts(coverage: ScanCoverage) -> str:
 def _bounded_regions(bank: BankView) -> dict[str, tuple[float | None, NDArray]]:
     """By key, each region's or null's deepest bound in dB, and directions [point, 3] that span it.
 
-    A region that is only minimised has no bound.
+    A shape, an interferer and a region that is only minimised have no such bound.
     """
     regions: dict[str, tuple[float | None, NDArray]] = {}
     for index, null in enumerate(bank.spec.nulls):
         direction = unit_vectors(null.toward.azimuth, null.toward.elevation)
         regions[f"{bank.key}.nulls.{index}"] = null.peak, direction[None]
+    for index, source in enumerate(bank.spec.interferers):
+        direction = unit_vectors(source.toward.azimuth, source.toward.elevation)
+        regions[f"{bank.key}.interferers.{index}"] = None, direction[None]
+    for index, shape in enumerate(bank.spec.shape):
+        regions[f"{bank.key}.shape.{index}"] = None, _span(box_area(shape.inside), bank)
     for index, spec in enumerate(bank.spec.sidelobes):
         bounds = [db for db in (spec.peak, spec.rms, spec.integrated, spec.mean) if db is not None]
         area = sidelobe_area(spec, bank.spec.toward, bank.pattern.band_hz)
@@ -83,10 +87,4 @@ def _bounded_regions(bank: BankView) -> dict[str, tuple[float | None, NDArray]]:
 
 def _span(area: Area, bank: BankView) -> NDArray:
     # A region is largest at the top of the band, where what it leaves out is narrowest.
-    frequency_hz = np.array(bank.pattern.band_hz[1])
-    directions = [np.zeros((0, 3))]
-    for patch, _ in area.patches:
-        azimuth, elevation, exists = patch.locate(frequency_hz, _ALONG[:, None], _ALONG)
-        grid = unit_vectors(azimuth, elevation)
-        directions.append(grid[np.broadcast_to(exists, grid.shape[:-1])])
-    return np.vstack(directions)
+    return unit_vectors(*area.grid(bank.pattern.band_hz[1], _SIDE_POINTS))

@@ -1,7 +1,6 @@
 """The user's own samples through a design: its model, or its Verilog."""
 
 import logging
-import math
 from pathlib import Path
 
 from numpy.typing import ArrayLike, NDArray
@@ -94,14 +93,13 @@ def _fitted(signal: SignalFile, plan: Plan) -> SignalFile:
     if signal.pairable and layout.parts == 2 and signal.header.channels == 2 * layout.channels:
         signal = signal.paired()
     check_shape(plan, signal.header.shape, str(signal.path))
-    stated = signal.header.sample_rate_hz
     rate = plan.sample_rate_hz / (1 if plan.receive else plan.interpolation)
-    if stated and not math.isclose(stated, rate, rel_tol=1e-6, abs_tol=0.5):
+    if not signal.header.suits(rate):
         log.warning(
             "%s is sampled at %.9g Hz, but the design's input runs at %.9g Hz; the samples are "
             "used as they are",
             signal.path,
-            stated,
+            signal.header.sample_rate_hz,
             rate,
         )
     return signal

@@ -13,7 +13,7 @@ from sigmabeam.design.array.interpolation import FrequencyInterpolator
 from sigmabeam.design.array.model import Array
 from sigmabeam.design.array.networks import accepted_share, scattering_of
 from sigmabeam.design.array.pattern_grid import PatternGrid, grid_vectors
-from sigmabeam.design.array.ports import AcceptedPower, ConstantMatrix, InterpolatedMatrix
+from sigmabeam.design.array.port_matrices import AcceptedPower, ConstantMatrix, InterpolatedMatrix
 from sigmabeam.design.array.scan_coverage import scan_coverage
 from sigmabeam.design.array.scans import PlaneWaveSpectra
 from sigmabeam.design.errors import InputError

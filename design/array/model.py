@@ -1,6 +1,5 @@
 """The array as the designers and the measurements see it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,15 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sigmabeam.design.array.directions import polarisation_basis
 from sigmabeam.design.array.elements import Element
 from sigmabeam.design.array.embedded import EmbeddedElement, EmbeddedSet
 from sigmabeam.design.array.interpolation import FrequencyInterpolator
+from sigmabeam.design.array.port_matrices import Admittance, PortMatrix
 
 if TYPE_CHECKING:
     from sigmabeam.design.array.scan_coverage import ScanCoverage
 
-PortMatrix = Callable[[NDArray], NDArray]
-"""Maps frequencies [F] in Hz to matrices [F, element, element]."""
+# Keeps the field finite where a plot or a search passes through an element.
+_LEAST_RAY = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Array:
         whole_sphere: False if the patterns do not cover the sphere. The radiated power, and so the
             directivity, is then unknown.
         scan_coverage: What the scans can vouch for, if the elements come from near-field scans.
+        admittance: Under voltage drive, the matrix that takes the drives to the elements' currents.
     """
 
     positions_m: NDArray
@@ -50,6 +52,7 @@ class Array:
     frequencies_hz: NDArray | None = None
     whole_sphere: bool = True
     scan_coverage: "ScanCoverage | None" = None
+    admittance: Admittance | None = None
 
     def __len__(self) -> int:
         return len(self.elements)
@@ -65,7 +68,32 @@ class Array:
     @property
     def common_element(self) -> Element | None:
         """The element, if all are alike; the pattern is then its field × an array factor."""
-        return self.elements[0] if len(self.kinds) == 1 else None
+        return self.elements[0] if len(self.kinds) == 1 and not self.admittance else None
+
+    @cached_property
+    def centre_m(self) -> NDArray:
+        """The mean of the positions [3], from which ranges are measured."""
+        return self.positions_m.mean(axis=0)
+
+    @cached_property
+    def element_radius_m(self) -> float:
+        """How far the currents of the largest element reach from its location."""
+        return max(element.radius_m for element in self.kinds)
+
+    @cached_property
+    def spacing_m(self) -> float:
+        """The least distance between two locations; infinite if there is only one."""
+        # scipy.spatial is slow to import, and only the near field needs it.
+        from scipy.spatial import KDTree
+
+        locations = np.unique(self.positions_m, axis=0)
+        return float(KDTree(locations).query(locations, 2)[0][:, 1].min())
+
+    @property
+    def reach_m(self) -> float:
+        """Half the extent of the currents that one drive causes. A voltage drives them all."""
+        spread_m = np.linalg.norm(np.ptp(self.positions_m, axis=0)) / 2 if self.admittance else 0
+        return self.element_radius_m + float(spread_m)
 
     @cached_property
     def _embedded(self) -> EmbeddedSet | None:
@@ -83,7 +111,7 @@ class Array:
         """
         first = self.elements[0]
         if not isinstance(first, EmbeddedElement):
-            return self
+            return replace(self, admittance=self.admittance.held) if self.admittance else self
         known = first.pattern_set
         band = known.band and FrequencyInterpolator(known.key, known.band.frequencies_hz, hold=True)
         elements = replace(known, band=band, zero_elsewhere=True).elements
@@ -99,28 +127,76 @@ class Array:
         """True if no element radiates toward y < 0."""
         return all(element.forward_only for element in self.kinds)
 
+    def leads_m(self, places: NDArray) -> NDArray:
+        """How much nearer to `places` [..., 3 or 4] each element is, [..., element].
+
+        It is u·r in the far field. For a point it is R − d + u·c, with d the element's distance
+        and c the centre, which tends to that as the range R grows.
+        """
+        directions = places[..., :3]
+        if places.shape[-1] == 3:
+            return directions @ self.positions_m.T
+        offsets_m = self.positions_m - self.centre_m
+        # R − d as (R² − d²)/(R + d), which does not cancel at long range.
+        nearer_m = 2 * directions @ offsets_m.T - places[..., 3:] * np.sum(offsets_m**2, axis=1)
+        nearer_m /= 1 + np.linalg.norm(self.rays(places), axis=-1)
+        return nearer_m + (directions @ self.centre_m)[..., None]
+
+    def rays(self, places: NDArray) -> NDArray:
+        """The vectors [..., element, 3] to `places` [..., 3 or 4], in units of their range."""
+        nearness = places[..., None, 3:] if places.shape[-1] == 4 else 0.0
+        return places[..., None, :3] - nearness * (self.positions_m - self.centre_m)
+
+    def bearings(self, places: NDArray) -> NDArray:
+        """The unit vectors [..., element, 3] from each element toward `places` [..., 3 or 4]."""
+        rays = self.rays(places)
+        return rays / np.maximum(np.linalg.norm(rays, axis=-1, keepdims=True), _LEAST_RAY)
+
     def phases(self, frequency_hz: ArrayLike, directions: NDArray) -> NDArray:
-        """exp(+j2πf u·r/c), [..., element], for frequencies [...] and directions [..., 3]."""
+        """exp(+j2πf · lead/c), [..., element], for frequencies [...] and places [..., 3 or 4]."""
         per_metre = np.asarray(frequency_hz)[..., None] / self.wave_speed
-        return np.exp(2j * np.pi * per_metre * (directions @ self.positions_m.T))
+        return np.exp(2j * np.pi * per_metre * self.leads_m(directions))
 
     def fields(self, frequency_hz: ArrayLike, directions: NDArray) -> NDArray:
-        """Each element's far field for a unit drive, with its phase referred to the origin.
+        """Distance × each element's field for a unit drive, with its phase referred to the origin.
 
         Args:
             frequency_hz: [...].
-            directions: Unit vectors [..., 3]. They broadcast with the frequencies.
+            directions: Unit vectors [..., 3] for the far field, or points [..., 4] from `at_range`.
+                They broadcast with the frequencies.
 
         Returns:
             Complex, [..., component, element]. `fields(...) @ drive` is the array's field.
         """
         frequency_hz = np.asarray(frequency_hz, dtype=float)
+        of_currents = self._near_fields if directions.shape[-1] == 4 else self._far_fields
+        fields = of_currents(frequency_hz, directions)
+        return fields @ self.admittance(frequency_hz) if self.admittance else fields
+
+    def _near_fields(self, frequency_hz: NDArray, points: NDArray) -> NDArray:
+        """Each element is a point that radiates its far-field pattern as a spherical wave.
+
+        A polarised field is resolved across the line from the array's centre, so the part along
+        that line is left out.
+        """
+        lengths = np.maximum(np.linalg.norm(self.rays(points), axis=-1), _LEAST_RAY)
+        waves = self.phases(frequency_hz, points) / lengths
+        rays = self.bearings(points)
+        fields = np.empty((*waves.shape, self.components), dtype=complex)
+        for element, indices in self.kinds.items():
+            fields[..., indices, :] = element.field(frequency_hz[..., None], rays[..., indices, :])
+        if self.components == 2:
+            turn = polarisation_basis(points)[..., None, :, :] @ polarisation_basis(rays).mT
+            fields = turn[..., 0] * fields[..., :1] + turn[..., 1] * fields[..., 1:]
+        return (fields * waves[..., None]).mT
+
+    def _far_fields(self, frequency_hz: NDArray, directions: NDArray) -> NDArray:
         if self._embedded is not None:
             delays_s = self.positions_m / self.wave_speed
             return self._embedded.fields(frequency_hz, directions, delays_s=delays_s)
         phases = self.phases(frequency_hz, directions)[..., None, :]
-        if self.common_element is not None:
-            return self.common_element.field(frequency_hz, directions)[..., None] * phases
+        if len(self.kinds) == 1:
+            return self.elements[0].field(frequency_hz, directions)[..., None] * phases
         fields = np.repeat(phases, self.components, axis=-2)
         for element, indices in self.kinds.items():
             fields[..., indices] *= element.field(frequency_hz, directions)[..., None]

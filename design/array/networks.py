@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.array.interpolation import FrequencyInterpolator
 from sigmabeam.design.array.model import Array
-from sigmabeam.design.array.ports import AcceptedPower, ConstantMatrix, InterpolatedMatrix
+from sigmabeam.design.array.port_matrices import (
+    AcceptedPower,
+    Admittance,
+    ConstantMatrix,
+    InterpolatedMatrix,
+    MatrixProduct,
+)
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.formats.patterns import Patterns
 from sigmabeam.design.formats.table import read_table
@@ -23,11 +29,31 @@ _PASSIVITY_TOLERANCE = 0.01
 # Patterns and S-parameters of one model agree on a port's accepted share but for rounding, so a
 # difference above this suggests another model or another order of the ports.
 _ACCEPTED_SHARE_TOLERANCE = 0.02
+# At this condition number, an inverse has three digits left.
+_SINGULAR = 1e13
 
 
 def with_impedances(array: Array, spec: ArraySpec) -> Array:
-    """An array of elements with a formula, whose drives are currents, given its spec's ports."""
+    """An array of elements with a formula, given its spec's ports and what drives them."""
     key = "array.impedance" if spec.impedance else "array.s_parameters"
+    array = _current_driven(array, spec, key)
+    if spec.drive == "current":
+        return array
+    impedance = array.impedance
+    assert isinstance(impedance, ConstantMatrix | InterpolatedMatrix)
+    known = impedance.matrix if isinstance(impedance, ConstantMatrix) else impedance.matrices
+    if np.max(np.linalg.cond(known)) > _SINGULAR:
+        raise InputError(f"{key}: the matrix is singular, so voltages do not fix the currents")
+    admittance = Admittance(impedance)
+    return replace(
+        array,
+        admittance=admittance,
+        input_power=AcceptedPower("admittance", admittance),
+        incident=array.incident and MatrixProduct(array.incident, admittance),
+    )
+
+
+def _current_driven(array: Array, spec: ArraySpec, key: str) -> Array:
     given = spec.impedance or spec.s_parameters
     assert given
     losses = np.diag(array.loss_ohm)

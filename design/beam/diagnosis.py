@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.beam.bounds.base import Bound
-from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak, StopbandPeak
-from sigmabeam.design.beam.refinement import GUARD_DB, refine
+from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
+from sigmabeam.design.beam.free_phase import refine_any_phase
+from sigmabeam.design.beam.refinement import GUARD_DB
 from sigmabeam.design.beam.synthesis import Synthesis
 from sigmabeam.design.errors import InfeasibleError, SolverError
-from sigmabeam.design.numerics.decibels import amplitude_db
+from sigmabeam.design.numerics.decibels import amplitude
 from sigmabeam.design.solver.program import InfeasibleProgramError
 from sigmabeam.design.solver.threads import blas_threads
 
@@ -53,7 +54,7 @@ def synthesise(synthesis: Synthesis, margin_db: float = 0.0) -> NDArray:
     """
     with blas_threads(synthesis.basis.shape[1] ** 3 * 2):
         try:
-            return refine(synthesis, margin_db)
+            return refine_any_phase(synthesis, margin_db)
         except (InfeasibleProgramError, SolverError) as error:
             failure = error
         if margin_db > 0 and isinstance(failure, InfeasibleProgramError):
@@ -76,7 +77,7 @@ def rough_solution(synthesis: Synthesis, margin_db: float) -> NDArray | None:
         synthesis = replace(synthesis, backend="dense")
     with blas_threads(synthesis.basis.shape[1] ** 3 * 2):
         try:
-            return refine(synthesis, margin_db, estimate=True)
+            return refine_any_phase(synthesis, margin_db, estimate=True)
         except (InfeasibleProgramError, SolverError):
             return None
 
@@ -88,9 +89,9 @@ def _solve_at_edge(synthesis: Synthesis, margin_db: float) -> NDArray:
     rules the spec out. Its solution may pass them by the guard between those points, so one that
     keeps within them is sought as well.
     """
-    x = refine(synthesis, margin_db - GUARD_DB)
+    x = refine_any_phase(synthesis, margin_db - GUARD_DB)
     with suppress(InfeasibleProgramError, SolverError):
-        return refine(synthesis, margin_db, guard_db=_EDGE_GUARD_DB)
+        return refine_any_phase(synthesis, margin_db, guard_db=_EDGE_GUARD_DB)
     return x
 
 
@@ -116,19 +117,18 @@ def _find_cause(synthesis: Synthesis) -> str | None:
             continue
         overall = _best_level(synthesis, bound, earlier + later) if later else best
         if overall is not None:
-            in_band = isinstance(bound, SidelobePeak) and not isinstance(bound, StopbandPeak)
-            if in_band and best > _MAIN_BEAM_LEVEL:
+            if isinstance(bound, SidelobePeak) and bound.avoids_beam and best > _MAIN_BEAM_LEVEL:
                 advice = _MAIN_BEAM_HINT
             beside = "the other bounds" if len(bounds) > 1 else "these elements and taps"
             beside += " and your own constraints" if synthesis.extra else ""
-            return f"{verdict}; with {beside}, {_within_reach(overall)}{advice}"
+            return f"{verdict}; with {beside}, {_within_reach(bound, overall)}{advice}"
         others = ", ".join(other.key for other in later)
-        return f"{verdict}; {_within_reach(best)}, and that without {others}{advice}"
+        return f"{verdict}; {_within_reach(bound, best)}, and that without {others}{advice}"
     return None
 
 
 def _stated(bound: Bound) -> str:
-    return f"{bound.key} = {amplitude_db(bound.scale):g} dB"
+    return f"{bound.key} = {bound.to_db(bound.scale):g} dB"
 
 
 def _other_bounds_advice(bounds: tuple[Bound, ...]) -> str:
@@ -137,9 +137,9 @@ def _other_bounds_advice(bounds: tuple[Bound, ...]) -> str:
     return f".\nIt may also help to ease {named}" if bounds else ""
 
 
-def _within_reach(level: float) -> str:
+def _within_reach(bound: Bound, level: float) -> str:
     """The level is rounded up past the guard, so that it can be pasted into the spec."""
-    level_db = np.ceil(100 * (amplitude_db(level) + GUARD_DB)) / 100
+    level_db = np.ceil(100 * bound.to_db(level * amplitude(GUARD_DB))) / 100
     return f"the best within reach is {level_db:.2f} dB"
 
 
@@ -147,7 +147,7 @@ def _is_infeasible(
     synthesis: Synthesis, bounds: tuple[Bound, ...], or_unsolved: bool = False
 ) -> bool:
     try:
-        refine(replace(synthesis, bounds=bounds, objective=()), estimate=True)
+        refine_any_phase(replace(synthesis, bounds=bounds, objective=()), estimate=True)
     except InfeasibleProgramError:
         return True
     except SolverError:
@@ -158,6 +158,6 @@ def _is_infeasible(
 def _best_level(synthesis: Synthesis, bound: Bound, others: tuple[Bound, ...]) -> float | None:
     search = replace(synthesis, bounds=others, objective=(bound,), level_ridge=_LEVEL_RIDGE)
     try:
-        return bound.level(refine(search, estimate=True))
+        return bound.level(refine_any_phase(search, estimate=True))
     except (InfeasibleProgramError, SolverError):
         return None

@@ -23,12 +23,21 @@ class DriveMap:
             with frequency.
         impulses: Where the parameters are not themselves the taps, as with stages: gives the taps
             that each parameter adds to its element's filter, [parameter, tap].
+        filters: If the basis includes the converter's response, the map without it.
+        knots_hz: The frequencies at which that response has kinks.
     """
 
     basis: Callable[[NDArray], NDArray]
     shape: tuple[int, int]
     delay_s: float
     impulses: Callable[[], NDArray] | None = field(default=None, kw_only=True)
+    filters: "DriveMap | None" = field(default=None, kw_only=True)
+    knots_hz: tuple[float, ...] = field(default=(), kw_only=True)
+
+    @property
+    def digital(self) -> "DriveMap":
+        """The map to the filters' own responses, which the samples see."""
+        return self.filters or self
 
     @property
     def size(self) -> int:

@@ -17,8 +17,8 @@ _AXES = {"azimuth": 0, "elevation": 2}
 
 
 def steering_delays_s(array: Array, toward: NDArray) -> NDArray:
-    """The delays [element] that steer the array toward a unit vector [3]. The least is 0."""
-    delays = array.positions_m @ toward / array.wave_speed
+    """The delays [element] that steer the array toward a place [3 or 4]. The least is 0."""
+    delays = array.leads_m(toward) / array.wave_speed
     return delays - delays.min()
 
 

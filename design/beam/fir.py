@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.beam.drive import DriveMap
 from sigmabeam.design.chain import FilterChain
+from sigmabeam.design.converter import AnaloguePath
 from sigmabeam.design.spec.signal import SignalSpec
 
 
@@ -14,11 +15,28 @@ def fir_map(chain: FilterChain, elements: int, taps: int) -> DriveMap:
     """The drives of FIR element filters within `chain`, with phases about the whole's centre.
 
     Each element's parameters are its real taps and then, if they are complex, its imaginary ones.
+    The drives include the signal's `pulse` and `analogue_response`.
     """
     delay_s = (chain.spacing * (taps - 1) + chain.stage_length) / 2 / chain.signal.rate_hz
     impulses = cache(partial(_impulses, chain, taps)) if chain.staging else None
-    return DriveMap(
+    filters = DriveMap(
         partial(_basis, chain, taps), (elements, chain.parts * taps), delay_s, impulses=impulses
+    )
+    return behind_converter(filters, chain.signal)
+
+
+def behind_converter(filters: DriveMap, signal: SignalSpec) -> DriveMap:
+    """The drives that `filters` give through the `pulse` and `analogue_response` of `signal`."""
+    path = AnaloguePath(signal)
+    if path.is_ideal:
+        return filters
+    return DriveMap(
+        lambda frequency_hz: filters.basis(frequency_hz) * path.gain(frequency_hz)[..., None, None],
+        filters.shape,
+        filters.delay_s + path.spread_s,
+        impulses=filters.impulses,
+        filters=filters,
+        knots_hz=path.knots_hz,
     )
 
 

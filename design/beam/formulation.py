@@ -1,69 +1,36 @@
 """From a `[beams.NAME]` table to bounds and an objective, for any drive map."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import Array, unit_vectors
 from sigmabeam.design.beam import power
-from sigmabeam.design.beam.bounds.base import Bound, PowerBound
+from sigmabeam.design.beam.beamwidth import main_lobe_figures
+from sigmabeam.design.beam.bounds.base import Bound, PowerBound, keyed_limit
 from sigmabeam.design.beam.bounds.drivers import DriverCurrent, DriverPower, TapSum
 from sigmabeam.design.beam.bounds.main_beam import MeanError, PeakError, ResponseFit, RmsError
-from sigmabeam.design.beam.bounds.sidelobes import (
-    SidelobeMean,
-    SidelobePeak,
-    SidelobeRms,
-    StopbandPeak,
-)
-from sigmabeam.design.beam.far_field import Pattern, Polarisation
+from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
+from sigmabeam.design.beam.far_field import Pattern
+from sigmabeam.design.beam.interference import Interference
+from sigmabeam.design.beam.masks import Masks
 from sigmabeam.design.beam.metrics import FiguresOfMerit
 from sigmabeam.design.beam.synthesis import Synthesis, regularised
 from sigmabeam.design.beam.target import wanted_response
 from sigmabeam.design.errors import InfeasibleError, InputError
-from sigmabeam.design.measurement import Measurement, Requirement
-from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
-from sigmabeam.design.numerics.regions import (
-    Area,
-    box_area,
-    point_area,
-    radiating_area,
-    sidelobe_area,
-)
+from sigmabeam.design.measurement import Measurement
+from sigmabeam.design.numerics.decibels import amplitude
 from sigmabeam.design.solver.threads import blas_threads
-from sigmabeam.design.spec.beam import BeamSpec, PolarisationSpec, ResponseSpec, SidelobeSpec
+from sigmabeam.design.spec.beam import BeamSpec
+from sigmabeam.design.spec.main_beam import ResponseSpec
 
-_JONES = {
-    "vertical": (0, 1),
-    "horizontal": (1, 0),
-    "right-circular": (-1j, 1),
-    "left-circular": (1j, 1),
-}
-# By default the beam is vertical, unless the horizontal field is this much stronger. The factor
-# keeps crossed elements, whose two fields are about equal, from changing with the direction.
-_HORIZONTAL_PREFERENCE = 1.5
 # Stages hide most of an element filter's response, so its taps could grow huge for the least gain.
 # Their energy gets these weights against the radiated and the lost power. With the second, taps
 # that take three more bits must gain 0.3 dB.
 _STAGED_RIDGES = (1e-6, 1e-3)
-
-
-def beam_polarisation(beam: BeamSpec, array: Array, band_hz: tuple[float, float]) -> Polarisation:
-    """The co-polar direction that a beam asks for, or else the one that its elements favour."""
-    spec = beam.polarisation or PolarisationSpec()
-    ludwig3 = spec.basis == "ludwig3"
-    if spec.jones or spec.kind:
-        jones = np.array(spec.jones.vector if spec.jones else _JONES[spec.kind or "vertical"])
-        horizontal, vertical = (jones / np.linalg.norm(jones)).tolist()
-        return Polarisation((horizontal, vertical), ludwig3)
-    toward = unit_vectors(beam.toward.azimuth, beam.toward.elevation)
-    fields = Polarisation((0, 1), ludwig3).resolve(array.fields(sum(band_hz) / 2, toward), toward)
-    sizes = np.linalg.norm(fields, axis=-1)
-    favoured = "horizontal" if sizes[-1] > _HORIZONTAL_PREFERENCE * sizes[0] else "vertical"
-    return Polarisation(_JONES[favoured], ludwig3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +40,12 @@ class Formulation:
     Attributes:
         name: The beam's name. Keys begin `beams.NAME.`.
         beam: Its table.
-        pattern: Its far field.
+        pattern: Its field, at the range of its focus if it has one.
         sidelobe_patterns: The patterns, by name, to which regions and nulls apply; by default just
             `pattern`. Monopulse has several, which share x.
         more_bounds: Bounds that belong to one architecture, such as on images.
         parts: 2 if each element's parameters are real parts and then as many imaginary ones.
+        interference: The beam's interferers or its recording, if it has any.
     """
 
     name: str
@@ -86,16 +54,20 @@ class Formulation:
     sidelobe_patterns: Mapping[str, Pattern] = field(default_factory=dict)
     more_bounds: tuple[Bound, ...] = ()
     parts: int = 1
+    interference: Interference | None = None
 
     @property
     def key(self) -> str:
         return f"beams.{self.name}"
 
     @cached_property
+    def masks(self) -> Masks:
+        return Masks(self.key, self.beam, self.sidelobe_patterns or {"sum": self.pattern})
+
+    @cached_property
     def bounds(self) -> tuple[Bound, ...]:
         """Every bound, the most basic first: when they conflict, a later one is blamed."""
-        bounds = (*self._main_beam(), *self.more_bounds, *self._limits(), *self._region_bounds)
-        bounds += tuple(self._stopbands())
+        bounds = (*self._main_beam(), *self.more_bounds, *self._limits(), *self.masks.bounds())
         return tuple(bound for bound in bounds if bound.limit is not None)
 
     @cached_property
@@ -108,21 +80,26 @@ class Formulation:
 
     @property
     def _stated_objective(self) -> power.Power | tuple[Bound, ...]:
-        beam = self.beam
-        if beam.maximize == "directivity":
-            return self.figures.radiated(f"{self.key}.maximize")
-        if beam.maximize == "gain":
-            return self.figures.supplied(f"{self.key}.maximize")
-        if beam.maximize == "efficiency":
-            # A small equal loss is added, so that lossless elements have an optimum too.
-            loss_ohm = self.pattern.array.loss_ohm
-            return power.drive_power(self.pattern, loss_ohm + 1e-6 * (loss_ohm.max() or 1))
-        if beam.minimize == "peak-sidelobes":
-            peaks = [bound for bound in self.region_peaks if bound.limit is None]
-            return tuple(peaks or self.region_peaks)
-        if beam.minimize == "integrated-sidelobes":
-            free = [region for region in self._regions if region[1].integrated is None]
-            return reduce(add, (self._mean_powers[key] for key, *_ in free or self._regions))
+        match self.beam.maximize or self.beam.minimize:
+            case "directivity":
+                return self.figures.radiated(f"{self.key}.maximize")
+            case "gain":
+                return self.figures.supplied(f"{self.key}.maximize")
+            case "efficiency":
+                # A small equal loss is added, so that lossless elements have an optimum too.
+                loss_ohm = self.pattern.array.loss_ohm
+                return power.lost_power(self.pattern, loss_ohm + 1e-6 * (loss_ohm.max() or 1))
+            case "peak-sidelobes":
+                return _goals(self.region_peaks)
+            case "peak-error":
+                return _goals(self._peak_errors)
+            case "integrated-sidelobes":
+                regions = self.masks.regions
+                free = [region for region in regions if region.spec.integrated is None]
+                return reduce(add, (self.masks.mean_powers[each.key] for each in free or regions))
+            case "interference":
+                assert self.interference
+                return self.interference.loaded
         return self.figures.tap_energy
 
     @cached_property
@@ -136,11 +113,16 @@ class Formulation:
             )
         equalities = None
         if self.beam.flatness and self.beam.flatness.fix_mean:
-            equalities = self._flatness.level_rows.mean(axis=0, keepdims=True), np.ones(1)
-        elif not any(bound.scale < 1 for bound in self._response_bounds):
+            equalities = self.flatness.level_rows.mean(axis=0, keepdims=True), np.ones(1)
+        elif not self._holds_level:
             # Nothing else keeps the taps from being all zero.
             equalities = level[None], np.ones(1)
         return Synthesis(self.key, level / (level @ level), self.objective, self.bounds, equalities)
+
+    @property
+    def _holds_level(self) -> bool:
+        bounded = any(bound.scale < 1 for bound in self._response_bounds)
+        return bounded or bool(self.beam.shape) or self.beam.minimize == "peak-error"
 
     @cached_property
     def figures(self) -> FiguresOfMerit:
@@ -157,30 +139,9 @@ class Formulation:
             self.pattern, angles[0], angles[1], target, corners=len(spec.curve[1:-1])
         )
 
-    def measure(self, x: NDArray) -> Measurement:
-        """Every bound's true level, and the beam's figures beside those of time-delay steering."""
-        with blas_threads():
-            always = (self._response_bounds[0], *self.region_peaks, *self._region_powers)
-            bounds = {bound.key: bound for bound in (*always, *self.bounds)}
-            levels = {key: amplitude_db(bound.level(x)) for key, bound in bounds.items()}
-            figures = self.figures.measure(x) | self._time_delay
-        if self.region_peaks:
-            figures["peak_sidelobe_db"] = max(levels[bound.key] for bound in self.region_peaks)
-        requirements = tuple(
-            Requirement(bound.key, round(amplitude_db(bound.scale), 9), levels[bound.key])
-            for bound in self.bounds
-        )
-        metrics = {f"{self.key}.{name}": value for name, value in figures.items()}
-        metrics.update((f"{key}_db", level) for key, level in levels.items())
-        return Measurement(requirements, metrics)
-
     @cached_property
-    def _time_delay(self) -> dict[str, float]:
-        figures = self.figures.time_delay(self.sum_peaks)
-        return {f"time_delay.{name}": value for name, value in figures.items()}
-
-    @cached_property
-    def _flatness(self) -> ResponseFit:
+    def flatness(self) -> ResponseFit:
+        """The same on the grid of the beam's `flatness` table."""
         spec = self.beam.flatness
         toward = self.beam.toward
         assert spec
@@ -194,6 +155,46 @@ class Formulation:
             corners=self.response.corners,
         )
 
+    def shape_row(self, x: NDArray) -> NDArray:
+        """The complex row [size] that gives a shaped beam's mean level, relative to that of x."""
+        rows = np.vstack([ripple.rows(ripple.seeds()) for ripple in self.masks.ripples])
+        values = rows @ x
+        return values.conj() @ rows / (np.vdot(values, values).real or 1.0)
+
+    @property
+    def region_peaks(self) -> list[SidelobePeak]:
+        """The peak of every sidelobe region, bounded or not."""
+        return self.masks.region_peaks
+
+    @property
+    def sum_peaks(self) -> list[SidelobePeak]:
+        """Those of `region_peaks` that are on the beam itself, and not on a difference pattern."""
+        drive_map = self.pattern.drive_map
+        return [bound for bound in self.region_peaks if bound.pattern.drive_map is drive_map]
+
+    def measure(self, x: NDArray) -> Measurement:
+        """Every bound's true level, and the beam's figures beside those of time-delay steering."""
+        errors = self._peak_errors if self.beam.minimize == "peak-error" else []
+        with blas_threads():
+            always = (*self._response_errors[:1], *self.region_peaks, *self.masks.region_powers)
+            bounds = {bound.key: bound for bound in (*always, *self.bounds, *errors)}
+            levels = {key: bound.measured_db(x) for key, bound in bounds.items()}
+            figures = self.figures.measure(x)
+            figures |= main_lobe_figures(self.pattern, x, self.beam.toward, bool(self.beam.shape))
+            figures |= self.interference.measure(x) if self.interference else {}
+            figures |= self._time_delay
+        if self.region_peaks:
+            figures["peak_sidelobe_db"] = max(levels[bound.key] for bound in self.region_peaks)
+        requirements = tuple(bound.requirement(levels[bound.key]) for bound in self.bounds)
+        metrics = {f"{self.key}.{name}": value for name, value in figures.items()}
+        metrics.update((f"{key}_db", level) for key, level in levels.items())
+        return Measurement(requirements, metrics)
+
+    @cached_property
+    def _time_delay(self) -> dict[str, float]:
+        figures = self.figures.time_delay(self.sum_peaks)
+        return {f"time_delay.{name}": value for name, value in figures.items()}
+
     @cached_property
     def _response_bounds(self) -> list[Bound]:
         """The rms, peak and mean error, bounded or not."""
@@ -204,18 +205,42 @@ class Formulation:
             MeanError(*self._limit("response.mean_error", spec.mean_error), self.response),
         ]
 
+    @property
+    def _response_errors(self) -> list[Bound]:
+        """`_response_bounds`, or none if a shape has taken the place of the response."""
+        return [] if self.beam.shape and not self.beam.response else self._response_bounds
+
+    @cached_property
+    def _passband_bounds(self) -> list[Bound]:
+        bounds: list[Bound] = []
+        for index, spec in enumerate(self.beam.passbands):
+            target = partial(np.full_like, fill_value=amplitude(spec.level), dtype=float)
+            pattern = self.pattern.over(spec.band)
+            fit = replace(self.response, pattern=pattern, target=target, corners=0)
+            key = f"passbands.{index}"
+            bounds.append(RmsError(*self._limit(f"{key}.rms_error", spec.rms_error), fit))
+            bounds.append(PeakError(*self._limit(f"{key}.peak_error", spec.peak_error), fit))
+        return bounds
+
+    @property
+    def _peak_errors(self) -> list[Bound]:
+        """What `minimize = "peak-error"` chooses from."""
+        passed = (*self._response_errors, *self._passband_bounds)
+        peaks = [bound for bound in passed if isinstance(bound, PeakError)]
+        return [*peaks, *self.masks.ripples, *self.masks.stopband_peaks]
+
     def _main_beam(self) -> Iterator[Bound]:
-        yield from self._response_bounds
+        yield from (*self._response_bounds, *self.masks.ripples, *self._passband_bounds)
         if spec := self.beam.polarisation:
             if self.pattern.array.components == 1:
                 raise InputError(f"{self.key}.polarisation: these elements are not polarised")
-            grid = self._flatness if self.beam.flatness else self.response
+            grid = self.flatness if self.beam.flatness else self.response
             cross = replace(grid, target=np.zeros_like, level="fixed", component="cross", corners=0)
             yield RmsError(*self._limit("polarisation.cross_rms", spec.cross_rms), cross)
             yield PeakError(*self._limit("polarisation.cross_peak", spec.cross_peak), cross)
         if flat := self.beam.flatness:
-            yield RmsError(*self._limit("flatness.rms_error", flat.rms_error), self._flatness)
-            yield PeakError(*self._limit("flatness.peak_error", flat.peak_error), self._flatness)
+            yield RmsError(*self._limit("flatness.rms_error", flat.rms_error), self.flatness)
+            yield PeakError(*self._limit("flatness.peak_error", flat.peak_error), self.flatness)
 
     def _limits(self) -> Iterator[Bound]:
         pattern = self.pattern
@@ -234,98 +259,14 @@ class Formulation:
                     yield DriverPower(key, limit, pattern, self.figures.supplied(key))
                 case "driver_current":
                     yield DriverCurrent(key, limit, pattern)
-
-    def _stopbands(self) -> Iterator[Bound]:
-        low, high = self.pattern.band_hz
-        for index, spec in enumerate(self.beam.stopbands):
-            key = f"stopbands.{index}"
-            # The two may share an edge, even if other units round it otherwise.
-            if spec.band[0] < high * (1 - 1e-9) and spec.band[1] > low * (1 + 1e-9):
-                raise InputError(f"{self.key}.{key}.band: this overlaps {self._band_key}")
-            pattern = replace(self.pattern, band_hz=spec.band)
-            everywhere = radiating_area(pattern.array.forward_only)
-            area = box_area(spec.inside) if spec.inside else everywhere
-            yield StopbandPeak(*self._limit(f"{key}.peak", spec.peak), pattern, area)
-            yield SidelobeRms(*self._limit(f"{key}.rms", spec.rms), pattern, area)
-
-    @property
-    def _band_key(self) -> str:
-        return f"{self.key}.band" if self.beam.band else "signal.band"
+                case "interference":
+                    assert self.interference
+                    yield PowerBound(key, limit, self.interference.output)
 
     def _limit(self, key: str, level_db: float | None) -> tuple[str, float | None]:
-        """A bound's first two arguments: its whole key, and its limit as an amplitude."""
-        return f"{self.key}.{key}", None if level_db is None else amplitude(level_db)
+        return keyed_limit(self.key, key, level_db)
 
-    @cached_property
-    def _regions(self) -> list[tuple[str, SidelobeSpec, Pattern, Area]]:
-        """Each region on each pattern that it applies to, under its key within the beam."""
-        regions = []
-        for index, spec in enumerate(self.beam.sidelobes):
-            key = f"sidelobes.{index}"
-            area = sidelobe_area(spec, self.beam.toward, spec.band or self.pattern.band_hz)
-            if not area.patches:
-                raise InputError(f"{self.key}.{key}: nothing is left of the region")
-            if spec.component == "cross" and self.pattern.array.components == 1:
-                raise InputError(f"{self.key}.{key}.component: these elements are not polarised")
-            for name, pattern in self._patterns(key, spec.pattern, spec.band):
-                regions.append((name, spec, pattern, area))
-        return regions
 
-    def _patterns(
-        self, key: str, choice: str | None, band_hz: tuple[float, float] | None
-    ) -> list[tuple[str, Pattern]]:
-        """The patterns that a region applies to, over its own band if any, each under its key."""
-        patterns = self.sidelobe_patterns or {"sum": self.pattern}
-        if band_hz:
-            patterns = {name: replace(each, band_hz=band_hz) for name, each in patterns.items()}
-        if choice is not None and choice not in patterns:
-            raise InputError(f"{self.key}.{key}.pattern: expected one of {', '.join(patterns)}")
-        if choice is None and len(patterns) > 1:
-            return [(f"{key}.{name}", pattern) for name, pattern in patterns.items()]
-        return [(key, patterns[choice or next(iter(patterns))])]
-
-    @cached_property
-    def region_peaks(self) -> list[SidelobePeak]:
-        """The peak of every region, bounded or not."""
-        return [
-            SidelobePeak(*self._limit(f"{key}.peak", spec.peak), pattern, area, spec.component)
-            for key, spec, pattern, area in self._regions
-        ]
-
-    @property
-    def sum_peaks(self) -> list[SidelobePeak]:
-        """Those of `region_peaks` that are on the beam itself, and not on a difference pattern."""
-        drive_map = self.pattern.drive_map
-        return [bound for bound in self.region_peaks if bound.pattern.drive_map is drive_map]
-
-    @cached_property
-    def _mean_powers(self) -> dict[str, power.Power]:
-        powers = {}
-        for key, spec, pattern, area in self._regions:
-            if spec.integrated is None and self.beam.minimize != "integrated-sidelobes":
-                continue
-            if not power.can_integrate(pattern, area):
-                raise InputError(f"{self.key}.{key}: the array is too large to integrate over this")
-            powers[key] = power.mean_power(pattern, area, spec.component)
-        return powers
-
-    @cached_property
-    def _region_powers(self) -> list[Bound]:
-        return [
-            PowerBound(*self._limit(f"{key}.integrated", spec.integrated), self._mean_powers[key])
-            for key, spec, *_ in self._regions
-            if key in self._mean_powers
-        ]
-
-    @cached_property
-    def _region_bounds(self) -> list[Bound]:
-        bounds: list[Bound] = [*self.region_peaks, *self._region_powers]
-        for key, spec, pattern, area in self._regions:
-            for kind, name in ((SidelobeRms, "rms"), (SidelobeMean, "mean")):
-                limit = self._limit(f"{key}.{name}", getattr(spec, name))
-                bounds.append(kind(*limit, pattern, area, spec.component))
-        for index, null in enumerate(self.beam.nulls):
-            area = point_area(null.toward)
-            for key, pattern in self._patterns(f"nulls.{index}", None, null.band):
-                bounds.append(SidelobePeak(*self._limit(f"{key}.peak", null.peak), pattern, area))
-        return bounds
+def _goals(peaks: Sequence[Bound]) -> tuple[Bound, ...]:
+    """The peaks that have no limit or, if every one has, all."""
+    return tuple([bound for bound in peaks if bound.limit is None] or peaks)

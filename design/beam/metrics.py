@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import WAVE_IMPEDANCE_OHM, unit_vectors
+from sigmabeam.design.array import WAVE_IMPEDANCE_OHM
 from sigmabeam.design.array.ports import port_metrics
 from sigmabeam.design.beam import power
+from sigmabeam.design.beam.beamwidth import band_edges
 from sigmabeam.design.beam.bounds.main_beam import ResponseFit
 from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
 from sigmabeam.design.beam.drive import DriveMap
@@ -53,18 +54,41 @@ class FiguresOfMerit:
         frequency_hz, weights = self.pattern.band_nodes
         drives = self.pattern.drive_map.drives(x, frequency_hz)
         figures = self._gains(drives)
-        co_polar = self._fields[:, 0]
-        # By Cauchy and Schwarz, no drives of this power give a stronger beam.
-        best = weights @ (np.sum(np.abs(co_polar) ** 2, 1) * np.sum(np.abs(drives) ** 2, 1))
-        beam = weights @ np.abs(np.sum(co_polar * drives, axis=1)) ** 2
-        figures["taper_loss_db"] = _ratio_db(best, beam)
+        figures["taper_loss_db"] = self.taper_loss_db(x)
         figures["sensitivity_db"] = _ratio_db(self.sensitivity.value(x), 1.0)
         figures["noise_gain_db"] = amplitude_db(math.sqrt(self.tap_energy.value(x)))
         if self.pattern.array.scattering is not None:
             weighted = drives * np.sqrt(weights)[:, None]
-            toward = unit_vectors(*self._toward)
+            toward = self.pattern.places(*self._toward)
             figures |= port_metrics(self.pattern.array, frequency_hz, weighted, toward)
+        for name, edge in self._edges.items():
+            figures |= {f"{name}.{key}": value for key, value in edge._at_one_frequency(x).items()}
         return figures
+
+    def taper_loss_db(self, x: NDArray) -> float:
+        """How much harder x drives the elements than time-delay steering does."""
+        frequency_hz, weights = self.pattern.band_nodes
+        drives = self.pattern.drive_map.drives(x, frequency_hz)
+        co_polar = self._fields[:, 0]
+        # By Cauchy and Schwarz, no drives of this power give a stronger beam.
+        best = weights @ (np.sum(np.abs(co_polar) ** 2, 1) * np.sum(np.abs(drives) ** 2, 1))
+        beam = weights @ np.abs(np.sum(co_polar * drives, axis=1)) ** 2
+        return _ratio_db(best, beam)
+
+    @cached_property
+    def _edges(self) -> dict[str, "FiguresOfMerit"]:
+        """The figures of each edge of the band alone, by the name that their metrics have."""
+        edges = {}
+        for name, edge_hz in band_edges(self.pattern).items():
+            pattern = self.pattern.over((edge_hz, edge_hz))
+            edges[name] = FiguresOfMerit(replace(self.response, pattern=pattern))
+        return edges
+
+    def _at_one_frequency(self, x: NDArray) -> dict[str, float]:
+        drives = self.pattern.drive_map.drives(x, self.pattern.band_nodes[0])
+        level_db = amplitude_db(abs(self._fields[0, 0] @ drives[0]))
+        gains = self._gains(drives)
+        return {"level_db": level_db} | {key: gains[key] for key in gains.keys() & {"gain_db"}}
 
     def time_delay(self, sidelobes: Sequence[SidelobePeak]) -> dict[str, float]:
         """The figures of ideal delays, equal weights and one equaliser; equation (25)."""
@@ -73,7 +97,7 @@ class FiguresOfMerit:
         figures = self._gains(pattern.drive_map.drives(x, self.pattern.band_nodes[0]))
         if sidelobes:
             peak = max(
-                replace(bound, pattern=replace(pattern, band_hz=bound.pattern.band_hz)).level(x)
+                replace(bound, pattern=replace(bound.pattern, drive_map=pattern.drive_map)).level(x)
                 for bound in sidelobes
             )
             figures["peak_sidelobe_db"] = amplitude_db(peak)
@@ -122,7 +146,7 @@ class FiguresOfMerit:
         """Why the radiated power is unknown, or None if it can be computed."""
         if not self.pattern.array.whole_sphere:
             return "the element patterns do not cover the sphere"
-        if not power.can_integrate(self.pattern):
+        if not power.can_integrate(self.pattern.at(None)):
             return "the array is too large to integrate its pattern"
         return None
 
@@ -135,7 +159,7 @@ class FiguresOfMerit:
         array = self.pattern.array
         if array.input_power is not None:
             return power.port_power(self.pattern)
-        return self._radiated and self._radiated + power.drive_power(self.pattern, array.loss_ohm)
+        return self._radiated and self._radiated + power.lost_power(self.pattern, array.loss_ohm)
 
 
 def _ratio_db(power: float, reference: float) -> float:

@@ -125,6 +125,16 @@ def drive_power(pattern: Pattern, weights: NDArray | float = 1.0) -> Power:
     return Power(pattern.drive_map, frequency_hz, diagonal=diagonal)
 
 
+def lost_power(pattern: Pattern, loss_ohm: NDArray) -> Power:
+    """The band's mean of Σ_k `loss_ohm`[k] |current_k|²."""
+    if pattern.array.admittance is None:
+        return drive_power(pattern, loss_ohm)
+    frequency_hz, shares = pattern.band_nodes
+    currents = pattern.array.admittance(frequency_hz)
+    coupling = currents.conj().mT @ (loss_ohm[:, None] * currents) * shares[:, None, None]
+    return Power(pattern.drive_map, frequency_hz, coupling)
+
+
 def tap_energy(pattern: Pattern) -> Power:
     """The sum of the squared taps of the whole filters. Without stages, that is ‖x‖²."""
     drive_map = pattern.drive_map
@@ -146,11 +156,16 @@ def port_power(pattern: Pattern) -> Power:
     return Power(pattern.drive_map, frequency_hz, ports)
 
 
+def can_couple(frequencies: int, elements: int) -> bool:
+    """Whether a `Power` with a coupling of this size takes tolerable memory."""
+    return frequencies * elements**2 <= _MAX_COUPLING_ENTRIES
+
+
 def can_integrate(pattern: Pattern, area: Area | None = None) -> bool:
     """Whether the power over `area`, by default the sphere, takes tolerable memory and time."""
     frequencies = len(pattern.band_nodes[0])
     count = len(pattern.array)
-    if frequencies * count**2 > _MAX_COUPLING_ENTRIES:
+    if not can_couple(frequencies, count):
         return False
     if area is None and isinstance(pattern.array.common_element, Isotropic):
         return True
@@ -164,6 +179,7 @@ def can_integrate(pattern: Pattern, area: Area | None = None) -> bool:
 
 def radiated_power(pattern: Pattern) -> Power:
     """In watts; Scholnik and Coleman (2007), equation (13)."""
+    pattern = pattern.at(None)
     array = pattern.array
     frequency_hz, shares = pattern.band_nodes
     if isinstance(array.common_element, Isotropic):
@@ -194,7 +210,10 @@ def _coupling(pattern: Pattern, area: Area, component: Component) -> tuple[NDArr
     integrate = _integrate if pattern.lattice is None else _integrate_on_lattice
     for index, (frequency_hz, share) in enumerate(zip(*pattern.band_nodes, strict=True)):
         # A power turns twice as fast as a field, and both turn in proportion to the frequency.
-        scale = 2 * frequency_hz / pattern.band_hz[1]
+        scale = 2 * frequency_hz / (pattern.band_hz[1] or 1.0)
+        if pattern.range_m:
+            # But nearby, the elements' 1/distance changes as fast at every frequency.
+            scale = 2
         rates = (scale * pattern.turn_rates[1], scale * pattern.turn_rates[2])
         matrix = np.zeros((count, count), dtype=complex)
         for azimuth, elevation, weights in area.quadrature(frequency_hz, rates):
@@ -235,7 +254,8 @@ def _integrate_on_lattice(
     assert lattice
     toward = unit_vectors(azimuth, elevation)
     fields = np.stack([kind.field(np.array(frequency_hz), toward) for kind in array.kinds], -1)
-    fields = pattern.polarisation.resolve(fields, toward)[..., COMPONENTS[component], :]
+    fields = pattern.polarisation.resolve(fields, toward, frequency_hz)
+    fields = fields[..., COMPONENTS[component], :]
     wavenumber = 2 * np.pi * frequency_hz / array.wave_speed
     # A flat index into the table of displacements is a difference of flat indices of sites.
     strides = np.array([2 * lattice.shape[1] - 1, 1])

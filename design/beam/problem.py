@@ -1,28 +1,35 @@
 """The design and measurement of one FIR beam."""
 
+import copy
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from sigmabeam.design.array import Array
-from sigmabeam.design.beam import fir
+from sigmabeam.design.beam import fir, power
 from sigmabeam.design.beam.bounds.base import Bound
 from sigmabeam.design.beam.bounds.images import ImagePeak
 from sigmabeam.design.beam.diagnosis import synthesise
+from sigmabeam.design.beam.drive import DriveMap
 from sigmabeam.design.beam.far_field import Pattern
-from sigmabeam.design.beam.formulation import Formulation, beam_polarisation
+from sigmabeam.design.beam.formulation import Formulation
+from sigmabeam.design.beam.free_phase import fitted_shape
+from sigmabeam.design.beam.interference import Interference
+from sigmabeam.design.beam.polarisation import Polarisation, beam_polarisation
 from sigmabeam.design.beam.symmetry import fir_expansion, restrict
 from sigmabeam.design.beam.synthesis import MAX_UNKNOWNS, Synthesis, regularised
 from sigmabeam.design.chain import FilterChain, Staging
+from sigmabeam.design.converter import AnaloguePath
 from sigmabeam.design.errors import InfeasibleError, InputError, SolverError
-from sigmabeam.design.measurement import Measurement
-from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
+from sigmabeam.design.measurement import Measurement, Requirement
+from sigmabeam.design.numerics.decibels import amplitude, amplitude_db, power_db
 from sigmabeam.design.solver.backends import Backend
 from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec.beam import BeamSpec
@@ -40,6 +47,11 @@ _OUT_OF_BAND_DB = 30.0
 # The share of a margin that a user's constraints are asked for, in turn. A pair such as
 # 0.99 ≤ a ≤ 1.01 has little to give, and must not cost the spec's bounds their margin.
 _OWN_MARGIN_SHARES = (1.0, 0.1, 0.01, 0.0)
+# A shape's best phase need not share the problem's mirror symmetry, though it seldom gains from
+# that. Up to so many unknowns, it is left free to.
+_MOST_UNMIRRORED = 128
+# Taps count as symmetric within this share of their size, which is far above the solver's error.
+_SYMMETRIC = 1e-3
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,7 @@ class Unknowns:
         """The co-polar pattern as a flat, complex cvxpy expression.
 
         The frequencies in Hz and the angles in degrees broadcast, and there is an entry for each.
+        For a focused beam, it is taken at the range of the focus.
         """
         rows = self._pattern.rows(frequency_hz, azimuth, elevation, "co")
         return rows.reshape(-1, rows.shape[-1]) @ self._x
@@ -122,16 +135,38 @@ class BeamProblem:
         if constraints:
             # A user's constraints need not share the problem's symmetry.
             unknowns = partial(self._unknowns, self.formulation())
-            synthesis = replace(synthesis, expansion=None, extra=lambda x: constraints(unknowns(x)))
+            synthesis = replace(
+                synthesis, expansion=self._required, extra=lambda x: constraints(unknowns(x))
+            )
         if support is not None:
             free = fir.to_parameters(np.asarray(support, dtype=bool) * (1 + 1j), self._parts) > 0
-            synthesis = replace(synthesis, expansion=restrict(synthesis.basis, free))
+            synthesis = replace(
+                synthesis, expansion=restrict(synthesis.basis, free, self._required)
+            )
         if backend != "auto":
             synthesis = replace(synthesis, backend=backend)
         x = synthesise(synthesis, margin_db)
         if margin_db == 0:
             self._warn(x)
         return self.taps(x)
+
+    def near(self, taps: NDArray) -> Self:
+        """The problem whose solutions stay near these `taps` [element, tap], which it once gave.
+
+        Only a shaped beam has several optima. It then keeps their phase, and their symmetry.
+        """
+        if not self.beam.shape or self.beam.taps_file:
+            return self
+        x = self.parameters(taps)
+        synthesis = replace(self.synthesis, start=x, anchored=True)
+        symmetric = self._expansion(free_phase=False)
+        if symmetric is not None:
+            error = np.linalg.norm(x - symmetric @ (x @ symmetric))
+            if error <= _SYMMETRIC * np.linalg.norm(x):
+                synthesis = replace(synthesis, expansion=symmetric)
+        problem = copy.copy(self)
+        problem.synthesis = synthesis
+        return problem
 
     def warn_of_strain(self, taps: NDArray) -> None:
         """Log the warnings that `solve` gives when it has no margin, for `taps` [element, tap]."""
@@ -156,7 +191,15 @@ class BeamProblem:
 
         They are measured over the continuous band and regions, and not on a grid.
         """
-        return self.formulation(np.shape(taps)[-1]).measure(self.parameters(taps))
+        measurement = self.formulation(np.shape(taps)[-1]).measure(self.parameters(taps))
+        if not self.beam.linear_phase:
+            return measurement
+        taps = np.asarray(taps)
+        unequal = int(np.sum(np.abs(taps - taps[:, ::-1].conj()) > 1e-9 * np.abs(taps).max()))
+        key = f"beams.{self.name}.linear_phase"
+        return measurement | Measurement(
+            (Requirement(key, 0, unequal, "unequal taps", tolerance=0),)
+        )
 
     def own_constraints(self, constraints: UserConstraints, optimum: NDArray) -> "OwnConstraints":
         """A user's `constraints` as bounds to measure, given the taps [element, tap] designed."""
@@ -203,16 +246,28 @@ class BeamProblem:
         if taps is None:
             raise InputError(f"beams.{self.name}.taps: this key is needed to design a filter")
         if taps not in self._formulations:
-            pattern = Pattern(
-                self.array,
-                fir.fir_map(self.chain, len(self.array), taps),
-                self.signal.band,
-                beam_polarisation(self.beam, self.array, self.signal.band),
+            pattern = self._pattern(
+                fir.fir_map(self.chain, len(self.array), taps), self.signal.band
             )
-            self._formulations[taps] = Formulation(
-                self.name, self.beam, pattern, {}, tuple(self._images(pattern)), self._parts
-            )
+            self._formulations[taps] = self._formulation({"sum": pattern}, self._images(pattern))
         return self._formulations[taps]
+
+    @cached_property
+    def _polarisation(self) -> Polarisation:
+        return beam_polarisation(f"beams.{self.name}", self.beam, self.array, self.signal.band)
+
+    def _pattern(self, drive_map: DriveMap, band_hz: tuple[float, float]) -> Pattern:
+        focus_m = self.beam.toward.range
+        return Pattern(
+            self.array, drive_map, band_hz, self._polarisation, focus_m, focus_m, self.beam.spectrum
+        )
+
+    def _formulation(self, patterns: dict[str, Pattern], more: Iterable[Bound]) -> Formulation:
+        pattern = patterns["sum"]
+        interference = Interference.of(f"beams.{self.name}", self.beam, pattern, self.signal)
+        return Formulation(
+            self.name, self.beam, pattern, patterns, tuple(more), self._parts, interference
+        )
 
     @cached_property
     def synthesis(self) -> Synthesis:
@@ -226,10 +281,28 @@ class BeamProblem:
                 f"{MAX_UNKNOWNS:,}; use fewer taps or elements"
             )
         with blas_threads():
-            target = formulation.response.target(formulation.response.nodes[0])
-            real = np.abs(target.imag).max() <= 1e-12 * np.abs(target).max()
-            expansion = fir_expansion(formulation.pattern, self.beam, self._parts, real)
+            expansion = self._expansion(free_phase=bool(self.beam.shape))
             return replace(formulation.synthesis, expansion=expansion)
+
+    def _expansion(self, free_phase: bool) -> sparse.csr_array | None:
+        """The taps that have the problem's symmetries, or those that a `free_phase` leaves it."""
+        pattern = self.formulation().pattern
+        real = not free_phase and self._has_real_target and AnaloguePath(self.signal).is_real
+        mirrors = not free_phase or pattern.drive_map.size > _MOST_UNMIRRORED
+        return fir_expansion(pattern, self.beam, self._parts, real, mirrors)
+
+    @property
+    def _has_real_target(self) -> bool:
+        response = self.formulation().response
+        target = response.target(response.nodes[0])
+        return bool(np.abs(target.imag).max() <= 1e-12 * np.abs(target).max())
+
+    @property
+    def _required(self) -> sparse.csr_array | None:
+        """The symmetry that the taps must have, whatever else breaks the problem's own."""
+        if not self.beam.linear_phase:
+            return None
+        return fir_expansion(self.formulation().pattern, self.beam, self._parts, False, False)
 
     def _images(self, pattern: Pattern) -> Iterator[Bound]:
         kinds = {
@@ -237,13 +310,17 @@ class BeamProblem:
             "in_band": (fir.mirror_starts_hz, "unless the architecture is upconverting"),
         }
         stage_gain = self.chain.gain if self.chain.stage_length else None
+        bands = {"": self.signal.band}
+        bands |= {f".passbands.{n}": each.band for n, each in enumerate(self.beam.passbands)}
         for name, level_db in self.beam.images or ():
             key = f"beams.{self.name}.images.{name}"
             starts, when = kinds[name]
-            if level_db is not None and len(starts_hz := starts(self.signal)):
-                yield ImagePeak(key, amplitude(level_db), pattern, starts_hz, stage_gain=stage_gain)
-            elif level_db is not None:
+            if level_db is not None and not len(starts(self.signal)):
                 log.warning("%s is ignored: there is no such image %s", key, when)
+            elif level_db is not None:
+                for suffix, band in bands.items():
+                    own = pattern.digital.over(band), starts(self.signal.for_band(band))
+                    yield ImagePeak(key + suffix, amplitude(level_db), *own, stage_gain=stage_gain)
 
     def _unknowns(self, formulation: Formulation, x: Any) -> Unknowns:
         """The cvxpy expression x, as a user's constraints see it."""
@@ -252,18 +329,32 @@ class BeamProblem:
         taps = parts[:, :count] + 1j * parts[:, count:] if self._parts == 2 else parts
         return Unknowns(taps, x, formulation.pattern)
 
+    def _over_plain_shape(self, x: NDArray) -> tuple[NDArray, float]:
+        """A rough fit to the beam's shapes, and how many dB harder x drives the elements.
+
+        A wide beam needs more drive than a narrow one, so steering is no measure for it.
+        """
+        formulation = self.formulation()
+        fitted = fitted_shape(formulation.synthesis)
+        drive = power.drive_power(formulation.pattern)
+        return fitted, float(power_db(drive.value(x)) - power_db(drive.value(fitted)))
+
     def _warn(self, x: NDArray) -> None:
         formulation = self.formulation()
-        loss_db = formulation.figures.measure(x)["taper_loss_db"]
-        matched = formulation.synthesis.start
+        if self.beam.shape:
+            matched, loss_db = self._over_plain_shape(x)
+        else:
+            matched = formulation.synthesis.start
+            loss_db = formulation.figures.taper_loss_db(x)
         excess_db = amplitude_db(float(np.linalg.norm(x) / np.linalg.norm(matched)))
         if loss_db > SUPERDIRECTIVE_DB:
             log.warning(
-                "%s is superdirective: it drives its elements %.0f dB harder than time-delay "
-                "steering, so losses, mismatch and rounding will ruin it. Bound limits.sensitivity "
-                "or limits.tap_energy, or give the elements a loss and maximise gain",
+                "%s is superdirective: it drives its elements %.0f dB harder than %s, so losses, "
+                "mismatch and rounding will ruin it. Bound limits.sensitivity or "
+                "limits.tap_energy, or give the elements a loss and maximise gain",
                 formulation.key,
                 loss_db,
+                "a rough fit to its shape" if self.beam.shape else "time-delay steering",
             )
             # That much of the tap energy is accounted for.
             excess_db -= loss_db

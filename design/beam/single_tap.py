@@ -7,14 +7,13 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from sigmabeam.design.array import Array, unit_vectors
-from sigmabeam.design.beam import feeds
+from sigmabeam.design.array import Array, place_of
+from sigmabeam.design.beam import feeds, fir
 from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
-from sigmabeam.design.beam.far_field import Pattern, Polarisation
-from sigmabeam.design.beam.formulation import Formulation, beam_polarisation
+from sigmabeam.design.beam.formulation import Formulation
 from sigmabeam.design.beam.problem import SUPERDIRECTIVE_DB, BeamProblem
-from sigmabeam.design.beam.symmetry import fir_expansion
 from sigmabeam.design.beam.synthesis import Synthesis
 from sigmabeam.design.chain import Staging
 from sigmabeam.design.errors import InfeasibleError, InputError
@@ -64,7 +63,7 @@ class SingleTapProblem(BeamProblem):
         self._band_hz = self.spec.design_band or self.signal.band
         self.reference_hz = self.spec.reference or sum(self._band_hz) / 2
         self._check(analogue)
-        self._toward = unit_vectors(beam.toward.azimuth, beam.toward.elevation)
+        self._toward = place_of(beam.toward)
         self.delays_s = feeds.steering_delays_s(array, self._toward) * (self.control != "phase")
         self.delay_codes = None
         if line := self.spec.delay_line:
@@ -110,7 +109,7 @@ class SingleTapProblem(BeamProblem):
             f"beams.{self.name}.differences.{name}.slope_per_deg": self._slope(name, taps)
             for name in self.signs
         }
-        if self.control == "phase":
+        if self.control == "phase" and not self.beam.shape:
             figures[f"beams.{self.name}.squint_loss_db"] = self.squint(taps)[0]
         return super().measure(taps) | Measurement(metrics=figures)
 
@@ -134,16 +133,16 @@ class SingleTapProblem(BeamProblem):
         angles = self.beam.toward.azimuth, self.beam.toward.elevation
         return self._whole_band.pattern.rows(self.reference_hz, *angles, "co")[0]
 
+    def level_row(self, x: NDArray) -> NDArray:
+        """The complex row [size] that gives the level of weights near x, whatever the beam."""
+        return self._whole_band.shape_row(x) if self.beam.shape else self.main_beam_row
+
     @cached_property
     def synthesis(self) -> Synthesis:
         narrowed = self._band_hz != self.signal.band
         formulation = self._formulate(self._band_hz) if narrowed else self._whole_band
-        synthesis = formulation.synthesis
-        # Exact delays and the halves of monopulse share any symmetry that the array has.
-        if self.delay_codes is None and not self.spec.signs:
-            real = not (self.beam.response and self.beam.response.curve)
-            expansion = fir_expansion(formulation.pattern, self.beam, self._parts, real)
-            synthesis = replace(synthesis, expansion=expansion)
+        expansion = self._expansion(free_phase=bool(self.beam.shape))
+        synthesis = replace(formulation.synthesis, expansion=expansion)
         if self.control == "delay":
             # Amplitudes are not negative, which is a cone without rows. The main beam is held to 1
             # here too, whereas equation (26) holds the least weight to 1.
@@ -162,26 +161,34 @@ class SingleTapProblem(BeamProblem):
         equalities = rows[kept], np.array([1.0, 0.0])[: self._parts][kept]
         return replace(synthesis, start=rows[0] / (rows[0] @ rows[0]), equalities=equalities)
 
+    def _expansion(self, free_phase: bool) -> sparse.csr_array | None:
+        # Exact delays and the halves of monopulse share any symmetry that the array has.
+        exact = self.delay_codes is None and not self.spec.signs
+        return super()._expansion(free_phase) if exact else None
+
+    @property
+    def _has_real_target(self) -> bool:
+        return not (self.beam.response and self.beam.response.curve)
+
     @cached_property
     def _whole_band(self) -> Formulation:
         return self._formulate(self.signal.band)
 
     def _formulate(self, band_hz: tuple[float, float]) -> Formulation:
-        polarisation = beam_polarisation(self.beam, self.array, self.signal.band)
-        equaliser = self._equaliser(polarisation)
+        equaliser = self._equaliser()
         patterns = {}
         for name, signs in ({"sum": np.ones(len(self.array))} | self.signs).items():
             drive_map = feeds.weight_map(self.delays_s, signs, equaliser, self._parts)
-            patterns[name] = Pattern(self.array, drive_map, band_hz, polarisation)
+            patterns[name] = self._pattern(fir.behind_converter(drive_map, self.signal), band_hz)
         beam_only = point_area(self.beam.toward)
         depth = amplitude(self.spec.null_depth)
         nulls = tuple(
             SidelobePeak(f"{self.key}.null_depth.{name}", depth, patterns[name], beam_only, "co")
             for name in self.signs
         )
-        return Formulation(self.name, self.beam, patterns["sum"], patterns, nulls, self._parts)
+        return self._formulation(patterns, nulls)
 
-    def _equaliser(self, polarisation: Polarisation) -> Callable[[NDArray], NDArray]:
+    def _equaliser(self) -> Callable[[NDArray], NDArray]:
         """A factor common to all elements, as a function of frequency: 1 in size at the reference.
 
         It is not part of the hardware. It takes out the gain slope and the delay that all weights
@@ -189,7 +196,8 @@ class SingleTapProblem(BeamProblem):
         """
         nodes_hz = np.unique([*np.linspace(*self.signal.band, _EQUALISER_NODES), self.reference_hz])
         reference = np.searchsorted(nodes_hz, self.reference_hz)
-        fields = polarisation.resolve(self.array.fields(nodes_hz, self._toward), self._toward)[:, 0]
+        fields = self.array.fields(nodes_hz, self._toward)
+        fields = self._polarisation.resolve(fields, self._toward, nodes_hz)[:, 0]
         steering = feeds.DelayFactors(feeds.steering_delays_s(self.array, self._toward))
         fields = fields * steering(nodes_hz)
         # The floors keep the logarithm finite in a null of the elements, and at 0 Hz.
@@ -208,13 +216,17 @@ class SingleTapProblem(BeamProblem):
         """Warns of superdirectivity, which for single weights shows in their size alone."""
         beam = abs(self.main_beam_row @ x)
         best = np.linalg.norm(self.main_beam_row[:: self._parts]) * np.linalg.norm(x)
-        if (loss_db := amplitude_db(float(best)) - amplitude_db(beam)) > SUPERDIRECTIVE_DB:
+        loss_db = amplitude_db(float(best)) - amplitude_db(beam)
+        if self.beam.shape:
+            _, loss_db = self._over_plain_shape(x)
+        if loss_db > SUPERDIRECTIVE_DB:
             log.warning(
-                "beams.%s is superdirective: it drives its elements %.0f dB harder than plain "
-                "steering, so errors in its weights will ruin it. Bound limits.sensitivity, or "
-                "widen the main beam",
+                "beams.%s is superdirective: it drives its elements %.0f dB harder than %s, so "
+                "errors in its weights will ruin it. Bound limits.sensitivity, or widen the main "
+                "beam",
                 self.name,
                 loss_db,
+                "a rough fit to its shape" if self.beam.shape else "plain steering",
             )
 
     def _slope(self, name: str, taps: NDArray) -> float:

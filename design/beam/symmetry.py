@@ -26,20 +26,24 @@ def fir_expansion(
     """Orthonormal columns that span the taps with every symmetry that the problem has.
 
     Those are the mirrors in x and in z, and b(−r, −t) = b*(r, t), which makes the pattern real;
-    Scholnik and Coleman (2007), section III. `parts` is 2 for complex taps and otherwise 1.
+    Scholnik and Coleman (2007), section III. `parts` is 2 for complex taps and otherwise 1. The
+    taps are also symmetric in time if the beam asks for `linear_phase`.
     """
     size = pattern.drive_map.size
     index = np.arange(size).reshape(len(pattern.array), parts, -1)
-    maps = []
+    conjugate = np.ones(index.shape)
+    conjugate[:, 1:] = -1
+    maps = [(index[:, :, ::-1], conjugate)] if beam.linear_phase else []
+    # A recording has no symmetry, and a wave that converges has no conjugate that does.
+    mirrors = mirrors and not beam.noise_file
+    real_target = real_target and not beam.noise_file and beam.is_far_field
     for axis, angle in ((0, "azimuth"), (2, "elevation")):
         if mirrors and _spec_is_even(beam, angle):
             partners = _partners(pattern, np.where(np.arange(3) == axis, -1, 1))
             if partners is not None:
                 maps.append((index[partners], np.ones(index.shape)))
     if real_target and (partners := _partners(pattern, -np.ones(3))) is not None:
-        signs = np.ones(index.shape)
-        signs[:, 1:] = -1
-        maps.append((index[partners, :, ::-1], signs))
+        maps.append((index[partners, :, ::-1], conjugate))
     average = sparse.eye_array(size, format="csc")
     for images, signs in maps:
         swap = sparse.csc_array((signs.ravel(), (images.ravel(), index.ravel())))
@@ -50,24 +54,30 @@ def fir_expansion(
     return sparse.csr_array(average / np.sqrt(average.power(2).sum(axis=0)))
 
 
-def restrict(expansion: sparse.csr_array, free: NDArray) -> sparse.csr_array:
+def restrict(
+    expansion: sparse.csr_array, free: NDArray, required: sparse.csr_array | None = None
+) -> sparse.csr_array:
     """The columns of `expansion` that touch only the entries of x in the mask `free` [size].
 
-    If the mask is not symmetric, the result has a column for each free entry instead.
+    If the mask is not symmetric, the result has such columns of the `required` symmetry instead, or
+    with none, a column for each free entry.
     """
     inside, outside = (abs(expansion).T @ mask.astype(float) > 0 for mask in (free, ~free))
-    if np.any(inside & outside):
-        return sparse.eye_array(len(free), format="csr")[:, free]
-    return expansion[:, inside]
+    if not np.any(inside & outside):
+        return expansion[:, inside]
+    required = sparse.eye_array(len(free), format="csr") if required is None else required
+    return required[:, abs(required).T @ (~free).astype(float) == 0]
 
 
 def _spec_is_even(beam: BeamSpec, angle: str) -> bool:
     """True if every direction and region of the beam is its own mirror image in `angle`."""
-    boxes = [box for region in beam.sidelobes for box in (region.inside, region.outside) if box]
-    boxes += [stopband.inside for stopband in beam.stopbands if stopband.inside]
-    directions = [beam.toward, *(null.toward for null in beam.nulls)]
-    centred = not any(getattr(direction, angle) for direction in directions)
-    return centred and not any(sum(getattr(box, angle)) for box in boxes)
+    boxes = [region.inside for region in beam.regions] + [each.outside for each in beam.sidelobes]
+    curves = [shape.levels for shape in beam.shape if shape.cut == angle]
+    return (
+        not any(getattr(place, angle) for place in beam.places)
+        and not any(sum(getattr(box, angle)) for box in boxes if box)
+        and all(curve == tuple((-at, db) for at, db in curve[::-1]) for curve in curves)
+    )
 
 
 def _partners(pattern: Pattern, flip: NDArray) -> NDArray | None:

@@ -1,5 +1,6 @@
 """A beam's optimisation problem, and its cone program on a finite set of points."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -46,6 +47,7 @@ class Synthesis:
         backend: The solver.
         level_ridge: With goals, the weight of tap energy against the squared level, each relative
             to its starting value.
+        anchored: If true, `start` is a design, whose phase over any shape is kept if it can be.
     """
 
     key: str
@@ -58,11 +60,16 @@ class Synthesis:
     extra: Callable[[Any], Iterable] | None = None
     backend: Backend = "auto"
     level_ridge: float = 1e-5
+    anchored: bool = False
 
     @property
     def goals(self) -> tuple[Bound, ...]:
         """The bounds whose level is minimised."""
         return self.objective if isinstance(self.objective, tuple) else ()
+
+    def cost(self, x: NDArray) -> float:
+        """The objective at x [size] as an amplitude, kept above zero so that it can divide."""
+        return objective_cost(self.objective, x)
 
     @cached_property
     def basis(self) -> sparse.csr_array:
@@ -123,6 +130,13 @@ class Synthesis:
         on_y = extra and (lambda y: extra(self.basis @ y[:size]))
         y = solve(program, self.backend, on_y, tolerance)
         return self.basis @ y[:size], float(y[size] if self.goals else np.sqrt(program.cost(y)))
+
+
+def objective_cost(objective: Power | tuple[Bound, ...], x: NDArray) -> float:
+    """The root of a power, or the highest ratio of some goals; never quite zero."""
+    if isinstance(objective, tuple):
+        return max([1e-12, *(goal.ratio(x) for goal in objective)])
+    return math.sqrt(max(objective.value(x), 1e-200))
 
 
 def regularised(

@@ -10,7 +10,7 @@ from sigmabeam.design.beam.far_field import Pattern
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.numerics.decibels import amplitude
 from sigmabeam.design.spec.angles import Direction
-from sigmabeam.design.spec.beam import ResponseSpec
+from sigmabeam.design.spec.main_beam import ResponseSpec
 
 Target = Callable[[NDArray], NDArray]
 """Maps frequencies [...] to complex values [...]."""
@@ -42,6 +42,6 @@ def _element_response(toward: Direction, pattern: Pattern) -> Target:
 
     def target(frequency_hz: NDArray) -> NDArray:
         field = element.field(frequency_hz, direction)[..., None]
-        return pattern.polarisation.resolve(field, direction)[..., 0, 0] / sizes.max()
+        return pattern.polarisation.resolve(field, direction, frequency_hz)[..., 0, 0] / sizes.max()
 
     return target if sizes.max() > 0 else np.ones_like

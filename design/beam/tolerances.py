@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import Array, unit_vectors
+from sigmabeam.design.array import Array
+from sigmabeam.design.beam.bounds.sidelobes import SidelobePeak
 from sigmabeam.design.beam.far_field import COMPONENTS, Component, Pattern
 from sigmabeam.design.beam.formulation import Formulation
 from sigmabeam.design.beam.single_tap import beam_problem
@@ -79,13 +80,18 @@ class ElementErrors:
     def patterns(
         self, terms: NDArray, wavevectors: NDArray, at_pins_hz: NDArray | float
     ) -> NDArray:
-        """[trial, point, component] from `terms` [point, component, element] and k·u [point, 3].
+        """[trial, point, component] from `terms` [point, component, element] and k·u.
 
+        That is [point, 3], or in the near field [point, element, 3].
         An element is taken to be as late as its weightiest pin, at the frequencies `at_pins_hz`.
         """
         if not (self.offsets_m.any() or self.skews_s.any()):
             return np.tensordot(self.gains, terms, (1, 2))
-        phases = self.offsets_m @ wavevectors.T - 2 * np.pi * self.skews_s[..., :1] * at_pins_hz
+        if wavevectors.ndim == 2:
+            phases = self.offsets_m @ wavevectors.T
+        else:
+            phases = np.einsum("tka,pka->tkp", self.offsets_m, wavevectors, optimize=True)
+        phases = phases - 2 * np.pi * self.skews_s[..., :1] * at_pins_hz
         # Single precision is ample for small phases, and its sine is several times faster.
         phases = phases.astype(np.float32).transpose(2, 1, 0)
         factors = (np.cos(phases) + 1j * np.sin(phases)) * self.gains.T.astype(np.complex64)
@@ -181,14 +187,16 @@ def _study(
     terms, wavevectors = _terms(pattern, x, frequency_hz, toward, "co")
     nominal = weights @ _power(terms.sum(axis=-1))
     values = errors.patterns(terms, wavevectors, at_pins(frequency_hz))
-    variance = _variance(spec, np.linalg.norm(wavevectors, axis=-1), at_pins(frequency_hz))
+    wavenumber = 2 * np.pi * frequency_hz / pattern.array.wave_speed
+    variance = _variance(spec, wavenumber, at_pins(frequency_hz))
 
     def level(power: NDArray) -> NDArray:
         return power_db(power / nominal)
 
     peaks = [
-        _power(errors.patterns(*_terms(pattern, x, *points), at_pins(points[0]))).max(axis=1)
-        for points in _sidelobe_grid(formulation, max(1, _CHUNK_ENTRIES // errors.gains.size))
+        _power(errors.patterns(*_terms(region.pattern, x, *points), at_pins(points[0]))).max(1)
+        for region in formulation.sum_peaks
+        for points in _sidelobe_grid(region, max(1, _CHUNK_ENTRIES // errors.gains.size))
     ]
     return MonteCarlo(
         main_beam_db=level(_power(values) @ weights),
@@ -201,34 +209,34 @@ def _study(
 def _terms(
     pattern: Pattern, x: NDArray, frequency_hz: NDArray, angles: tuple, component: Component
 ) -> tuple[NDArray, NDArray]:
-    """Each element's share of the pattern [point, component, element], and k·u [point, 3]."""
+    """Each element's share of the pattern [point, component, element], and k·u."""
     fields = pattern.fields(frequency_hz, *angles)[:, COMPONENTS[component]]
     wavenumber = 2 * np.pi * frequency_hz[:, None] / pattern.array.wave_speed
     drives = pattern.drive_map.drives(x, frequency_hz)
-    return fields * drives[:, None], wavenumber * unit_vectors(*angles)
+    places = pattern.places(*angles)
+    if pattern.range_m:
+        return fields * drives[:, None], wavenumber[..., None] * pattern.array.bearings(places)
+    return fields * drives[:, None], wavenumber * places
 
 
-def _sidelobe_grid(
-    formulation: Formulation, chunk: int
-) -> Iterator[tuple[NDArray, tuple, Component]]:
-    """The regions' frequencies, angles and component, edges included, `chunk` points at a time."""
+def _sidelobe_grid(region: SidelobePeak, chunk: int) -> Iterator[tuple[NDArray, tuple, Component]]:
+    """A region's frequencies, angles and component, edges included, `chunk` points at a time."""
 
     def axis(turn: float) -> NDArray:
         # Four more points serve an axis along which little turns, such as the element's own shape.
         return np.linspace(0, 1, int(np.ceil(turn / _GRID_TURN)) + 1 + 4 * (turn > 0))
 
-    across_band, *per_degree = formulation.pattern.turn_rates
-    low, high = formulation.pattern.band_hz
-    for region in formulation.sum_peaks:
-        for patch, widths in region.area.patches:
-            up, across = (axis(w * rate) for w, rate in zip(widths, per_degree, strict=True))
-            for frequency_hz in low + (high - low) * axis(across_band):
-                located = patch.locate(frequency_hz, up[:, None], across)
-                *grid, exists = np.broadcast_arrays(*located)
-                angles = np.array(grid)[:, exists]
-                for start in range(0, angles.shape[1], chunk):
-                    part = angles[:, start : start + chunk]
-                    yield np.full(part.shape[1], frequency_hz), tuple(part), region.component
+    across_band, *per_degree = region.pattern.turn_rates
+    low, high = region.pattern.band_hz
+    for patch, widths in region.area.patches:
+        up, across = (axis(w * rate) for w, rate in zip(widths, per_degree, strict=True))
+        for frequency_hz in low + (high - low) * axis(across_band):
+            located = patch.locate(frequency_hz, up[:, None], across)
+            *grid, exists = np.broadcast_arrays(*located)
+            angles = np.array(grid)[:, exists]
+            for start in range(0, angles.shape[1], chunk):
+                part = angles[:, start : start + chunk]
+                yield np.full(part.shape[1], frequency_hz), tuple(part), region.component
 
 
 def _power(values: NDArray) -> NDArray:

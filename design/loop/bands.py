@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from sigmabeam.design.converter import analogue_gain
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.numerics.quadrature import gauss_nodes
 from sigmabeam.design.spec.modulator import ModulatorSpec
 from sigmabeam.design.spec.signal import SignalSpec
 
-_PULSE_SAMPLES = {"impulse": 0.0, "hold": 1.0, "return-to-zero": 0.5}
 # The quadrature needs 1.6 nodes per turn of the longest delay across the band, and the solver's
 # work grows with the nodes.
 _MAX_TURNS = 4_096
@@ -33,11 +33,9 @@ def noise_bands(spec: ModulatorSpec, signal: SignalSpec) -> list[tuple[float, fl
 
 def analogue_power_gain(spec: ModulatorSpec, signal: SignalSpec, frequency_hz: NDArray) -> NDArray:
     """|H_A|² of the DAC's pulse and the analogue response, at radiated frequencies."""
-    at_dac_hz = signal.at_dac_hz(frequency_hz)
-    gain = np.sinc(_PULSE_SAMPLES[spec.pulse] * at_dac_hz / signal.rate_hz) ** 2
-    if spec.analogue_response:
-        gain = gain * 10 ** (np.interp(frequency_hz, *np.transpose(spec.analogue_response)) / 10)
-    return gain
+    pulse = signal.pulse if spec.pulse == "impulse" else spec.pulse
+    response = spec.analogue_response or signal.analogue_response
+    return np.abs(analogue_gain(signal, pulse, response, frequency_hz)) ** 2
 
 
 def band_quadrature(
@@ -47,7 +45,8 @@ def band_quadrature(
 
     `knots_hz` are the frequencies at which tabulated element patterns have kinks.
     """
-    knots_hz = np.concatenate([knots_hz, [point[0] for point in spec.analogue_response]])
+    response = spec.analogue_response or signal.analogue_response
+    knots_hz = np.concatenate([knots_hz, [point[0] for point in response]])
     nodes, weights = [], []
     for low, high in noise_bands(spec, signal):
         kinks = int(np.count_nonzero((low < knots_hz) & (knots_hz < high)))

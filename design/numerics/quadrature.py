@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,3 +32,20 @@ def gauss_nodes(phase: float, least: int = 1) -> tuple[NDArray, NDArray]:
     # Large rules are rounded up, so that few different ones are ever worked out.
     nodes, weights = _legendre(count if count < 48 else count + -count % 16)
     return (np.arange(panels)[:, None] + nodes).ravel() / panels, np.tile(weights / panels, panels)
+
+
+def piecewise_nodes(
+    phase: float, least: int, edges: NDArray, own_phases: NDArray
+) -> tuple[NDArray, NDArray]:
+    """`gauss_nodes` for a function that is smooth only between `edges`, which rise from 0 to 1.
+
+    Each piece turns by its share of `phase`, and by its entry of `own_phases` [piece].
+    """
+    nodes = []
+    weights = []
+    for (start, stop), own in zip(pairwise(edges), own_phases, strict=True):
+        width = stop - start
+        along, shares = gauss_nodes(phase * width + own, math.ceil(least * width))
+        nodes.append(start + width * along)
+        weights.append(width * shares)
+    return np.concatenate(nodes), np.concatenate(weights)

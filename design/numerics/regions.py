@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.numerics.quadrature import gauss_nodes
 from sigmabeam.design.spec.angles import Direction, Region
-from sigmabeam.design.spec.beam import SidelobeSpec
+from sigmabeam.design.spec.masks import SidelobeSpec
 
 Span = tuple[NDArray | float, NDArray | float]
 """The lower and the upper edge, in degrees."""
@@ -76,6 +76,16 @@ class Area:
                 (bottom <= elevation) & (elevation <= top) & (left <= azimuth) & (azimuth <= right)
             )
         return inside
+
+    def grid(self, frequency_hz: float, count: int) -> NDArray:
+        """Azimuths and elevations [2, point]: `count` along each side of each patch, edges too."""
+        parts = [np.zeros((2, 0))]
+        for patch, widths in self.patches:
+            up, across = (np.linspace(0, 1, count if width else 1) for width in widths)
+            located = patch.locate(np.array(frequency_hz), up[:, None], across)
+            *angles, exists = np.broadcast_arrays(*located)
+            parts.append(np.array(angles)[:, exists])
+        return np.hstack(parts)
 
     def quadrature(
         self,
@@ -184,7 +194,7 @@ def sidelobe_area(spec: SidelobeSpec, toward: Direction, band_hz: tuple[float, f
 def _default_box(spec: SidelobeSpec, toward: Direction) -> Region:
     hole = spec.outside or Region()
     box = SPHERE if max(map(abs, (toward.azimuth, *hole.azimuth))) > 90 else Region()
-    cuts = {name: span for name, span in hole if span[0] == span[1]}
+    cuts = {name: span for name, span in hole.spans.items() if span[0] == span[1]}
     return box.model_copy(update=cuts) if len(cuts) == 1 else box
 
 

@@ -126,6 +126,9 @@ class ArraySpec(SpecTable):
     impedance: File | Impedances | None = None
     """The impedance matrix of elements that have a formula and are driven by currents: a
     Touchstone file, a table, or rows in which each entry is R or [R, X] in ohms."""
+    drive: Literal["current", "voltage"] = "current"
+    """What the drivers of elements that have a formula impose. Voltages need `impedance` or
+    `s_parameters`, which then set the currents."""
     power: Literal["incident", "accepted"] = "incident"
     """What a drive of `patterns` costs: the incident power, which makes gains realised gains, or
     what the ports accept of it, which needs S-parameters."""
@@ -190,6 +193,10 @@ class ArraySpec(SpecTable):
             raise SpecKeyError(
                 "impedance", "patterns are driven by waves; give s_parameters instead"
             )
+        if "drive" in given and data:
+            raise SpecKeyError("drive", "patterns and scans hold their own way of being driven")
+        if self.drive == "voltage" and not (self.impedance or self.s_parameters):
+            raise SpecKeyError("drive", "voltages need impedance or s_parameters")
         if "power" in given and not self.patterns:
             raise SpecKeyError("power", "this key applies only to patterns")
 

@@ -10,6 +10,7 @@ from sigmabeam.design.limits import MAX_BEAMS
 from sigmabeam.design.plan import PlanError, Schedule
 from sigmabeam.design.spec.array import ArraySpec
 from sigmabeam.design.spec.beam import BeamSpec
+from sigmabeam.design.spec.beam_bands import check_bands_apart, check_passbands, check_recording
 from sigmabeam.design.spec.fields import SpecKeyError, SpecTable
 from sigmabeam.design.spec.fixed_point import FixedPointSpec
 from sigmabeam.design.spec.hardware import HardwareSpec
@@ -82,7 +83,7 @@ class Spec(SpecTable):
         beam = self.beams[name]
         names = [name, *(f"{name}.steering.{index}" for index in range(len(beam.steering)))]
         return {
-            bank: beam.model_copy(update={"toward": toward, "steering": ()})
+            bank: beam.pointed(toward)
             for bank, toward in zip(names, (beam.toward, *beam.steering), strict=True)
         }
 
@@ -129,6 +130,17 @@ class Spec(SpecTable):
         return self
 
     @model_validator(mode="after")
+    def _check_masks(self) -> Self:
+        for name, beam in self.beams.items():
+            try:
+                check_bands_apart(beam, self.signal_of(name), name)
+                check_passbands(beam, self.signal_of(name), self.modulator is not None)
+                check_recording(beam, self.signal)
+            except SpecKeyError as error:
+                raise SpecKeyError(f"beams.{name}.{error.key}", str(error)) from None
+        return self
+
+    @model_validator(mode="after")
     def _check_filters(self) -> Self:
         for name, beam in self.beams.items():
             given = "weights" if beam.weights else "taps_file" if beam.taps_file else None
@@ -164,6 +176,9 @@ class Spec(SpecTable):
             )
         if self.signal.direction == "receive":
             raise SpecKeyError("signal.direction", "a modulator only transmits")
+        for key in ("pulse", "analogue_response"):
+            if key in self.signal.model_fields_set and key in self.modulator.model_fields_set:
+                raise SpecKeyError(f"modulator.{key}", f"signal.{key} weights the noise already")
         if not self.beams and self.signal.interpolation > 1:
             raise SpecKeyError("signal.interpolation", "interpolation needs a beam to do it")
         return self

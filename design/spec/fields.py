@@ -3,6 +3,7 @@
 import difflib
 import os
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -71,6 +72,28 @@ def _ascending(span: tuple[float, float]) -> tuple[float, float]:
     return span
 
 
+def _radiated(band: tuple[float, float]) -> tuple[float, float]:
+    if band[0] < 0:
+        raise InputError("the edges are radiated frequencies and cannot be negative")
+    return band
+
+
+def rising(what: str) -> AfterValidator:
+    """Refuses a list of points unless their first entries, which are `what`, rise."""
+
+    def check(points: Any) -> Any:
+        if any(a[0] >= b[0] for a, b in pairwise(points)):
+            raise InputError(f"the {what} must rise")
+        return points
+
+    return AfterValidator(check)
+
+
+def pair(value: float | tuple[float, float]) -> tuple[float, float]:
+    """A key that takes two numbers, or one for both."""
+    return value if isinstance(value, tuple) else (value, value)
+
+
 def _beside_spec(path: Path, info: ValidationInfo) -> Path:
     # pathlib's versions would raise on a name such as "~$taps.csv", or on a loop of links.
     folder = (info.context or {}).get("folder", Path.cwd())
@@ -98,6 +121,7 @@ Rate = Annotated[float, Field(gt=0, le=1e15), _quantity(units.FREQUENCY)]
 Metres = Annotated[float, Field(ge=-1e8, le=1e8), _quantity(units.LENGTH)]
 Length = Annotated[float, Field(gt=0, le=1e8), _quantity(units.LENGTH)]
 Degrees = Annotated[float, Field(ge=-360, le=360), _quantity(units.ANGLE)]
+Phase = Annotated[float, Field(ge=-1e6, le=1e6), _quantity(units.ANGLE)]
 Azimuth = Annotated[float, Field(ge=-180, le=180), _quantity(units.ANGLE)]
 Elevation = Annotated[float, Field(ge=-90, le=90), _quantity(units.ANGLE)]
 Decibels = Annotated[float, Field(ge=-300, le=300), _quantity(units.LEVEL)]
@@ -106,6 +130,7 @@ Seconds = Annotated[float, _quantity(units.TIME)]
 Speed = Annotated[float, Field(gt=0), _quantity(units.SPEED)]
 
 Band = Annotated[tuple[Hertz, Hertz], AfterValidator(_ascending)]
+RadiatedBand = Annotated[Band, AfterValidator(_radiated)]
 AzimuthSpan = Annotated[
     tuple[Azimuth, Azimuth],
     BeforeValidator(_span, json_schema_input_type=Azimuth | tuple[Azimuth, Azimuth]),

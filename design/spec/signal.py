@@ -8,13 +8,30 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.limits import MAX_INTERPOLATION
-from sigmabeam.design.spec.fields import Auto, Band, Count, Hertz, Rate, SpecKeyError, SpecTable
+from sigmabeam.design.spec.fields import (
+    Auto,
+    Band,
+    Count,
+    Decibels,
+    Hertz,
+    Phase,
+    Rate,
+    SpecKeyError,
+    SpecTable,
+    rising,
+)
 from sigmabeam.design.spec.units import show_hertz
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _Frequency = TypeVar("_Frequency", float, "NDArray")
+
+AnalogueResponse = Annotated[
+    tuple[tuple[Hertz, Decibels] | tuple[Hertz, Decibels, Phase], ...],
+    Field(max_length=4096),
+    rising("frequencies"),
+]
 
 
 class SignalSpec(SpecTable):
@@ -40,6 +57,13 @@ class SignalSpec(SpecTable):
     element has one long filter."""
     input: Literal["pcm", "pdm"] = "pcm"
     """With `pdm`, on receive, each element gives one bit per sample, which means ±1."""
+    pulse: Literal["impulse", "hold", "return-to-zero"] = "impulse"
+    """The DAC's pulse: flat, or a rectangle one sample or half a sample long. Its droop is part of
+    every beam's pattern, so the filters equalise it; and it weights a modulator's noise."""
+    analogue_response: AnalogueResponse = ()
+    """`[[frequency, gain], …]`, or `[[frequency, gain, phase], …]` with the phase unwrapped, of
+    what lies between each converter and its element. It counts as `pulse` does. The points are
+    joined by straight lines in dB and degrees, and it is constant beyond them."""
 
     # The spec as a whole sets these two, from its beams.
     _bands: tuple[tuple[float, float], ...] = PrivateAttr(())
@@ -131,6 +155,16 @@ class SignalSpec(SpecTable):
             raise SpecKeyError("sample_rate", "this key is required")
         if self.stages and self.architecture == "analogue":
             raise SpecKeyError("stages", "analogue weights have no samples, and so no stages")
+        if self.pulse != "impulse" and (
+            self.architecture == "analogue" or self.direction == "receive"
+        ):
+            raise SpecKeyError("pulse", "only a sampled transmitter has a DAC")
+        if self.analogue_response and self.architecture == "analogue":
+            raise SpecKeyError(
+                "analogue_response", "analogue weights have no filters to equalise it"
+            )
+        if len(set(map(len, self.analogue_response))) > 1:
+            raise SpecKeyError("analogue_response", "give a phase at every point or at none")
         if isinstance(self.stages, tuple) and math.prod(self.stages) != self.interpolation:
             raise SpecKeyError(
                 "stages",

@@ -9,11 +9,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import Array, unit_vectors
+from sigmabeam.design.array import Array, place_of
 from sigmabeam.design.beam import BeamProblem
 from sigmabeam.design.beam.bounds.images import WEAKEST_PASSBAND
 from sigmabeam.design.beam.diagnosis import rough_solution
 from sigmabeam.design.chain import FilterChain, Staging
+from sigmabeam.design.converter import AnaloguePath
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.numerics.search import least
 from sigmabeam.design.spec import Spec
@@ -112,6 +113,9 @@ class LengthSearch:
             "sample_rate": signal.rate_hz * multiple / signal.interpolation,
             "interpolation": 1,
             "shift": signal.shift_hz,
+            # The DAC keeps its rate, so its pulse becomes a part of the analogue response.
+            "pulse": "impulse",
+            "analogue_response": AnaloguePath(signal).tabulated(),
         }
         banks = tuple(_within_band(bank, signal, oversampled=multiple > 1) for bank in self.banks)
         return replace(self, banks=banks, signal=signal.model_copy(update=rates), staging=Staging())
@@ -191,9 +195,8 @@ def _fewest(works: Callable[[int], bool], guess: int, most: int) -> int | None:
 
 
 def _delay_s(beam: BeamSpec, array: Array) -> float:
-    """The time that a wave from the beam's direction takes to cross the array."""
-    direction = unit_vectors(beam.toward.azimuth, beam.toward.elevation)
-    return float(np.ptp(array.positions_m @ direction)) / array.wave_speed
+    """The time that a wave from the beam's direction or focus takes to cross the array."""
+    return float(np.ptp(array.leads_m(place_of(beam.toward)))) / array.wave_speed
 
 
 def _within_band(beam: BeamSpec, signal: SignalSpec, oversampled: bool) -> BeamSpec:
@@ -204,7 +207,13 @@ def _within_band(beam: BeamSpec, signal: SignalSpec, oversampled: bool) -> BeamS
         return band is None or (band[0] < high and band[1] > low)
 
     sidelobes = tuple(each for each in beam.sidelobes if in_band(each.band))
-    minimize = beam.minimize if sidelobes and beam.minimize != "noise-gain" else None
+    interferers = tuple(each for each in beam.interferers if in_band(each.band))
+    stopbands = tuple(each for each in beam.stopbands if is_near(each, signal))
+    # An objective stays if something is left for it. A recording is at the elements' rate.
+    left = {"interference": interferers, "peak-error": True, "noise-gain": False}
+    minimize = beam.minimize if left.get(beam.minimize or "", sidelobes) else None
+    # These two are on the whole filters' taps.
+    dropped = ["tap_energy", "tap_sum"] + ["interference"] * (not interferers)
     # The whole chain's noise gain is then the power of the drives within the band.
     by_default = "efficiency" if oversampled and not minimize else None
     keys = {
@@ -213,8 +222,9 @@ def _within_band(beam: BeamSpec, signal: SignalSpec, oversampled: bool) -> BeamS
         "images": None,
         "sidelobes": sidelobes,
         "nulls": tuple(each for each in beam.nulls if in_band(each.band)),
-        "stopbands": tuple(each for each in beam.stopbands if is_near(each, signal)),
-        # These are on the whole filters' taps.
-        "limits": beam.limits.model_copy(update={"tap_energy": None, "tap_sum": None}),
+        "stopbands": stopbands,
+        "interferers": interferers,
+        "noise_file": None,
+        "limits": beam.limits.model_copy(update=dict.fromkeys(dropped)),
     }
     return beam.model_copy(update=keys)

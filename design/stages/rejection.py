@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from sigmabeam.design.beam import fir
 from sigmabeam.design.numerics.decibels import amplitude
 from sigmabeam.design.spec import Spec
-from sigmabeam.design.spec.beam import BeamSpec, ImagesSpec, StopbandSpec
+from sigmabeam.design.spec.beam import BeamSpec, ImagesSpec
+from sigmabeam.design.spec.masks import StopbandSpec
 from sigmabeam.design.spec.signal import SignalSpec
 
 # Where the spec has no bound: what a converter's own interpolation filter usually gives, ...
@@ -111,8 +112,8 @@ def rejection_for(spec: Spec, name: str) -> Rejection:
         add(start_hz + offsets_hz, mirror_db)
     for stopband in beam.stopbands:
         if not is_near(stopband, signal):
-            level_db = min(db for db in (stopband.peak, stopband.rms) if db is not None)
-            add(band_points(signal, stopband.band), level_db)
+            stated_db = [db for db in (stopband.peak, stopband.rms) if db is not None]
+            add(band_points(signal, stopband.band), min(stated_db, default=_USUAL_IMAGES_DB))
     response_db = beam.tightest_response_db
     ripple = _RIPPLE_SHARE * amplitude(
         min(_USUAL_RESPONSE_DB if response_db is None else response_db, -20)

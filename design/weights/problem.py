@@ -90,8 +90,9 @@ class WeightsProblem:
         own = self._problem.own_constraints(extra, optimum) if extra else None
         search = CodeSearch(self._problem, optimum, own.bounds if own else ())
         best = search.run(optimum)
+        nearby = self._problem.near(optimum)
         for margin_db in _MARGINS_DB:
-            start = self._problem.solve_with_margin(margin_db, own) if best.excess > 1 else None
+            start = nearby.solve_with_margin(margin_db, own) if best.excess > 1 else None
             if start is None:
                 break
             best = min(best, search.run(start))

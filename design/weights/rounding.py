@@ -107,7 +107,8 @@ class CodeSearch:
         self._table = CodeTable(problem.spec)
         x = problem.parameters(optimum)
         synthesis = problem.synthesis
-        self._main_beam = problem.main_beam_row @ x
+        self._level_row = problem.level_row(x)
+        self._main_beam = self._level_row @ x
         goals: tuple[Bound, ...] = synthesis.goals
         if not isinstance(synthesis.objective, tuple):
             goals = (PowerBound("", None, synthesis.objective),)
@@ -122,9 +123,9 @@ class CodeSearch:
         weights = self._table.weights(codes)
         if self._problem.control == "delay":
             weights = weights.real
-            beam = weights @ self._problem.main_beam_row.real
+            beam = weights @ self._level_row.real
             return weights * (self._main_beam.real / np.where(beam > 0, beam, 1))[..., None]
-        beam = weights @ self._problem.main_beam_row[::2]
+        beam = weights @ self._level_row[::2]
         return weights * (self._main_beam / np.where(beam == 0, 1, beam))[..., None]
 
     def run(self, start: NDArray) -> CodeChoice:

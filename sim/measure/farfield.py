@@ -2,7 +2,8 @@
 
 `samples` are [n, element] at the signal's sample rate, without their start-up transient.
 Frequencies are as radiated: the samples' own plus the signal's shift. Directions are unit vectors
-[..., 3]. The converters are ideal, with no hold droop. Power is summed over polarisations.
+[..., 3], or points [..., 4] from `at_range`. The converters are ideal, with no hold droop. Power is
+summed over polarisations.
 """
 
 import numpy as np
@@ -24,7 +25,7 @@ def band_fields(
     """Frequencies [bin] in Hz over `band_hz`, and the field [bin, ..., component] in each bin."""
     cycles, phasors = band_phasors(samples, *map(signal.cycles, band_hz))
     frequency_hz = np.clip(cycles * signal.rate_hz + signal.shift_hz, *band_hz)
-    flat = np.reshape(directions, (-1, 3)).astype(float)
+    flat = np.reshape(directions, (-1, np.shape(directions)[-1])).astype(float)
 
     def radiate(bins: NDArray) -> NDArray:
         return array.fields(frequency_hz[bins, None], flat) @ phasors[bins, None, :, None]
@@ -50,7 +51,7 @@ def spectrum(
         array: The elements that radiate.
         signal: The spec's `[signal]` table, for its sample rate and its shift.
         samples: What drives the elements, [n, element].
-        directions: Unit vectors [..., 3].
+        directions: Unit vectors [..., 3], or points [..., 4] from `at_range`.
         band_hz: The lowest and highest radiated frequency. The default is the signal's whole
             Nyquist zone, as far as the elements' data reach.
         segments: The number of pieces whose spectra are averaged. More give smoother noise and
@@ -106,7 +107,8 @@ def output_power(array: Array, signal: SignalSpec, samples: NDArray, direction: 
 
 def _nyquist_zone(array: Array, signal: SignalSpec) -> tuple[float, float]:
     low, high = signal.nyquist_zone_hz
-    if (known := array.frequencies_hz) is not None:
+    known = array.admittance.knots_hz if array.admittance else array.frequencies_hz
+    if known is not None and len(known):
         low, high = max(low, min(*known, *signal.band)), min(high, max(*known, *signal.band))
     return max(low, 0.0), high
 

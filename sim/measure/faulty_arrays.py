@@ -35,7 +35,8 @@ class FaultyArrays:
         errors = draw_errors(tolerances, *pins.shape[1:])
         frequency_hz = self.record.frequency_hz[:, None, None]
         at_pins_hz = self.record.signal.at_dac_hz(frequency_hz)
-        leads_s = errors.offsets_m @ self.record.direction / self.array.wave_speed
+        bearings = self.array.bearings(self.record.direction)
+        leads_s = np.vecdot(errors.offsets_m, bearings) / self.array.wave_speed
 
         def purities(trials: NDArray) -> NDArray:
             factors = errors.gains[trials, None, :, None]

@@ -78,8 +78,8 @@ class LoopAnalysis:
     Args:
         design: A design that has a modulator.
         array: The array that radiates; by default the design's own.
-        directions: Unit vectors [direction, 3] to steer to; by default those of the beams, or
-            boresight and ±45°. Spectra use the first.
+        directions: Unit vectors [direction, 3] to steer to, or points [direction, 4] to focus on;
+            by default those of the beams, or boresight and ±45°. Spectra use the first.
         bins: The length of a simulation, in in-band frequency bins. A large array gets fewer.
     """
 
@@ -98,7 +98,7 @@ class LoopAnalysis:
         self.signal = design.spec.signal_of()
         if directions is None:
             directions = steering_directions(design.spec, self.array, 0 if design.beams else 1)
-        self.directions = np.reshape(directions, (-1, 3))
+        self.directions = np.reshape(directions, (-1, np.shape(directions)[-1]))
         self.drive = design.spec.modulator.number("drive")
         self.tone_hz = default_tone_hz(self.signal)
         self.filter = LoopFilter.from_taps(len(self.array), design.modulator.final_taps)

@@ -4,7 +4,6 @@ import logging
 import math
 from dataclasses import replace
 
-from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.plan import Plan
@@ -25,8 +24,8 @@ _LEAST_CYCLES = 8
 def measure_signal(design: Design) -> Measurement:
     """`beams.NAME.sndr_db`: the SNDR of a full-scale in-band tone on each beam.
 
-    On transmit it is measured in the far field at the beam's direction, and on receive at the
-    beam's output, for a plane wave from that direction. Transmit beams in other bands are on too.
+    On transmit it is measured in the far field toward the beam, or at its focus; on receive, at the
+    beam's output, for a wave from there. Transmit beams in other bands are on too.
     """
     if not (design.plan and design.plan.beamformer):
         return Measurement()
@@ -102,8 +101,7 @@ def beam_purity(design: Design, beam: str, bank: int, tone_hz: float, count: int
     assert design.plan
     array = design.array
     signal = design.spec.signal_of(beam)
-    toward = list(design.spec.banks(beam).values())[bank].toward
-    direction = unit_vectors(toward.azimuth, toward.elevation)
+    direction = design.beam_direction(beam, bank)
     plan = with_only_bank(design.plan, bank)
     others = companion_tones(design.spec, beam, tone_hz)
     samples = beam_response(plan, beam, array, signal, tone_hz, direction, count, others=others)

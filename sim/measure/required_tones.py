@@ -7,7 +7,7 @@ from itertools import cycle
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import Array, unit_vectors
+from sigmabeam.design.array import Array, place_of
 from sigmabeam.design.chain import FilterChain
 from sigmabeam.design.fixed.beam.scaling import at_unit_drive, tone_phasors
 from sigmabeam.design.numerics.decibels import power_db
@@ -201,6 +201,5 @@ def _sources(spec: Spec, array: Array, beams: Mapping[str, Beam]) -> list[_Sourc
         filters = {
             n: (table[number if number < len(table) else 0], chains[n]) for n, table in taps.items()
         }
-        direction = unit_vectors(bank.toward.azimuth, bank.toward.elevation)
-        sources.append(_Source(spec, array, direction, name, filters))
+        sources.append(_Source(spec, array, place_of(bank.toward), name, filters))
     return sources

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.result import Design
@@ -136,8 +135,7 @@ def _records(
             samples = trial.run(modulator, spec.modulator.number("drive"))
             yield ToneRecord(samples, modulator.levels, signal, tone_hz, direction)
         return
-    toward = list(spec.banks(beam).values())[bank].toward
-    direction = unit_vectors(toward.azimuth, toward.elevation)
+    direction = design.beam_direction(beam, bank)
     plan = with_only_bank(design.plan, bank)
     others = companion_tones(spec, beam, tone_hz)
     samples = beam_response(plan, beam, array, signal, tone_hz, direction, count, others=others)

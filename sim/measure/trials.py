@@ -7,7 +7,7 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import Array, unit_vectors
+from sigmabeam.design.array import Array, at_range, unit_vectors
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.plan import ModulatorPlan, Plan
 from sigmabeam.design.spec import Spec
@@ -138,7 +138,8 @@ def steering_directions(spec: Spec, array: Array, spread: float = 1.0) -> NDArra
     """Where the array is likely to be steered, [direction, 3], the most typical first.
 
     That is at and beside its beams; without beams, the middle of the sector and halfway to its
-    edges, or boresight and ±45°. `spread` scales the distance from the middle.
+    edges, or boresight and ±45°. `spread` scales the distance from the middle. If any of those has
+    a range, all are points, [direction, 4].
     """
     assert spec.modulator
     sector = spec.modulator.sector
@@ -147,9 +148,11 @@ def steering_directions(spec: Spec, array: Array, spread: float = 1.0) -> NDArra
     if towards:
         chosen = np.linspace(0, len(towards) - 1, _MOST_BEAMS).round().astype(int)
         middles = np.array([(towards[n].azimuth, towards[n].elevation) for n in chosen])
+        ranges_m = [towards[n].range for n in chosen]
         offsets = np.full(2, _BEAM_SPREAD_DEG)
     else:
         middles = box.mean(axis=1)[None]
+        ranges_m = [sector.range_m if sector else None]
         offsets = np.minimum(np.ptp(box, axis=1) / 4, _SPREAD_DEG)
     extent = np.ptp(array.positions_m, axis=0)
     steps = [(0, 0)]
@@ -160,7 +163,9 @@ def steering_directions(spec: Spec, array: Array, spread: float = 1.0) -> NDArra
     angles = (middles + (np.array(steps) * offsets * spread)[:, None]).reshape(-1, 2)
     if sector:
         angles = np.clip(angles, *box.T)
-    directions = unit_vectors(*np.array(list(dict.fromkeys(map(tuple, angles)))).T)
+    places = np.column_stack([angles, [range_m or np.inf for range_m in ranges_m] * len(steps)])
+    azimuth, elevation, range_m = np.array(list(dict.fromkeys(map(tuple, places)))).T
+    directions = at_range(unit_vectors(azimuth, elevation), range_m if any(ranges_m) else None)
     centre_hz = spec.signal_of().centre_hz
     strength = np.sum(np.abs(array.fields(centre_hz, directions)) ** 2, axis=(1, 2))
     return directions[strength >= _WEAK * strength.max()]

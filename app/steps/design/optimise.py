@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sigmabeam.design.array import Array
+from sigmabeam.design.beam.places import check_beams_fit
 from sigmabeam.design.beam.tolerances import measure_tolerances
 from sigmabeam.design.loop import LoopProblem
 from sigmabeam.design.result import Design
@@ -73,7 +74,8 @@ def optimise(
 
 
 def _check_tables(spec: Spec, array: Array) -> None:
-    """Refuse a bad loop support, and warn of unused keys, before time is spent on the beams."""
+    """Refuse what does not fit the array, and warn of unused keys, before time is spent."""
+    check_beams_fit(spec, array)
     if spec.modulator and not spec.modulator.auto_keys:
         _ = LoopProblem(spec.modulator, spec.signal, array).support
     if spec.signal.architecture == "analogue":

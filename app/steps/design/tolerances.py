@@ -80,7 +80,9 @@ def warn_of_faulty_arrays(design: Design) -> None:
 
 def warn_of_other_pulse(spec: Spec) -> None:
     """Warn if the loop's noise is weighted for one pulse, and the pins are said to give another."""
-    if spec.modulator is None or spec.modulator.pulse == "impulse":
+    equalised = spec.signal.pulse != "impulse"
+    pulse = spec.signal.pulse if equalised or not spec.modulator else spec.modulator.pulse
+    if pulse == "impulse":
         return
     # A spec that says nothing of its pins may feed a DAC that shapes the pulse itself.
     has_pin_errors = spec.tolerances and spec.tolerances.pin_errors
@@ -88,12 +90,16 @@ def warn_of_other_pulse(spec: Spec) -> None:
         return
     halved = spec.hardware.return_to_zero
     built = "return-to-zero" if halved else "hold"
-    if spec.modulator.pulse != built:
+    key = "signal.pulse" if equalised else "modulator.pulse"
+    if pulse != built:
         log.warning(
-            'modulator.pulse = "%s" only weights the noise in the design, and the pins %s. Set '
-            'modulator.pulse = "%s", or hardware.return_to_zero = %s',
-            spec.modulator.pulse,
+            '%s = "%s" %s in the design, and the pins %s. Set %s = "%s", or '
+            "hardware.return_to_zero = %s",
+            key,
+            pulse,
+            "is only assumed" if equalised else "only weights the noise",
             "return to zero" if halved else "hold each code for a whole sample",
+            key,
             built,
             "false" if halved else "true",
         )

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from sigmabeam.design.beam.power import Power
+from sigmabeam.design.measurement import Requirement
+from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
 from sigmabeam.design.solver import Cones
 
 
@@ -77,6 +79,18 @@ class Bound(ABC):
         """`level` over `scale`: above 1 if x violates the bound."""
         return self.level(x) / self.scale
 
+    def to_db(self, level: float) -> float:
+        """A level as the spec would state it."""
+        return amplitude_db(level)
+
+    def measured_db(self, x: NDArray) -> float:
+        """What the parameters x achieve, in the spec's terms."""
+        return self.to_db(self.level(x))
+
+    def requirement(self, measured_db: float) -> Requirement:
+        """This bound's row of the verdict."""
+        return Requirement(self.key, round(self.to_db(self.scale), 9), measured_db)
+
 
 @dataclass(frozen=True, eq=False)
 class PowerBound(Bound):
@@ -95,6 +109,11 @@ class PowerBound(Bound):
         """As few rows R as give RᵀR = Q, by Cholesky's method with pivoting."""
         factor, order, rank, _ = lapack.dpstrf(self.power.matrix())
         return np.triu(factor[:rank])[:, np.argsort(order)]
+
+
+def keyed_limit(table: str, key: str, level_db: float | None) -> tuple[str, float | None]:
+    """A bound's first two arguments: its whole key, and its limit as an amplitude."""
+    return f"{table}.{key}", None if level_db is None else amplitude(level_db)
 
 
 def corrected_limit(limit: float, coarse: float, fine: float) -> float:

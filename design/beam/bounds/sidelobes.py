@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,20 +43,30 @@ class _RegionBound(Bound):
 class SidelobePeak(_RegionBound):
     """The highest level at any point, which is a frequency, an azimuth and an elevation."""
 
+    avoids_beam: ClassVar[bool] = True
+    """True if the region is meant to lie beside the main beam, in the beam's own band."""
+
     def seeds(self) -> NDArray:
         """A coarse grid of 1.5 points per lobe; if that is too many, only at the band's edges.
 
         It saves rounds, and keeps the first solutions from growing wildly between the points.
         """
-        grids = np.array([
-            [1 if phase is None else math.ceil(1.5 * phase / np.pi) + 2 for phase in phases]
-            for _, phases in self._patches
-        ])  # fmt: skip
+        grids = self._grids(1.5)
         most = min(_MAX_SEEDS, _SEEDS_PER_UNKNOWN * self.pattern.drive_map.size + 100)
         if grids.prod(axis=1).sum() > most:
             grids[:, 0] = np.minimum(grids[:, 0], 2)
         if grids.prod(axis=1).sum() > _MAX_SEEDS:
             return np.zeros((0, 3))
+        return self._grid_points(grids)
+
+    def _grids(self, per_lobe: float) -> NDArray:
+        """How many points [patch, 3] lie along frequency, elevation and azimuth."""
+        return np.array([
+            [1 if phase is None else math.ceil(per_lobe * phase / np.pi) + 2 for phase in phases]
+            for _, phases in self._patches
+        ])  # fmt: skip
+
+    def _grid_points(self, grids: NDArray) -> NDArray:
         return np.vstack([
             self._points(patch, np.indices(grid).reshape(3, -1).T / (np.maximum(grid, 2) - 1))
             for (patch, _), grid in zip(self._patches, grids, strict=True)
@@ -133,6 +144,8 @@ class SidelobePeak(_RegionBound):
 @dataclass(frozen=True, eq=False)
 class StopbandPeak(SidelobePeak):
     """The same where the pattern's band is not the signal's, and so holds no main beam."""
+
+    avoids_beam = False
 
 
 @dataclass(frozen=True, eq=False)

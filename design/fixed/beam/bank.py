@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from sigmabeam.design.beam import BeamProblem, Formulation
 from sigmabeam.design.beam.bounds.base import Bound
+from sigmabeam.design.beam.synthesis import objective_cost
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
@@ -158,9 +159,11 @@ class Bank:
         if self.from_file:
             error = np.linalg.norm(x - self.ideal_x)
             return 0.0 if error <= FILE_TAP_ERROR * np.linalg.norm(self.ideal_x) else math.inf
-        main_beam = self._formulation.response.level_rows[0]
-        drift_db = amplitude_db(abs(main_beam @ x) / abs(main_beam @ self.ideal_x))
         rise_db = amplitude_db(self._cost(x) / self._cost(self.ideal_x))
+        if self.problem.beam.minimize == "peak-error":
+            # The main beam's level is part of that error.
+            return rise_db
+        drift_db = amplitude_db(abs(self._level_row @ x) / abs(self._level_row @ self.ideal_x))
         loss_db = rise_db - drift_db
         if self.problem.beam.minimize in ("peak-sidelobes", "integrated-sidelobes"):
             # Sidelobes are reported against a main beam of 1 and not against the beam as built,
@@ -193,7 +196,7 @@ class Bank:
             matrix, values = self.problem.synthesis.equalities
             batches.append(Cones(matrix[None], values[None], np.array([_LEVEL_TOLERANCE])))
         if self.feeds_modulator:
-            drive_map = self._formulation.pattern.drive_map
+            drive_map = self._formulation.pattern.drive_map.digital
             frequency_hz = np.linspace(*self.problem.signal.band, _DRIVE_FREQUENCIES)
             rows = drive_map.each_basis(frequency_hz)
             drives = np.abs(drive_map.drives(target, frequency_hz)).max(axis=0)
@@ -211,6 +214,13 @@ class Bank:
     @property
     def _formulation(self) -> Formulation:
         return self.problem.formulation(self.ideal.shape[1])
+
+    @cached_property
+    def _level_row(self) -> NDArray:
+        """Takes x to the main beam's level, or to the mean over its shapes."""
+        if self.problem.beam.shape:
+            return self._formulation.shape_row(self.ideal_x)
+        return self._formulation.response.level_rows[0]
 
     @cached_property
     def _held_reserve_db(self) -> float:
@@ -240,11 +250,7 @@ class Bank:
         return limits
 
     def _cost(self, x: NDArray) -> float:
-        """The objective as an amplitude, kept above zero so that it can divide."""
-        objective = self._formulation.objective
-        if isinstance(objective, tuple):
-            return max(*(goal.ratio(x) for goal in objective), 1e-12)
-        return math.sqrt(max(objective.value(x), 1e-200))
+        return objective_cost(self._formulation.objective, x)
 
     def _solve(self, margin_db: float, support: NDArray | None) -> NDArray | None:
         def solve() -> NDArray | None:

@@ -92,6 +92,8 @@ def quantise_beams(
     if drive and fixed.tap_gain != "auto":
         raise InputError("fixed_point.tap_gain: with a modulator, modulator.drive sets the gain")
 
+    reserve_db = reserve_db_for(spec)
+
     def bank(name: str, key: str, table: BeamSpec, ideal: NDArray) -> Bank:
         inputs = (ideal, constraints.get(name), fixed.tap_loss, bool(drive))
         staging = design.beams[name].staging
@@ -99,7 +101,7 @@ def quantise_beams(
             table = table.model_copy(update={"taps": ideal.shape[1]})
         memo = stages.given(key, table, staging, *inputs)
         problem = partial(beam_problem, key, table, spec.signal, array, staging)
-        return memo.run("bank", lambda: Bank(problem(), *inputs, memo, reserve_db_for(spec)))
+        return memo.run("bank", lambda: Bank(problem().near(ideal), *inputs, memo, reserve_db))
 
     banks = {}
     for name, beam in design.beams.items():

@@ -1,5 +1,6 @@
 """What all signal files have in common."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -28,6 +29,11 @@ class SignalHeader:
     @property
     def channels(self) -> int:
         return int(np.prod(self.shape[1:]))
+
+    def suits(self, rate_hz: float) -> bool:
+        """False if the file states another rate. A WAV file holds only whole hertz."""
+        stated_hz = self.sample_rate_hz or rate_hz
+        return math.isclose(stated_hz, rate_hz, rel_tol=1e-6, abs_tol=0.5)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pytest
 from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.numerics.regions import sidelobe_area
 from sigmabeam.design.spec.angles import Direction
-from sigmabeam.design.spec.beam import SidelobeSpec
+from sigmabeam.design.spec.masks import SidelobeSpec
 from support.beams import band_of, db, magnitude, metrics_of, problem_of, random_taps, rms
 
 RING = {"layout": "circular", "count": 5, "spacing": 0.12, "plane": "xy"}
