@@ -5,7 +5,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sigmabeam.design.plan import Overflow, Rounding
-from sigmabeam.design.spec.fields import Auto, Count, Decibels, Integer, SpecKeyError, SpecTable
+from sigmabeam.design.spec.fields import (
+    Auto,
+    Count,
+    Decibels,
+    Integer,
+    Number,
+    SpecKeyError,
+    SpecTable,
+)
 
 # A writable tap is one 32-bit register.
 MAX_TAP_BITS = 32
@@ -46,6 +54,9 @@ class FixedPointSpec(SpecTable):
     tap_bits: Bits | Auto = "auto"
     """Bits of each beam tap, sign included; `auto` is the fewest that meet the spec. With no beam,
     this and the three limits on cost apply to the loop."""
+    tap_step: Annotated[Number, Field(gt=0)] | Auto = "auto"
+    """The value of one count of a beam tap, in the pattern's units: 0.0078125 for taps in steps of
+    1/128. `tap_bits = "auto"` is then the narrowest word that holds the integers."""
     tap_loss: Loss = 0.1
     """How much of a beam's objective `tap_bits = "auto"` may give up."""
     tap_gain: Annotated[Decibels, Field(ge=-120, le=120)] | Auto = "auto"
