@@ -43,6 +43,8 @@ def show_figure(name: str, value: float, *, with_unit: bool = False) -> str:
         return show_hertz(value, digits=9)
     if with_unit and name.endswith("_s"):
         return show_seconds(value)
+    if name.endswith("_deg") and not name.endswith("_per_deg"):
+        return f"{value:.2f}°" if with_unit else f"{value:.2f}"
     if name.endswith(("_db", "_dbi")):
         return f"{value:.2f} dB" if with_unit else f"{value:.2f}"
     return f"{value:.0f}" if float(value).is_integer() and abs(value) < 1e12 else f"{value:.4g}"

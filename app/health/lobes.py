@@ -36,6 +36,8 @@ _DENSITY = 4
 # A larger array gets a coarser grid, which may miss a lobe but cannot invent one.
 _MOST_TERMS = 3e7
 _LEAST_TERMS = 1e6
+# A term of a spherical wave costs about this many of a plane one on a lattice.
+_NEAR_COST = 4
 # Directions 15° apart, and the most that an element's field is taken to exceed its best of those.
 _COARSE = unit_vectors(*np.meshgrid(np.arange(-180, 180, 15), np.arange(-75, 76, 15)))
 _COARSE_HEADROOM = 1.5
@@ -178,6 +180,7 @@ def _strongest(
         return float(levels.max()), float(frequency_hz[levels.argmax()]), *angles
     banks = len(bank.design.beams[bank.name].banks)
     points = max(_MOST_TERMS / banks, _LEAST_TERMS) / len(pattern.array) / len(frequency_hz)
+    points /= _NEAR_COST if pattern.range_m else 1
     found = _search(pattern, x, frequency_hz, (-90, 90), points)
     if found[0] <= floor:
         return found

@@ -1,5 +1,6 @@
 """Plots of a design. Each draws on the matplotlib axes that it is given, or on new ones."""
 
+from sigmabeam.plots.bands import plot_bands, plot_interference
 from sigmabeam.plots.beam import (
     plot_angle_frequency,
     plot_array_factor,
@@ -8,6 +9,7 @@ from sigmabeam.plots.beam import (
     plot_response,
     plot_uv,
 )
+from sigmabeam.plots.field import plot_field
 from sigmabeam.plots.linearity import plot_linearity
 from sigmabeam.plots.loop import (
     plot_burst_noise,
@@ -24,10 +26,13 @@ from sigmabeam.plots.tone import plot_tone_spectrum
 __all__ = [
     "plot_angle_frequency",
     "plot_array_factor",
+    "plot_bands",
     "plot_burst_noise",
     "plot_cut",
     "plot_far_field_spectrum",
+    "plot_field",
     "plot_filters",
+    "plot_interference",
     "plot_linearity",
     "plot_noise_gain",
     "plot_ntf",

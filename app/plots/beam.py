@@ -1,74 +1,21 @@
 """Plots of a beam's pattern, in dB relative to a main beam of 1."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from matplotlib.ticker import EngFormatter
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from sigmabeam.design.array import angles_of
-from sigmabeam.design.beam import Formulation, Pattern, beam_problem
-from sigmabeam.design.beam.far_field import Component
+from sigmabeam.design.beam.bounds.shape import Ripple
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.numerics.chunks import chunked
-from sigmabeam.design.numerics.decibels import amplitude_db, power_db
 from sigmabeam.design.result import Design
 from sigmabeam.design.spec.units import show_hertz
-from sigmabeam.plots.style import axes, finish, frequencies, frequency_axis, plain, shade_band
-
-Cut = Literal["azimuth", "elevation"]
-
-# Points across a map: about one for every two pixels of a usual figure, and odd to include 0.
-_MAP_POINTS = 241
-
-
-@dataclass(frozen=True)
-class _BeamView:
-    """One beam of a design, ready to evaluate."""
-
-    formulation: Formulation
-    x: NDArray
-
-    @property
-    def pattern(self) -> Pattern:
-        return self.formulation.pattern
-
-    @property
-    def centre_hz(self) -> float:
-        return sum(self.pattern.band_hz) / 2
-
-    @property
-    def floor_db(self) -> float:
-        """The bottom of a plot: well under the lowest sidelobe bound."""
-        bounds = [amplitude_db(b.limit) for b in self.formulation.region_peaks if b.limit]
-        return min(-50, min(bounds, default=0) - 20)
-
-    def levels_db(self, *point: ArrayLike, component: Component = "total") -> NDArray:
-        """The pattern in dB, at a frequency, an azimuth and an elevation that broadcast."""
-        frequency_hz, azimuth, elevation = point
-        return _db(self.pattern.magnitudes(self.x, frequency_hz, azimuth, elevation, component))
-
-    def cut(self, cut: Cut, per_lobe: int) -> tuple[NDArray, NDArray, NDArray]:
-        """The angle that varies, and the azimuths and elevations, of a cut through the beam."""
-        if cut not in ("azimuth", "elevation"):
-            raise InputError(f'cut: expected "azimuth" or "elevation", not "{cut}"')
-        toward = self.formulation.beam.toward
-        array = self.pattern.array
-        all_round = np.ptp(array.positions_m[:, 1]) > 0 and not array.forward_only
-        edge = 180 if cut == "azimuth" and (all_round or abs(toward.azimuth) > 90) else 90
-        lobes = 2 * edge * self.pattern.turn_rates[1] / np.pi
-        # At least every degree, and no more points than a figure can show.
-        angles = np.linspace(-edge, edge, int(np.clip(per_lobe * lobes, 361, 4001)))
-        if cut == "azimuth":
-            return angles, angles, np.full_like(angles, toward.elevation)
-        return angles, np.full_like(angles, toward.azimuth), angles
-
-    def title(self, ax: Axes, text: str) -> None:
-        ax.set_title(f"{plain(self.formulation.name)}: {text}")
+from sigmabeam.plots.style import axes, finish, frequencies, frequency_axis, shade_band
+from sigmabeam.plots.view import MAP_POINTS, BeamView, Cut, level_db
 
 
 def plot_cut(
@@ -93,7 +40,7 @@ def plot_cut(
     Returns:
         The axes.
     """
-    view = _view(design, beam, ideal)
+    view = BeamView.of(design, beam, ideal)
     ax = axes(ax)
     angles, azimuth, elevation = view.cut(cut, per_lobe=16)
     if frequencies_hz is None:
@@ -103,20 +50,41 @@ def plot_cut(
         ax.plot(angles, levels, lw=1, label=show_hertz(frequency_hz))
     delayed = view.formulation.figures.delay_steered
     levels = delayed.magnitudes(np.ones(len(delayed.array)), view.centre_hz, azimuth, elevation)
-    ax.plot(angles, _db(levels), ":", color="0.5", lw=1, label="time-delay steering")
+    ax.plot(angles, level_db(levels), ":", color="0.5", lw=1, label="time-delay steering")
     if view.pattern.array.components == 2:
         cross = view.levels_db(view.centre_hz, azimuth, elevation, component="cross")
         if cross.max() > view.floor_db:
             ax.plot(angles, cross, "--", lw=1, label="cross-polar")
-    for index, bound in enumerate(b for b in view.formulation.sum_peaks if b.limit):
-        inside = bound.area.contains(max(frequencies_hz), azimuth, elevation)
-        mask = np.where(inside, amplitude_db(bound.scale), np.nan)
+    for index, mask in enumerate(_masks_db(view, max(frequencies_hz), azimuth, elevation)):
         ax.plot(angles, mask, color="k", lw=1.5, label=None if index else "bound")
+    spec = view.formulation.beam
+    other = "elevation" if cut == "azimuth" else "azimuth"
+    sources = [each.toward for each in spec.interferers]
+    on_cut = [at for at in sources if getattr(at, other) == getattr(spec.toward, other)]
+    for index, at in enumerate(on_cut):
+        ax.axvline(
+            getattr(at, cut), color="C3", ls="-.", lw=1, label=None if index else "interferer"
+        )
     ax.set(xlabel=f"{cut.capitalize()} (°)", ylabel="Level (dB)", xlim=(angles[0], angles[-1]))
     ax.set_ylim(bottom=view.floor_db)
     ax.set_ylim(top=max(5.0, ax.dataLim.y1 + 2))
-    view.title(ax, f"{cut} cut")
+    view.title(ax, f"{cut} cut" + (f" at {spec.toward.range:g} m" if spec.toward.range else ""))
     return finish(ax)
+
+
+def _masks_db(
+    view: BeamView, frequency_hz: float, azimuth: NDArray, elevation: NDArray
+) -> Iterator[NDArray]:
+    """Each bound [angle] at the beam's own range, with NaN where it does not hold."""
+    for bound in (*view.formulation.sum_peaks, *view.formulation.masks.ripples):
+        if not bound.limit or bound.pattern.range_m != view.pattern.range_m:
+            continue
+        inside = np.where(bound.area.contains(frequency_hz, azimuth, elevation), 0, np.nan)
+        limit_db = bound.to_db(bound.limit)
+        if isinstance(bound, Ripple):
+            inside += level_db(bound.wanted(azimuth, elevation))
+            yield inside - limit_db
+        yield inside + limit_db
 
 
 def plot_response(
@@ -133,7 +101,7 @@ def plot_response(
     Returns:
         The axes.
     """
-    view = _view(design, beam, ideal)
+    view = BeamView.of(design, beam, ideal)
     ax = axes(ax)
     spec = view.formulation.beam
     frequency_hz = frequencies(design.spec.signal, *view.pattern.band_hz, 401)
@@ -162,18 +130,18 @@ def plot_filters(
     Returns:
         The axes.
     """
-    view = _view(design, beam, ideal)
+    view = BeamView.of(design, beam, ideal)
     signal = design.spec.signal_of(beam)
     if signal.architecture == "analogue":
         raise InputError("an analogue beam has no filters to plot")
     ax = axes(ax)
-    drive_map = view.pattern.drive_map
+    drive_map = view.pattern.drive_map.digital
     start = 0 if signal.architecture == "passband" and signal.filter_band_hz[1] > 0 else -0.5
     seen_hz = frequencies(signal, start * signal.rate_hz, signal.rate_hz / 2, 2001)
     shown = np.unique(np.linspace(0, drive_map.shape[0] - 1, 16).astype(int))
     drives = drive_map.drives(view.x, seen_hz + signal.shift_hz)[:, shown]
     passband = np.abs(drive_map.drives(view.x, view.pattern.band_nodes[0])).mean(axis=0).max()
-    ax.plot(seen_hz, _db(drives / (passband or 1)), lw=0.8)
+    ax.plot(seen_hz, level_db(drives / (passband or 1)), lw=0.8)
     shade_band(ax, signal.filter_band_hz)
     frequency_axis(ax, signal, "Frequency at the filter")
     ax.set(ylabel="Level (dB)", xlim=(seen_hz[0], seen_hz[-1]))
@@ -202,13 +170,13 @@ def plot_angle_frequency(
     Returns:
         The axes.
     """
-    view = _view(design, beam, ideal)
+    view = BeamView.of(design, beam, ideal)
     ax = axes(ax)
     angles, azimuth, elevation = view.cut(cut, per_lobe=6)
     low, high = view.pattern.band_hz
-    levels = view.levels_db(np.linspace(low, high, _MAP_POINTS // 2)[:, None], azimuth, elevation)
+    levels = view.levels_db(np.linspace(low, high, MAP_POINTS // 2)[:, None], azimuth, elevation)
     band = (low, high) if high > low else (0.999 * low, 1.001 * high)
-    _show_map(ax, view, levels, (angles[0], angles[-1], *band), "auto")
+    view.show_map(ax, levels, (angles[0], angles[-1], *band), "auto")
     ax.yaxis.set_major_formatter(EngFormatter("Hz"))
     ax.set(xlabel=f"{cut.capitalize()} (°)", ylabel="Frequency")
     view.title(ax, f"{cut} against frequency")
@@ -235,7 +203,7 @@ def plot_uv(
     Returns:
         The axes.
     """
-    view = _view(design, beam, ideal)
+    view = BeamView.of(design, beam, ideal)
     ax = axes(ax)
     frequency_hz = view.centre_hz if frequency_hz is None else frequency_hz
     directions, visible = _uv_grid(1.0)
@@ -268,7 +236,7 @@ def plot_array_factor(
     Returns:
         The axes.
     """
-    view = _view(design, beam, ideal)
+    view = BeamView.of(design, beam, ideal)
     ax = axes(ax)
     array = view.pattern.array
     low, high = view.pattern.band_hz
@@ -286,48 +254,20 @@ def plot_array_factor(
         return np.linalg.norm([terms[..., group].sum(axis=-1) for group in groups], axis=0)
 
     levels = chunked(factor, len(array), np.arange(visible.size)).reshape(visible.shape)
-    levels = _db(levels / (levels[visible].max() or 1))
+    levels = level_db(levels / (levels[visible].max() or 1))
     _show_uv(ax, view, levels, edge, f"array factor at {show_hertz(frequency_hz)}")
     ax.add_patch(Circle((0, 0), 1, fill=False, color="w", lw=1.2))
     return ax
 
 
-def _view(design: Design, name: str | None, ideal: bool) -> _BeamView:
-    name = next(iter(design.beams), None) if name is None else name
-    if name is None or name not in design.beams:
-        raise InputError(f"no such beam; the design has {', '.join(design.beams) or 'none'}")
-    beam = design.beams[name]
-    taps = beam.ideal_taps if ideal else beam.final_taps
-    spec = design.spec
-    problem = beam_problem(name, spec.beams[name], spec.signal, design.array, beam.staging)
-    return _BeamView(problem.formulation(taps.shape[1]), problem.parameters(taps))
-
-
-def _db(values: NDArray) -> NDArray:
-    return power_db(np.abs(values) ** 2)
-
-
 def _uv_grid(edge: float) -> tuple[NDArray, NDArray]:
     """Vectors [v, u, 3] up to ±`edge`, and the mask [v, u] of the visible directions."""
-    u, v = np.meshgrid(*[np.linspace(-edge, edge, _MAP_POINTS)] * 2)
+    u, v = np.meshgrid(*[np.linspace(-edge, edge, MAP_POINTS)] * 2)
     depth = 1 - u**2 - v**2
     return np.stack([u, np.sqrt(np.maximum(depth, 0)), v], axis=-1), depth >= 0
 
 
-def _show_map(
-    ax: Axes,
-    view: _BeamView,
-    levels: NDArray,
-    extent: tuple[float, float, float, float],
-    aspect: Literal["auto", "equal"],
-) -> None:
-    top = max(0.0, float(np.nanmax(levels)))
-    image = ax.imshow(levels, origin="lower", extent=extent, aspect=aspect)
-    image.set_clim(view.floor_db, top)
-    ax.figure.colorbar(image, ax=ax, label="Level (dB)")
-
-
-def _show_uv(ax: Axes, view: _BeamView, levels: NDArray, edge: float, title: str) -> None:
-    _show_map(ax, view, levels, (-edge, edge, -edge, edge), "equal")
+def _show_uv(ax: Axes, view: BeamView, levels: NDArray, edge: float, title: str) -> None:
+    view.show_map(ax, levels, (-edge, edge, -edge, edge), "equal")
     ax.set(xlabel="u = cos(elevation) sin(azimuth)", ylabel="v = sin(elevation)")
     view.title(ax, title)

@@ -39,10 +39,10 @@ def frequencies(signal: SignalSpec, low_hz: float, high_hz: float, count: int) -
     return np.linspace(low_hz, high_hz, count)
 
 
-def frequency_axis(ax: Axes, signal: SignalSpec, label: str = "Frequency") -> None:
-    """Mark the x axis in Hz once the curves are drawn; it is logarithmic for a low-pass band."""
+def frequency_axis(ax: Axes, signal: SignalSpec | None, label: str = "Frequency") -> None:
+    """Mark the x axis in Hz once the curves are drawn: logarithmic for a low-pass `signal`."""
     ax.set_xlabel(label)
-    if is_low_pass(signal):
+    if signal and is_low_pass(signal):
         drawn = np.concatenate([np.ravel(line.get_xdata()) for line in ax.lines])
         ax.set_xscale("log")
         ax.set_xlim(max(drawn[drawn > 0].min(), _log_start_hz(signal)), drawn.max())

@@ -35,8 +35,10 @@ def plot_tone_spectrum(design: Design, beam: str | None = None, *, ax: Axes | No
             design.array, signal, samples, design.beam_direction(beam), segments=_SEGMENTS
         )
         shade_band(ax, signal.band)
-        several = len(design.array) > 1
-        ax.set_title("Far-field spectrum toward the beam" if several else "Spectrum of the output")
+        title = "Far-field spectrum toward the beam"
+        if design.spec.beams[beam].toward.range:
+            title = "Spectrum at the focus"
+        ax.set_title(title if len(design.array) > 1 else "Spectrum of the output")
     levels = power_db(power / max(power.max(), 1e-300))
     ax.plot(frequency_hz, levels, linewidth=0.7)
     ax.set_ylabel("Power per bin (dB)")

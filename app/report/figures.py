@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 # About 700 pixels across: sharp in the report's columns, and a small file.
 _DOTS_PER_INCH = 110
+# Of a table of foci, only the first are drawn.
+_MOST_FOCI = 2
 
 _LINEARITY = "A tone's gain against its level, through the bit-exact model."
 
@@ -55,7 +57,7 @@ def galleries(design: Design) -> list[Gallery]:
 
 
 def _beam_plots(design: Design, name: str) -> Iterator[Plot]:
-    def of_beam(plot: Callable[..., object], **options: str) -> Callable[..., object]:
+    def of_beam(plot: Callable[..., object], **options: object) -> Callable[..., object]:
         return partial(plot, design, name, **options)
 
     taps = "floating" if design.beams[name].taps is None else "as built"
@@ -66,11 +68,22 @@ def _beam_plots(design: Design, name: str) -> Iterator[Plot]:
         yield f"The pattern in elevation, {taps}.", of_beam(plots.plot_cut, cut="elevation")
         yield "The front half at the band's centre.", of_beam(plots.plot_uv)
         yield "The array factor in and beyond the visible region.", of_beam(plots.plot_array_factor)
+    spec = design.spec.beams[name]
+    foci = [n for n, toward in enumerate((spec.toward, *spec.steering)) if toward.range]
+    for bank in foci[:_MOST_FOCI]:
+        whose = f"the focus of bank {bank}" if spec.steering else "the focus"
+        plane = "xy" if np.ptp(design.positions_m[:, 0]) > 0 else "zy"
+        field = of_beam(plots.plot_field, bank=bank, plane=plane)
+        yield f"The field over a plane through {whose}.", field
     low, high = design.spec.signal_of(name).band
     if is_array and high > low:
         yield "The azimuth cut at every frequency of the band.", of_beam(plots.plot_angle_frequency)
     if high > low:
         yield "The main beam's response.", of_beam(plots.plot_response)
+    if spec.stopbands or spec.passbands:
+        yield "The pass bands and stop bands.", of_beam(plots.plot_bands)
+    if spec.interferers or spec.noise_file:
+        yield "The interference, before and after the beam.", of_beam(plots.plot_interference)
     if design.beams[name].ideal_taps.shape[1] > 1 or design.beams[name].staging:
         yield "The element filters.", of_beam(plots.plot_filters)
     if design.plan:

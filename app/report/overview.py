@@ -12,10 +12,14 @@ from sigmabeam.design.tables import ABSENT, Cells, requirement_cells, show_figur
 _ARRAY_FIGURES = (
     ("Array gain", "BEAM.gain_db"),
     ("Peak sidelobe", "BEAM.peak_sidelobe_db"),
+    ("Beamwidth", "BEAM.azimuth_beamwidth_deg", "BEAM.elevation_beamwidth_deg"),
+    ("Pointing error", "BEAM.pointing_error_deg"),
     ("Squint loss", "BEAM.squint_loss_db"),
 )
 _KEY_FIGURES = (
+    ("Interference rejection", "BEAM.interference_rejection_db"),
     ("Loop noise gain", "modulator.noise_gain_db"),
+    ("The same at the focus", "modulator.focus_noise_gain_db"),
     ("SNDR", "BEAM.sndr_db", "modulator.sndr_db"),
     ("Lost to slices", "modulator.slice_loss_db"),
     ("Spur at the stretch rate", "modulator.slice_spur_db"),
@@ -66,11 +70,12 @@ def bank_cells(design: Design) -> Cells:
                 str(number),
                 f"{table.toward.azimuth:g}°",
                 f"{table.toward.elevation:g}°",
+                f"{table.toward.range:g} m" if table.toward.range else ABSENT,
                 *(_shown(metrics, f"beams.{bank}.{metric}") for metric in figures.values()),
                 f"{min(margins):.2f} dB" if margins else ABSENT,
                 verdict(all(each.met for each in requirements)) if requirements else ABSENT,
             ])  # fmt: skip
-    header = ["Beam", "Bank", "Azimuth", "Elevation", *figures, "Least margin", "Result"]
+    header = ["Beam", "Bank", "Azimuth", "Elevation", "Range", *figures, "Least margin", "Result"]
     return _without_empty_columns([header, *rows]) if len(rows) > 1 else [header]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sigmabeam.design.array.directions import polarisation_basis
-from sigmabeam.design.array.elements import Element
+from sigmabeam.design.array.elements import Element, Isotropic
 from sigmabeam.design.array.embedded import EmbeddedElement, EmbeddedSet
 from sigmabeam.design.array.interpolation import FrequencyInterpolator
 from sigmabeam.design.array.port_matrices import Admittance, PortMatrix
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sigmabeam.design.array.scan_coverage import ScanCoverage
 
 # Keeps the field finite where a plot or a search passes through an element.
-_LEAST_RAY = 1e-12
+_LEAST_RAY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,29 +133,31 @@ class Array:
         It is u·r in the far field. For a point it is R − d + u·c, with d the element's distance
         and c the centre, which tends to that as the range R grows.
         """
-        directions = places[..., :3]
-        if places.shape[-1] == 3:
-            return directions @ self.positions_m.T
-        offsets_m = self.positions_m - self.centre_m
-        # R − d as (R² − d²)/(R + d), which does not cancel at long range.
-        nearer_m = 2 * directions @ offsets_m.T - places[..., 3:] * np.sum(offsets_m**2, axis=1)
-        nearer_m /= 1 + np.linalg.norm(self.rays(places), axis=-1)
-        return nearer_m + (directions @ self.centre_m)[..., None]
+        return places @ self.positions_m.T if places.shape[-1] == 3 else self._paths(places)[0]
 
-    def rays(self, places: NDArray) -> NDArray:
-        """The vectors [..., element, 3] to `places` [..., 3 or 4], in units of their range."""
-        nearness = places[..., None, 3:] if places.shape[-1] == 4 else 0.0
-        return places[..., None, :3] - nearness * (self.positions_m - self.centre_m)
+    def _paths(self, points: NDArray) -> tuple[NDArray, NDArray]:
+        """`leads_m` for `points` [..., 4], and d/R: each [..., element]."""
+        directions = points[..., :3]
+        nearness = points[..., 3:]
+        offsets_m = self.positions_m - self.centre_m
+        # (R² − d²)/R, from which R − d follows without cancelling at long range.
+        nearer_m = 2 * directions @ offsets_m.T - nearness * np.sum(offsets_m**2, axis=1)
+        shares = np.sqrt(np.maximum(1 - nearness * nearer_m, _LEAST_RAY**2))
+        return nearer_m / (1 + shares) + (directions @ self.centre_m)[..., None], shares
 
     def bearings(self, places: NDArray) -> NDArray:
         """The unit vectors [..., element, 3] from each element toward `places` [..., 3 or 4]."""
-        rays = self.rays(places)
+        nearness = places[..., None, 3:] if places.shape[-1] == 4 else 0.0
+        rays = places[..., None, :3] - nearness * (self.positions_m - self.centre_m)
         return rays / np.maximum(np.linalg.norm(rays, axis=-1, keepdims=True), _LEAST_RAY)
 
     def phases(self, frequency_hz: ArrayLike, directions: NDArray) -> NDArray:
         """exp(+j2πf · lead/c), [..., element], for frequencies [...] and places [..., 3 or 4]."""
+        return self._turned(frequency_hz, self.leads_m(directions))
+
+    def _turned(self, frequency_hz: ArrayLike, leads_m: NDArray) -> NDArray:
         per_metre = np.asarray(frequency_hz)[..., None] / self.wave_speed
-        return np.exp(2j * np.pi * per_metre * self.leads_m(directions))
+        return np.exp(2j * np.pi * per_metre * leads_m)
 
     def fields(self, frequency_hz: ArrayLike, directions: NDArray) -> NDArray:
         """Distance × each element's field for a unit drive, with its phase referred to the origin.
@@ -179,8 +181,10 @@ class Array:
         A polarised field is resolved across the line from the array's centre, so the part along
         that line is left out.
         """
-        lengths = np.maximum(np.linalg.norm(self.rays(points), axis=-1), _LEAST_RAY)
-        waves = self.phases(frequency_hz, points) / lengths
+        leads_m, shares = self._paths(points)
+        waves = self._turned(frequency_hz, leads_m) / shares
+        if all(isinstance(element, Isotropic) for element in self.kinds):
+            return waves[..., None, :]
         rays = self.bearings(points)
         fields = np.empty((*waves.shape, self.components), dtype=complex)
         for element, indices in self.kinds.items():

@@ -66,6 +66,11 @@ class Interference:
         share = self.signal.band_share / (1 if self.signal.architecture == "passband" else 2)
         return self.output + power.drive_power(filters, white * share)
 
+    @property
+    def filter_length(self) -> int:
+        """The element-rate samples that each whole filter spans."""
+        return round(2 * self.pattern.drive_map.digital.delay_s * self.signal.rate_hz) + 1
+
     def source_pattern(self, source: InterfererSpec) -> Pattern:
         """The pattern that one source meets. Its level is as it arrives, whatever its range."""
         pattern = self.pattern.over(source.band or self.pattern.band_hz)
@@ -124,7 +129,7 @@ class Interference:
         """Filters of N taps see only lags under N, so a spectrum at 2N − 1 points is exact."""
         filters = self.pattern.drive_map.digital
         signal = self.signal
-        taps = round(2 * filters.delay_s * signal.rate_hz) + 1
+        taps = self.filter_length
         count = 2 * taps - 1
         self._check_size("noise_file", 2 * count)
         later = recording.correlations(taps)

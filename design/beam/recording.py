@@ -86,16 +86,21 @@ class Recording:
             energy += float(np.sum(_fade(start + np.arange(count), total) ** 2))
         return np.fft.ifft(spectra, axis=0)[:frame] / energy
 
-    def _faded(self, start: int, count: int) -> NDArray:
-        """`count` samples [sample, channel] from `start` on, with zeros beyond the end."""
-        total = self.file.header.shape[0]
+    def samples(self, start: int, count: int) -> NDArray:
+        """`count` samples [sample, channel] from `start` on."""
         try:
-            block = self.file.read(start, min(count, total - start)).reshape(-1, self.channels)
+            block = self.file.read(start, count).reshape(-1, self.channels)
         except InputError as error:
             raise InputError(f"{self.key}: {error}") from None
         (bad,) = np.nonzero(~(np.abs(block) < np.float64(_LARGEST_SAMPLE)).all(axis=1))
         if len(bad):
             raise InputError(f"{self.key}: {self.path}: sample {start + bad[0]} is not finite")
+        return block
+
+    def _faded(self, start: int, count: int) -> NDArray:
+        """The same under the fades, and with zeros beyond the end."""
+        total = self.file.header.shape[0]
+        block = self.samples(start, min(count, total - start))
         block = block * _fade(start + np.arange(len(block)), total)[:, None]
         return np.pad(block, ((0, count - len(block)), (0, 0)))
 

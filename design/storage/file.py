@@ -30,16 +30,35 @@ from sigmabeam.design.text import read_text
 log = logging.getLogger(__name__)
 
 FILE_NAME = "design.json"
-FORMAT = 4
+FORMAT = 5
 """The newest format. Format 2 adds the idle dither, and cannot be without its digests. Format 3
 adds stages, bands for each beam and PDM input. Format 4 adds slices, more than eight lanes, and
-the keys for real pins."""
+the keys for real pins. Format 5 adds shapes, foci, interference and the other keys below."""
 
 # A release that reads no more than format 3 refuses a spec that has any of these keys.
 _FORMAT_4_KEYS = {
     "modulator": {"slices", "slice_length"},
     "hardware": {"clock", "return_to_zero", "differential"},
     "tolerances": {"skew", "edge", "jitter"},
+}
+# One that reads no more than format 4 refuses these. A table is known by the last part of its name,
+# and `range` is new in all.
+_FORMAT_5_KEYS = {
+    "array": {"drive"},
+    "signal": {"pulse", "analogue_response"},
+    "beam": {
+        "shape",
+        "passbands",
+        "interferers",
+        "noise_file",
+        "loading",
+        "linear_phase",
+        "spectrum",
+    },
+    "limits": {"interference"},
+    "polarisation": {"curve"},
+    "modulator": {"noise_bounds"},
+    "fixed_point": {"tap_step"},
 }
 
 # The keys that hold plain dataclasses, which pydantic can check and rebuild unaided.
@@ -141,6 +160,8 @@ def _oldest_format(design: Design) -> int:
     """
     spec = design.spec
     given = spec.to_dict()
+    if _needs_format_5(given):
+        return 5
     if (
         any(keys & set(given.get(table) or ()) for table, keys in _FORMAT_4_KEYS.items())
         or spec.hardware.lanes not in (1, 2, 4, 8)
@@ -154,6 +175,21 @@ def _oldest_format(design: Design) -> int:
         return 3
     loop = design.plan.modulator if design.plan else None
     return 2 if loop and loop.idle_dither else 1
+
+
+def _needs_format_5(spec: dict[str, Any]) -> bool:
+    def is_new(name: str, value: Any) -> bool:
+        if isinstance(value, list):
+            return any(is_new(name, item) for item in value)
+        if not isinstance(value, dict) or name in ("select", "signs"):
+            # The keys of those two tables are the user's own words.
+            return name == "minimize" and value in ("peak-error", "interference")
+        if name == "beams":
+            return any(is_new("beam", beam) for beam in value.values())
+        new = value.keys() & {"range", *_FORMAT_5_KEYS.get(name, ())}
+        return bool(new) or any(is_new(*item) for item in value.items())
+
+    return is_new("spec", spec)
 
 
 def _edited_keys(document: dict[str, Any], design: Design) -> list[str]:
