@@ -1,5 +1,6 @@
 """The `[fixed_point]` table."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -19,6 +20,8 @@ from sigmabeam.design.spec.fields import (
 MAX_TAP_BITS = 32
 # Where digits are counted, the quantiser tabulates every value of the word.
 MAX_COUNTED_TAP_BITS = 18
+# How far `tap_gain` may be from one that a given step allows, so that 6 dB can stand for 6.02 dB.
+_GAIN_TOLERANCE_DB = 0.1
 COST_KEYS = ("tap_digits", "nonzero_taps", "adders")
 TAP_KEYS = ("tap_bits", *COST_KEYS)
 ROUNDED_LOOP_KEYS = (
@@ -54,9 +57,10 @@ class FixedPointSpec(SpecTable):
     tap_bits: Bits | Auto = "auto"
     """Bits of each beam tap, sign included; `auto` is the fewest that meet the spec. With no beam,
     this and the three limits on cost apply to the loop."""
-    tap_step: Annotated[Number, Field(gt=0)] | Auto = "auto"
+    tap_step: Annotated[Number, Field(ge=1e-15, le=1e15)] | Auto = "auto"
     """The value of one count of a beam tap, in the pattern's units: 0.0078125 for taps in steps of
-    1/128. `tap_bits = "auto"` is then the narrowest word that holds the integers."""
+    1/128. `tap_bits = "auto"` is then the narrowest word that holds the integers. `tap_gain` times
+    this must be a power of two; with a modulator, the drive may fall up to 6 dB short."""
     tap_loss: Loss = 0.1
     """How much of a beam's objective `tap_bits = "auto"` may give up."""
     tap_gain: Annotated[Decibels, Field(ge=-120, le=120)] | Auto = "auto"
@@ -128,6 +132,19 @@ class FixedPointSpec(SpecTable):
         return rules.get(word, "saturate")
 
     @property
+    def most_tap_bits(self) -> int:
+        """The widest word that a beam's taps may have."""
+        counted = any(getattr(self, key) for key in COST_KEYS)
+        return MAX_COUNTED_TAP_BITS if counted else MAX_TAP_BITS
+
+    @property
+    def given_tap_fraction(self) -> int | None:
+        """The tap word's fraction bits, if `tap_step` and `tap_gain` are both set."""
+        if self.tap_step == "auto" or self.tap_gain == "auto":
+            return None
+        return -round(math.log2(self.tap_step * 10 ** (self.tap_gain / 20)))
+
+    @property
     def limits_loop_cost(self) -> bool:
         """True if the loop must be pruned to a stated number of adders or taps."""
         return bool(self.loop_adders or self.loop_nonzero_taps)
@@ -144,12 +161,24 @@ class FixedPointSpec(SpecTable):
     def _check_keys_agree(self) -> Self:
         if "input" in self.fraction:
             raise SpecKeyError("fraction.input", "the input spans ±1, so input_bits sets its step")
-        counted = self.tap_digits or self.adders or self.nonzero_taps
-        if counted and self.tap_bits != "auto" and self.tap_bits > MAX_COUNTED_TAP_BITS:
+        if self.tap_bits != "auto" and self.tap_bits > self.most_tap_bits:
             raise SpecKeyError(
                 "tap_bits", f"with a limit on cost, taps have at most {MAX_COUNTED_TAP_BITS} bits"
             )
         for key in ("nonzero_taps", "adders", "loop_nonzero_taps", "loop_adders"):
             if self.quantiser == "round" and getattr(self, key):
                 raise SpecKeyError(key, 'plain rounding cannot prune; use quantiser = "optimise"')
+        return self
+
+    @model_validator(mode="after")
+    def _check_gain_suits_step(self) -> Self:
+        if self.tap_step == "auto" or self.tap_gain == "auto":
+            return self
+        built_db = -20 * math.log10(self.tap_step * 2.0 ** (self.given_tap_fraction or 0))
+        if abs(built_db - self.tap_gain) > _GAIN_TOLERANCE_DB:
+            raise SpecKeyError(
+                "tap_gain",
+                f"a count of tap_step must be built as a power of two; the nearest gain that does "
+                f'so is "{built_db + 0.0:.2f} dB"',
+            )
         return self

@@ -10,6 +10,7 @@ from sigmabeam.design.fixed.beam.taps import BeamIntegers, quantise_beams
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.fixed.planning import tap_word
 from sigmabeam.design.measurement import Measurement
+from sigmabeam.design.numerics.decibels import amplitude_db
 from sigmabeam.design.result import Design
 from sigmabeam.design.solver.threads import blas_threads
 from sigmabeam.design.spec import Spec
@@ -20,6 +21,11 @@ from sigmabeam.steps.design.requirements import meeting_requirements
 from sigmabeam.steps.design.words import with_words
 
 log = logging.getLogger(__name__)
+
+_BEAM_ONLY_KEYS = ("tap_step", "mixer", "product", "accumulator", "output")
+# A given step may leave the modulator this much under its drive without a warning. The SNDR falls
+# by as much, which is then less than the loop's own taps may cost.
+_DRIVE_SHORTFALL_DB = 0.5
 
 
 def quantise_design(
@@ -54,12 +60,27 @@ def _warn_of_idle_keys(spec: Spec, fixed: FixedPointSpec) -> None:
     for key in sorted(fixed.model_fields_set):
         if spec.modulator is None and key.startswith(("loop_", "error_")):
             log.warning("fixed_point.%s is ignored: the spec has no modulator", key)
-        elif not spec.beams and key.startswith(("mixer", "product", "accumulator", "output")):
+        elif not spec.beams and key.startswith(_BEAM_ONLY_KEYS):
             log.warning("fixed_point.%s is ignored: the spec has no beam", key)
         elif key == "stage_bits" and not spec.signal.stages:
             log.warning("fixed_point.%s is ignored: the spec has no signal.stages", key)
         elif key == "input_bits" and spec.signal.input == "pdm":
             log.warning("fixed_point.%s is ignored: PDM has one bit", key)
+
+
+def _warn_of_low_drive(spec: Spec, level: float) -> None:
+    step = spec.fixed_point_in_force.tap_step
+    if step == "auto" or not spec.modulator or not level:
+        return
+    share = level / spec.modulator.number("drive")
+    if -amplitude_db(share) > _DRIVE_SHORTFALL_DB:
+        log.warning(
+            "fixed_point.tap_step allows only gains a power of two apart, so the modulator is "
+            "driven at %.3g, which is %.1f dB under modulator.drive. A step of %.4g would reach it",
+            level,
+            -amplitude_db(share),
+            step * share,
+        )
 
 
 def _with_beams(design: Design, integers: BeamIntegers) -> Design:
@@ -76,4 +97,5 @@ def _with_beams(design: Design, integers: BeamIntegers) -> Design:
     if design.modulator:
         level = tone_peak(integers.taps, design.chains) * tap.step
         measurement |= Measurement(metrics={"modulator.drive": level})
+        _warn_of_low_drive(design.spec, level)
     return replace(design, beams=beams).measured(measurement)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.beam import BeamProblem, Formulation
-from sigmabeam.design.beam.bounds.base import Bound
+from sigmabeam.design.beam.bounds.base import Bound, PowerBound
 from sigmabeam.design.beam.synthesis import objective_cost
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.measurement import Measurement, Requirement
@@ -42,7 +42,7 @@ _RESAMPLING_DB = 1.0
 _LEVEL_TOLERANCE = 0.005
 # How much harder integers may drive the modulator than the target does: 0.13 dB. A tighter limit
 # takes more bits, and a looser one brings the loop nearer to overload.
-_DRIVE_TOLERANCE = 0.015
+DRIVE_TOLERANCE = 0.015
 # Only elements above this share of the busiest one's drive are likely to overtake it. They are
 # held at this many frequencies. Both trade rows in the search against a small overshoot.
 _BUSY_SHARE = 0.8
@@ -68,6 +68,20 @@ def reserve_db_for(spec: Spec) -> float:
     taps just meet.
     """
     return _LOOP_RESERVE_DB if spec.modulator and spec.signal.stages else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class QuantisedBank:
+    """A bank's `integers` [size], with their `Bank.excess_db` and `Bank.loss_db`."""
+
+    integers: NDArray
+    excess_db: float
+    loss_db: float
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: first by the miss, and then by the loss."""
+        return max(self.excess_db, 0), self.loss_db
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +111,10 @@ class Bank:
         """True if the taps come from the user's `taps_file`, and so are never designed again."""
         return self.problem.beam.taps_file is not None
 
+    @property
+    def minimises_peak_error(self) -> bool:
+        return self.problem.beam.minimize == "peak-error" and not self.from_file
+
     @cached_property
     def ideal_x(self) -> NDArray:
         return self.problem.parameters(self.ideal)
@@ -112,6 +130,14 @@ class Bank:
         passing = amplitude(Requirement.tolerance)
         bounds = (*self._spec_bounds, *(self._own.bounds if self._own else ()))
         return [b for b in bounds if not self.from_file or b.ratio(self.ideal_x) <= passing]
+
+    @cached_property
+    def goals(self) -> tuple[Bound, ...]:
+        """The objective as bounds, whose highest ratio is `cost`."""
+        objective = self._formulation.objective
+        if isinstance(objective, tuple):
+            return objective
+        return (PowerBound(self._formulation.key, None, objective),)
 
     @cached_property
     def margin_db(self) -> float:
@@ -141,10 +167,18 @@ class Bank:
             for solved_db, next_db in zip(margins_db, (*margins_db[1:], -1.0), strict=True):
                 if (solved := self._solve(solved_db, support)) is None:
                     continue
-                steep = amplitude_db(self._cost(solved) / self._cost(start)) > _STEEP_DB
+                steep = amplitude_db(self.cost(solved) / self.cost(start)) > _STEEP_DB
                 if not (steep and margin_db <= next_db):
                     return start + min(margin_db / solved_db, 1) * (solved - start)
         return start
+
+    def judge(self, integers: NDArray, step: float) -> QuantisedBank:
+        x = integers * step
+        return QuantisedBank(integers, self.excess_db(x), self.loss_db(x))
+
+    def cost(self, x: NDArray) -> float:
+        """The objective as an amplitude."""
+        return objective_cost(self._formulation.objective, x)
 
     def excess_db(self, x: NDArray) -> float:
         """How far the worst requirement is over its limit, anywhere in its domain."""
@@ -159,8 +193,8 @@ class Bank:
         if self.from_file:
             error = np.linalg.norm(x - self.ideal_x)
             return 0.0 if error <= FILE_TAP_ERROR * np.linalg.norm(self.ideal_x) else math.inf
-        rise_db = amplitude_db(self._cost(x) / self._cost(self.ideal_x))
-        if self.problem.beam.minimize == "peak-error":
+        rise_db = amplitude_db(self.cost(x) / self._ideal_cost)
+        if self.minimises_peak_error:
             # The main beam's level is part of that error.
             return rise_db
         drift_db = amplitude_db(abs(self._level_row @ x) / abs(self._level_row @ self.ideal_x))
@@ -183,8 +217,7 @@ class Bank:
     def cones(self, x: NDArray, points: SamplePoints, target: NDArray) -> ConeStack:
         """The constraints on the integers.
 
-        They are the requirements at `points`, linearised at x where need be, and limits that keep
-        the main beam's level and the drives near those of the floating `target`.
+        They are the requirements at `points`, linearised at x where need be, and the `side_cones`.
         """
         batches: list[Cones] = []
         for (bound, limit), where in zip(self._limits, points, strict=True):
@@ -192,7 +225,12 @@ class Bank:
         if self.from_file:
             # Such taps may have no requirement, and a stack cannot be empty: this always holds.
             batches.append(Cones(np.zeros((1, 1, len(x))), np.zeros((1, 1)), np.ones(1)))
-        elif self.problem.synthesis.equalities:
+        return ConeStack([batch.dense(len(x)) for batch in batches + self.side_cones(target)])
+
+    def side_cones(self, target: NDArray) -> list[Cones]:
+        """Limits that keep the main beam's level and the drives near the floating `target`'s."""
+        batches = []
+        if not self.from_file and self.problem.synthesis.equalities:
             matrix, values = self.problem.synthesis.equalities
             batches.append(Cones(matrix[None], values[None], np.array([_LEVEL_TOLERANCE])))
         if self.feeds_modulator:
@@ -200,11 +238,11 @@ class Bank:
             frequency_hz = np.linspace(*self.problem.signal.band, _DRIVE_FREQUENCIES)
             rows = drive_map.each_basis(frequency_hz)
             drives = np.abs(drive_map.drives(target, frequency_hz)).max(axis=0)
-            limit = drives.max() * (1 + _DRIVE_TOLERANCE)
+            limit = drives.max() * (1 + DRIVE_TOLERANCE)
             for element in np.flatnonzero(drives > _BUSY_SHARE * drives.max()).tolist():
                 columns = drive_map.columns(element)
                 batches.append(Cones.from_complex(rows[:, element, None], limit, columns=columns))
-        return ConeStack([batch.dense(len(x)) for batch in batches])
+        return batches
 
     def indices(self, chosen: NDArray) -> NDArray:
         """The entries of x, real and imaginary, of the taps in the mask `chosen` [element, tap]."""
@@ -214,6 +252,10 @@ class Bank:
     @property
     def _formulation(self) -> Formulation:
         return self.problem.formulation(self.ideal.shape[1])
+
+    @cached_property
+    def _ideal_cost(self) -> float:
+        return self.cost(self.ideal_x)
 
     @cached_property
     def _level_row(self) -> NDArray:
@@ -246,11 +288,8 @@ class Bank:
         limits = [(bound, bound.scale) for bound in self.requirements]
         rise = amplitude(max(_GOAL_SHARE_OF_LOSS * self.tap_loss_db, _LEAST_GOAL_LOSS_DB))
         for goal in () if self.from_file else self.problem.synthesis.goals:
-            limits.append((goal, self._cost(self.ideal_x) * rise * goal.scale))
+            limits.append((goal, self._ideal_cost * rise * goal.scale))
         return limits
-
-    def _cost(self, x: NDArray) -> float:
-        return objective_cost(self._formulation.objective, x)
 
     def _solve(self, margin_db: float, support: NDArray | None) -> NDArray | None:
         def solve() -> NDArray | None:

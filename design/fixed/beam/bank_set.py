@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.fixed.beam.bank import Bank
+from sigmabeam.design.chain import FilterChain
+from sigmabeam.design.fixed.beam.bank import Bank, QuantisedBank
 from sigmabeam.design.fixed.beam.scaling import tone_peak
-from sigmabeam.design.fixed.beam.search import BankSearch, QuantisedBank
-from sigmabeam.design.fixed.beam.ties import Ties, useful_ties
+from sigmabeam.design.fixed.beam.search import BankSearch
+from sigmabeam.design.fixed.beam.ties import Ties, required_ties, useful_ties
 from sigmabeam.design.fixed.lattice.digits import Alphabet, signed_bits
 from sigmabeam.design.measurement import Requirement
 from sigmabeam.design.numerics.decibels import amplitude
@@ -41,6 +42,7 @@ class Quantisation:
         fraction: The tap word's fraction bits, if a modulator's drive or `tap_gain` fixes them.
         banks: The result for each bank, in order.
         symmetric: Whether the integers were held to the beams' ties.
+        rounds: Those of the minimax search, which goes on from the usual one.
     """
 
     bits: int
@@ -50,6 +52,7 @@ class Quantisation:
     fraction: int | None
     banks: list[QuantisedBank]
     symmetric: bool = False
+    rounds: int = 0
 
     @property
     def excess_db(self) -> float:
@@ -59,12 +62,17 @@ class Quantisation:
     def loss_db(self) -> float:
         return max(bank.loss_db for bank in self.banks)
 
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: first by the miss, and then by the loss."""
+        return max(self.excess_db, 0), self.loss_db
+
 
 @dataclass(frozen=True, eq=False)
 class BankSet:
     """The banks of each of `beams`, and the `drive` of the modulator that they feed, if any.
 
-    If `symmetric`, the integers keep each beam's `ties`.
+    If `symmetric`, the integers keep each beam's `ties`. They always keep its `linear_phase`.
     """
 
     beams: dict[str, list[Bank]]
@@ -76,6 +84,10 @@ class BankSet:
     @cached_property
     def banks(self) -> list[Bank]:
         return [bank for banks in self.beams.values() for bank in banks]
+
+    @property
+    def chains(self) -> dict[str, FilterChain]:
+        return {name: banks[0].problem.chain for name, banks in self.beams.items()}
 
     @cached_property
     def ties(self) -> list[Ties | None]:
@@ -91,7 +103,7 @@ class BankSet:
     @cached_property
     def exact(self) -> tuple[int, float] | None:
         """The bits and the step that hold taps from files exactly, if they are integers."""
-        if self.drive or not all(bank.from_file for bank in self.banks):
+        if self.drive or self.given_step or not all(bank.from_file for bank in self.banks):
             return None
         values = np.concatenate([bank.ideal_x for bank in self.banks])
         step = common_step(values)
@@ -103,12 +115,23 @@ class BankSet:
         return max(signed_bits(np.round(values / step)), 2), step
 
     @property
+    def given_step(self) -> float | None:
+        """`tap_step`, unless it is automatic."""
+        return None if self.spec.tap_step == "auto" else self.spec.tap_step
+
+    @property
     def uses_margin(self) -> bool:
         """False if the taps are only rounded, or if all of them come from files."""
         return self.spec.quantiser == "optimise" and not all(bank.from_file for bank in self.banks)
 
     def quantise(
-        self, bits: int, margin_db: float = 0.0, clipping: float = 1.0, *, every_bank: bool = False
+        self,
+        bits: int,
+        margin_db: float = 0.0,
+        clipping: float = 1.0,
+        *,
+        rounds: int = 0,
+        every_bank: bool = False,
     ) -> Quantisation:
         """One attempt. It stops at the first bank that misses a bound, unless `every_bank`."""
         alphabet = Alphabet(bits, self.spec.tap_digits)
@@ -119,10 +142,11 @@ class BankSet:
         step, fraction = self._step(targets, alphabet, clipping)
         results = []
         for search in self._searches:
-            results.append(search.quantise(margin_db, step, alphabet))
+            results.append(search.quantise(margin_db, step, alphabet, rounds))
             if results[-1].excess_db > Requirement.tolerance and not every_bank:
                 break
-        return Quantisation(bits, margin_db, clipping, step, fraction, results, self.symmetric)
+        settings = (bits, margin_db, clipping, step, fraction)
+        return Quantisation(*settings, results, self.symmetric, rounds)
 
     def by_beam(self, flat: list[NDArray]) -> dict[str, NDArray]:
         """Each beam's taps [bank, element, tap], from an x for each bank in order.
@@ -140,6 +164,8 @@ class BankSet:
     def _step(
         self, targets: list[NDArray], alphabet: Alphabet, clipping: float
     ) -> tuple[float, int | None]:
+        if self.given_step:
+            return self.given_step, None
         if self.exact and self.exact[0] <= alphabet.bits:
             step = self.exact[1]
             return step, -round(math.log2(step * self._gain)) if self._gain else None
@@ -148,8 +174,7 @@ class BankSet:
         clipping = 1.0 if any(bank.from_file for bank in self.banks) else clipping
         step = float(max(np.abs(x).max() for x in targets)) / largest / clipping or 1.0
         if self.drive:
-            chains = {name: banks[0].problem.chain for name, banks in self.beams.items()}
-            unit = tone_peak(self.by_beam(targets), chains) / self.drive or 1.0
+            unit = tone_peak(self.by_beam(targets), self.chains) / self.drive or 1.0
         elif self._gain:
             unit = 1 / self._gain
         else:
@@ -172,7 +197,9 @@ class BankSet:
         limits = (self.spec.quantiser == "round", self.spec.nonzero_taps, digits)
         ties = self.ties if self.symmetric else [None] * len(self.banks)
         pairs = zip(self.banks, ties, strict=True)
-        return [BankSearch(bank, *limits, cached, tied) for bank, tied in pairs]
+        return [
+            BankSearch(bank, *limits, cached, tied or required_ties(bank)) for bank, tied in pairs
+        ]
 
 
 def common_step(values: NDArray) -> float | None:

@@ -115,8 +115,9 @@ class LocalSearch:
         # Each row of the basis gives two single moves, one up and one down.
         rows = np.tile(np.arange(len(effects)), 2)
         direct = self.basis[: self.direct]
-        values = np.pad(direct @ integers / np.abs(direct).sum(1), (0, len(effects) - self.direct))
-        values = values[rows]
+        copies = np.abs(self.basis).sum(1)
+        values = direct @ integers / copies[: self.direct]
+        values = np.pad(values, (0, len(effects) - self.direct))[rows]
         changes = self.alphabet.next_to(values, np.repeat([1, -1], len(effects))) - values
         single = 2 * changes * (effects @ gradient)[rows]
         single += changes**2 * np.einsum("tr,tr->t", curved, effects)[rows]
@@ -128,7 +129,7 @@ class LocalSearch:
         # A tap is not moved twice: the pair of a move with itself stands for that move alone.
         costs[np.equal.outer(rows[first], rows)] = np.inf
         costs[np.arange(len(first)), first] = single[first]
-        added_digits = signed_digits(values + changes) - signed_digits(values)
+        added_digits = (signed_digits(values + changes) - signed_digits(values)) * copies[rows]
         spare_digits = max(self.digits - signed_digits(integers).sum(), 0)
         alone = np.equal.outer(first, np.arange(len(rows)))
         costs[added_digits[first, None] + np.where(alone, 0, added_digits) > spare_digits] = np.inf

@@ -16,9 +16,10 @@ from sigmabeam.design.fixed.lattice.pruning import Pruner
 _ROUNDS = 8
 
 
-def prune(bank: Bank, taps_per_element: int) -> tuple[NDArray, NDArray]:
+def prune(bank: Bank, taps_per_element: int, symmetric: bool) -> tuple[NDArray, NDArray]:
     """The mask [element, tap] of the taps to keep, and the nearest x [size] with only those.
 
+    The mask is its own mirror image in time if `symmetric`.
     A beam too large for a metric simply keeps its largest taps.
     """
     x = bank.ideal_x
@@ -35,10 +36,27 @@ def prune(bank: Bank, taps_per_element: int) -> tuple[NDArray, NDArray]:
     for kept in np.unique(counts)[::-1]:
         # A complex tap goes as a whole, so the costs of its two parts are added.
         costs = (pruner.saliencies() if pruner else x**2).reshape(elements, -1, length).sum(1)
-        rank = np.argsort(np.argsort(np.where(support, -costs, np.inf), kind="stable"))
+        costs = np.where(support, costs, -np.inf)
+        chosen = _dearest_pairs(costs, kept) if symmetric else _dearest(costs, kept)
         if pruner:
-            pruner.remove(bank.indices(support & (rank >= kept))[None])
-        support = rank < kept
+            pruner.remove(bank.indices(support & ~chosen)[None])
+        support &= chosen
     pruned = pruner.taps[0] if pruner else x.copy()
     pruned[bank.indices(~support)] = 0
     return support, pruned
+
+
+def _dearest(costs: NDArray, count: NDArray | int) -> NDArray:
+    """The mask of the `count` highest of each element's `costs` [element, tap]."""
+    return np.argsort(np.argsort(-costs, kind="stable")) < count
+
+
+def _dearest_pairs(costs: NDArray, count: int) -> NDArray:
+    """The same with mirrored taps kept together, so that there may be one tap fewer."""
+    half = costs.shape[1] // 2
+    pairs = (costs + costs[:, ::-1])[:, :half]
+    middle = costs[:, half : costs.shape[1] - half]
+    # An odd count has room for the middle tap. In an even one, it takes the place of a pair.
+    keeps_middle = _dearest(np.hstack([pairs, middle]), count // 2)[:, half:] | bool(count % 2)
+    chosen = _dearest(pairs, (count - keeps_middle.sum(axis=1, keepdims=True)) // 2)
+    return np.hstack([chosen, keeps_middle, chosen[:, ::-1]])

@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from sigmabeam.design.fixed.beam import metric
-from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank, SamplePoints
+from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank, QuantisedBank, SamplePoints
 from sigmabeam.design.fixed.beam.local_search import LocalSearch
 from sigmabeam.design.fixed.beam.metric import TapLattice
+from sigmabeam.design.fixed.beam.minimax import MAX_MINIMAX_TAPS, MinimaxSearch
 from sigmabeam.design.fixed.beam.pruning import prune
 from sigmabeam.design.fixed.beam.ties import Ties
 from sigmabeam.design.fixed.lattice.digits import Alphabet, signed_digits
@@ -37,15 +38,8 @@ _TIGHTENING = 3
 # to this factor above that of zeroing a full-scale tap. Nine steps find it within 10 %.
 _PRICE_RANGE = 1e3
 _PRICE_BISECTIONS = 9
-
-
-@dataclass(frozen=True, eq=False)
-class QuantisedBank:
-    """A bank's `integers` [size], with their `Bank.excess_db` and `Bank.loss_db`."""
-
-    integers: NDArray
-    excess_db: float
-    loss_db: float
+# Peaks are measured no more finely than this, so a smaller loss leaves nothing to search for.
+_NEGLIGIBLE_DB = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +52,7 @@ class BankSearch:
         nonzero_taps: The most non-zero taps per element.
         digits: The most signed digits in all taps together.
         cache_lattices: Whether the lattices, which are large, are kept in the bank's memo.
-        ties: The symmetry that the integers keep. It cannot be combined with the two limits.
+        ties: The symmetry that the integers keep.
     """
 
     bank: Bank
@@ -78,31 +72,60 @@ class BankSearch:
         assert self._pruned
         return self._pruned[1]
 
-    def quantise(self, margin_db: float, step: float, alphabet: Alphabet) -> QuantisedBank:
-        """Multiples of `step` that meet the requirements, or else the nearest miss."""
+    def quantise(
+        self, margin_db: float, step: float, alphabet: Alphabet, rounds: int = 0
+    ) -> QuantisedBank:
+        """Multiples of `step` that meet the requirements, or else the nearest miss.
+
+        The minimax search goes on from them for so many `rounds`, unless they will do as they are.
+        """
+        if self.ties and self.ties.signs.min() < 0:
+            alphabet = replace(alphabet, balanced=True)
 
         def find() -> QuantisedBank:
             stays_near = self.bank.from_file and not (self.nonzero_taps or self.digits)
             if not (self.only_round or stays_near):
                 return self._search(margin_db, step, alphabet)
-            rounded = self._measure(alphabet.nearest(self.bank.ideal_x / step), step)
+            rounded = self._rounded(self.bank.ideal_x, step, alphabet)
             # Taps from a file are searched only if rounding them violates a requirement.
             if self.only_round or rounded.excess_db <= Requirement.tolerance:
                 return rounded
             return min(rounded, self._search(margin_db, step, alphabet), key=lambda r: r.excess_db)
 
         limits = (self.only_round, self.nonzero_taps, self.digits, alphabet.bits, alphabet.digits)
-        return self._memo.run(("integers", margin_db, step, *limits), find)
+        memo = self._memo.given(margin_db, step, *limits)
+        found = memo.run("integers", find)
+        if not (rounds and self._is_worth_improving(found)):
+            return found
+        improved = partial(self._improved, found, self.target(margin_db), step, alphabet, rounds)
+        return memo.run(("improved", rounds), improved)
 
-    def _measure(self, integers: NDArray, step: float) -> QuantisedBank:
-        x = integers * step
-        return QuantisedBank(integers, self.bank.excess_db(x), self.bank.loss_db(x))
+    def _rounded(self, x: NDArray, step: float, alphabet: Alphabet) -> QuantisedBank:
+        integers = alphabet.nearest(x / step)
+        return self.bank.judge(self.ties.imposed(integers) if self.ties else integers, step)
+
+    def _is_worth_improving(self, found: QuantisedBank) -> bool:
+        bank = self.bank
+        if self.only_round or bank.from_file or len(self._free) > MAX_MINIMAX_TAPS:
+            return False
+        return found.rank > (0, _NEGLIGIBLE_DB if bank.minimises_peak_error else bank.tap_loss_db)
+
+    def _improved(
+        self, found: QuantisedBank, target: NDArray, step: float, alphabet: Alphabet, rounds: int
+    ) -> QuantisedBank:
+        def nearest(lattice: TapLattice, target: NDArray, paths: int) -> NDArray:
+            return self._nearest(lattice, target, alphabet, paths)
+
+        search = MinimaxSearch(
+            self.bank, target, self._expansion, step, alphabet, self.digits, nearest
+        )
+        return search.improve(found, rounds)
 
     def _search(self, margin_db: float, step: float, alphabet: Alphabet) -> QuantisedBank:
         bank = self.bank
         target = tightened = self.target(margin_db)
         if len(target) > metric.MAX_SEARCHED_TAPS:
-            return self._measure(alphabet.nearest(target / step), step)
+            return self._rounded(target, step, alphabet)
         points, lattice = self._lattice(max(margin_db, USUAL_MARGIN_DB), alphabet)
         basis = self._all_taps(lattice.basis)
         digits = self.digits or math.inf
@@ -117,7 +140,7 @@ class BankSearch:
             integers = local.best_of(candidates)
             if repairable := cones.ratio(integers * step).max() < _REPAIRABLE_RATIO:
                 integers = local.repair(integers)
-            results.append(self._measure(integers, step))
+            results.append(bank.judge(integers, step))
             if results[-1].excess_db <= 0 or not repairable or not rounds_left:
                 break
             ratios = cones.ratio(integers * step)
@@ -127,7 +150,7 @@ class BankSearch:
             else:
                 tightened = tightened + self._tightening(tightened, ratios, cones, lattice)
                 candidates = self._nearest(lattice, tightened / step, alphabet)
-        return min(results, key=lambda result: (max(result.excess_db, 0), result.loss_db))
+        return min(results, key=lambda result: result.rank)
 
     def _tightening(
         self, x: NDArray, ratios: NDArray, cones: ConeStack, lattice: TapLattice
@@ -141,15 +164,15 @@ class BankSearch:
         rows = cones.matrix[violated] @ self._expansion * scale[:, None]
         return self._all_taps(lattice.least_move(rows, changes * scale))
 
-    def _nearest(self, lattice: TapLattice, target: NDArray, alphabet: Alphabet) -> NDArray:
+    def _nearest(
+        self, lattice: TapLattice, target: NDArray, alphabet: Alphabet, paths: int | None = None
+    ) -> NDArray:
         """Integers [candidate, size] near `target`, at the least price that limits their digits."""
-        paths = int(np.clip(_PATHS_TIMES_TAPS // len(self._free), *_PATH_RANGE))
+        paths = paths or int(np.clip(_PATHS_TIMES_TAPS // len(self._free), *_PATH_RANGE))
 
         def within_limit(price: float) -> NDArray:
             values = replace(alphabet, thrifty=price > 0)
-            found = lattice.nearest(target[self._free], values, paths, price)
-            # The word's most negative value has no opposite.
-            found = self._all_taps(np.maximum(found, -alphabet.max) if self.ties else found)
+            found = self._all_taps(lattice.nearest(target[self._free], values, paths, price))
             return found[signed_digits(found).sum(1) <= (self.digits or math.inf)]
 
         if len(best := within_limit(0.0)):
@@ -201,7 +224,7 @@ class BankSearch:
         Large taps come first, so that the rest can still make up for clipping them.
         """
         free = self.bank.indices(self._pruned[0]) if self._pruned else np.arange(len(self._large))
-        free = self.ties.free if self.ties else free
+        free = np.intersect1d(free, self.ties.free) if self.ties else free
         return free[np.argsort(~self._large[free], kind="stable")]
 
     @cached_property
@@ -209,4 +232,4 @@ class BankSearch:
         limit = self.nonzero_taps
         if limit is None or limit >= self.bank.ideal.shape[1]:
             return None
-        return self.bank.memo.run(("support", limit), lambda: prune(self.bank, limit))
+        return self._memo.run(("support", limit), lambda: prune(self.bank, limit, bool(self.ties)))

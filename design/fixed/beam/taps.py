@@ -16,6 +16,7 @@ from sigmabeam.design.beam import beam_problem
 from sigmabeam.design.errors import InfeasibleError, InputError
 from sigmabeam.design.fixed.beam.bank import USUAL_MARGIN_DB, Bank, reserve_db_for
 from sigmabeam.design.fixed.beam.bank_set import BankSet, Quantisation
+from sigmabeam.design.fixed.beam.given_step import searched_bits, word_for
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.result import Design
@@ -51,6 +52,13 @@ _HOPELESS_DB = 8.0
 # examples, a grid eight times as large found none that these miss.
 _TIED_MARGINS_DB = (0.5, 0.25)
 _TIED_CLIPPINGS = (1.0, 1.15)
+# Rounds of the minimax search. On filters of up to 64 taps, 48 find nothing that 4 miss.
+_MINIMAX_ROUNDS = 8
+# The best integers at neighbouring steps differ by a dB or more, largely by luck. So where the step
+# is free and all banks together have at most so many taps, these each get one round first. A
+# filter's largest tap is hard to make up for, so most of them leave it unclipped.
+_MOST_SCANNED_TAPS = 128
+_SCANNED_CLIPPINGS = (1.0, 0.985, 1.015, 0.97, 1.03, 0.955, 0.94, 0.92, 0.9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,13 +92,22 @@ def quantise_beams(
         constraints: The user's cvxpy constraints, by the name of the beam.
 
     Raises:
-        InfeasibleError: The width is automatic, and none meets the spec.
+        InfeasibleError: The width and the step are automatic, and none meets the spec; or the taps
+            cannot be held in a given step at all.
     """
     spec = design.spec
     fixed = design.spec.fixed_point or fixed_point.FixedPointSpec()
     drive = spec.modulator.number("drive") if spec.modulator else None
     if drive and fixed.tap_gain != "auto":
         raise InputError("fixed_point.tap_gain: with a modulator, modulator.drive sets the gain")
+
+    for name, beam in design.beams.items():
+        is_even = beam.ideal_taps.shape[1] % 2 == 0
+        if fixed.nonzero_taps == 1 and spec.beams[name].linear_phase and is_even:
+            raise InputError(
+                f"fixed_point.nonzero_taps: beams.{name}.linear_phase pairs all of an even number "
+                "of taps, so it needs at least 2"
+            )
 
     reserve_db = reserve_db_for(spec)
 
@@ -110,12 +127,14 @@ def quantise_beams(
     beams = BankSet(banks, fixed, spec.signal, drive)
 
     def quantise() -> BeamIntegers:
-        bits = fixed.tap_bits
+        bits = searched_bits(beams, beams.given_step) if beams.given_step else fixed.tap_bits
         if bits == "auto":
             return _measured(beams, _fewest_bits(beams))
-        return _measured(beams, _symmetric_at(beams, bits) or _best_at(beams, bits))
+        found = _minimax_at(beams, bits) or _symmetric_at(beams, bits) or _best_at(beams, bits)
+        return _measured(beams, found)
 
-    choices = (getattr(fixed, key) for key in ("quantiser", "tap_gain", *fixed_point.TAP_KEYS))
+    keys = ("quantiser", "tap_gain", "tap_step", *fixed_point.TAP_KEYS)
+    choices = (getattr(fixed, key) for key in keys)
     shared = stages.given(*(each.memo.inputs for each in beams.banks), drive, *choices)
     return shared.run("beam taps", quantise)
 
@@ -127,13 +146,16 @@ def _fewest_bits(beams: BankSet) -> Quantisation:
         return _best_at(beams, beams.exact[0])
     unbounded = any(bank.from_file and not bank.requirements for bank in beams.banks)
     least = _FILE_TAP_BITS if unbounded else 2
-    most = fixed_point.MAX_COUNTED_TAP_BITS if limited else fixed_point.MAX_TAP_BITS
+    most = beams.spec.most_tap_bits
     tried = [found := _best_at(beams, max(_FIRST_BITS, least))]
     while (miss_db := _miss_db(beams, found)) > 0:
         # With a limit on cost, more bits soon stop helping: give up if two tries gain under 1 dB.
         stuck = limited and len(tried) > 2 and miss_db > _miss_db(beams, tried[-3]) - 1
         if stuck or found.bits == most:
-            raise InfeasibleError(_infeasible_message(beams, tried))
+            found = _minimax_at(beams, found.bits) or found
+            if _miss_db(beams, found) <= 0:
+                break
+            raise InfeasibleError(_infeasible_message(beams, [*tried, found]))
         bits = found.bits + int(np.clip(found.excess_db / _DB_PER_BIT, 1, _MAX_ADDED_BITS))
         tried.append(found := _best_at(beams, min(bits, most)))
     for bits in range(found.bits - 1, least - 1, -1):
@@ -141,6 +163,8 @@ def _fewest_bits(beams: BankSet) -> Quantisation:
             found = fewer
         elif symmetric := _symmetric_at(beams, bits):
             found = symmetric
+        elif (searched := _minimax_at(beams, bits)) and _miss_db(beams, searched) <= 0:
+            found = searched
         else:
             break
     return _symmetric_at(beams, found.bits) or found
@@ -152,14 +176,50 @@ def _symmetric_at(beams: BankSet, bits: int) -> Quantisation | None:
     Mirrored taps then share their multipliers. But their errors add coherently, so this can fail
     at a width where free taps do not.
     """
-    # Limits on cost count every tap, shared or not, and plain rounding keeps symmetry anyway.
-    if _cost_limits(beams.spec) or not beams.uses_margin or not any(beams.ties):
+    if not _may_tie(beams):
         return None
     first = _best_at(beams.tied, bits)
     # Where only the objective falls short, less margin may give back enough of it.
     retries = product(_TIED_MARGINS_DB, _TIED_CLIPPINGS) if first.excess_db <= 0 else ()
     attempts = chain([first], (beams.tied.quantise(bits, *each) for each in retries))
     return next((found for found in attempts if _miss_db(beams, found) <= 0), None)
+
+
+def _may_tie(beams: BankSet) -> bool:
+    # Limits on cost count every tap, shared or not, and plain rounding keeps symmetry anyway.
+    return not _cost_limits(beams.spec) and beams.uses_margin and any(beams.ties)
+
+
+def _minimax_at(beams: BankSet, bits: int) -> Quantisation | None:
+    """The best integers that the minimax search finds at this width, if the spec calls for it.
+
+    It takes several times as long as the usual search. That pays for filters, whose masks are all
+    peaks, and wherever a given step rules out the cure of one more bit.
+    """
+    filters = any(bank.minimises_peak_error or bank.problem.beam.stopbands for bank in beams.banks)
+    if not (beams.uses_margin and (filters or beams.given_step)):
+        return None
+    if not _may_tie(beams):
+        return _improved_at(beams, bits)
+    tied = _improved_at(beams.tied, bits)
+    if _miss_db(beams, tied) <= 0:
+        return tied
+    free = _improved_at(beams, bits)
+    # If neither will do, sharing multipliers is still worth `tap_loss`.
+    as_good = tied.rank <= (free.rank[0], free.loss_db + beams.spec.tap_loss)
+    return tied if as_good and _miss_db(beams, free) > 0 else free
+
+
+def _improved_at(beams: BankSet, bits: int) -> Quantisation:
+    """The minimax search from `_best_at`, or from another step if that looks better."""
+    first = _best_at(beams, bits)
+    attempt = partial(beams.quantise, bits, first.margin_db, every_bank=True)
+    clipping = first.clipping
+    few = sum(bank.ideal_x.size for bank in beams.banks) <= _MOST_SCANNED_TAPS
+    if few and first.rank > (0, beams.spec.tap_loss):
+        clippings = (clipping, *_SCANNED_CLIPPINGS)
+        clipping = min(clippings, key=lambda each: attempt(each, rounds=1).rank)
+    return attempt(clipping, rounds=_MINIMAX_ROUNDS)
 
 
 def _best_at(beams: BankSet, bits: int) -> Quantisation:
@@ -184,7 +244,7 @@ def _best_at(beams: BankSet, bits: int) -> Quantisation:
         tried.append(found := beams.quantise(bits, margin, slight))
         if found.excess_db <= 0:
             break
-    return min(tried, key=lambda found: (max(found.excess_db, 0), found.loss_db))
+    return min(tried, key=lambda found: found.rank)
 
 
 def _miss_db(beams: BankSet, found: Quantisation) -> float:
@@ -202,9 +262,13 @@ def _miss_db(beams: BankSet, found: Quantisation) -> float:
 
 def _measured(beams: BankSet, found: Quantisation) -> BeamIntegers:
     beams = beams.tied if found.symmetric else beams
-    found = beams.quantise(found.bits, found.margin_db, found.clipping, every_bank=True)
+    settings = (found.bits, found.margin_db, found.clipping)
+    found = beams.quantise(*settings, rounds=found.rounds, every_bank=True)
     # Adding zero turns −0.0 into 0.0.
     integers = [result.integers + 0.0 for result in found.banks]
+    bits, fraction = found.bits, found.fraction
+    if beams.given_step:
+        bits, fraction = word_for(beams, found.step, integers)
     measurements = (
         bank.measure(x * found.step) for bank, x in zip(beams.banks, integers, strict=True)
     )
@@ -214,9 +278,7 @@ def _measured(beams: BankSet, found: Quantisation) -> BeamIntegers:
         if not bank.from_file
     }
     measurement = reduce(or_, measurements) | Measurement(metrics=losses)
-    return BeamIntegers(
-        beams.by_beam(integers), found.bits, found.step, found.fraction, measurement
-    )
+    return BeamIntegers(beams.by_beam(integers), bits, found.step, fraction, measurement)
 
 
 def _cost_limits(spec: fixed_point.FixedPointSpec) -> list[str]:

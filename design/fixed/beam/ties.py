@@ -32,6 +32,10 @@ class Ties:
         """The entries of x from which all others follow."""
         return np.unique(self.leaders[self.signs != 0])
 
+    def imposed(self, x: NDArray) -> NDArray:
+        """x [size] with every entry set from its leader."""
+        return self.signs * x[self.leaders]
+
     def expansion(self, order: NDArray) -> sparse.csr_array:
         """The matrix [size, tap] that makes x from the values of the leaders in `order` [tap]."""
         size = len(self.leaders)
@@ -39,20 +43,43 @@ class Ties:
         return sparse.csr_array(matrix[:, order])
 
 
+def required_ties(bank: Bank) -> Ties | None:
+    """The ties of `linear_phase`, unless the beam does not ask for it or its file lacks it."""
+    problem = bank.problem
+    if not problem.beam.linear_phase:
+        return None
+    key = f"beams.{problem.name}.linear_phase"
+    if bank.from_file and any(each.key == key for each in bank.measure(bank.ideal_x).unmet):
+        return None
+    elements, length = bank.ideal.shape
+    index = np.arange(len(bank.ideal_x)).reshape(elements, -1, length)
+    mirrored = index[..., ::-1]
+    signs = np.ones(index.shape)
+    # Imaginary parts are opposite, and so that of a middle tap is zero.
+    signs[:, 1:] = np.sign(mirrored - index)[:, 1:]
+    return Ties(np.minimum(index, mirrored).ravel(), signs.ravel())
+
+
 def useful_ties(banks: Sequence[Bank]) -> Ties | None:
-    """The ties that hold in all of one beam's `banks` and that a core can use, if there are any."""
+    """The ties that hold in all of one beam's `banks` and that a core can use.
+
+    They include the `required_ties`. The result is None if they add little or nothing to those.
+    """
     if any(bank.from_file or bank.extra for bank in banks):
         return None
     size = len(banks[0].ideal_x)
+    required = required_ties(banks[0]) or Ties.none(size)
     orbits, signs = np.array([_orbits(bank) for bank in banks]).swapaxes(0, 1)
     # Entries are tied if they share an orbit in every bank, always with the same relative sign.
-    keys = [*orbits, *(signs * signs[0])]
+    # Those that already follow another are kept apart, and go on following it.
+    keys = [*orbits, *(signs * signs[0]), required.leaders == np.arange(size)]
     if not _can_reverse_time(banks):
         keys.append(np.arange(size) % banks[0].ideal.shape[1])
     _, first, tie = np.unique(keys, axis=1, return_index=True, return_inverse=True)
     leaders = first[tie.ravel()]
-    ties = Ties(leaders, signs[0] * signs[0, leaders] * (orbits >= 0).any(0))
-    return ties if len(ties.free) <= _MOST_FREE_SHARE * size else None
+    relative = signs[0] * signs[0, leaders] * (orbits >= 0).any(0)
+    ties = Ties(leaders[required.leaders], required.imposed(relative))
+    return ties if len(ties.free) <= _MOST_FREE_SHARE * len(required.free) else None
 
 
 def _orbits(bank: Bank) -> NDArray:

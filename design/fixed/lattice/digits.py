@@ -25,12 +25,14 @@ class Alphabet:
     """The integers of a two's-complement word of `bits` bits with at most `digits` signed digits.
 
     If `thrifty`, `around` also offers the nearest values of fewer digits, for a search that puts a
-    price on digits.
+    price on digits. If `balanced`, the word's most negative value is left out, as it has no
+    opposite.
     """
 
     bits: int
     digits: int | None = None
     thrifty: bool = False
+    balanced: bool = False
 
     @property
     def max(self) -> int:
@@ -38,7 +40,7 @@ class Alphabet:
 
     @property
     def min(self) -> int:
-        return -(1 << (self.bits - 1))
+        return -self.max if self.balanced else -self.max - 1
 
     def around(self, targets: NDArray) -> NDArray:
         """Values [..., choice] on both sides of each target [...]; nan pads a short list."""
