@@ -31,3 +31,11 @@ def test_a_requirement_alone_matches_schreiers_toolbox(benchmark, index):
     design = schreier.design_of(row)
     assert design.verdict == "pass" and design.metrics["modulator.adders"] <= row.picked_adders
     assert min(schreier.sndrs_db(design)) > row.toolbox_db - 1.5
+
+
+@pytest.mark.parametrize("engine", ["model", pytest.param("rtl", marks=pytest.mark.slow)])
+def test_the_jammers_are_gone_from_the_scene(benchmark, engine, tmp_path):
+    scene = benchmark("jammer_scene")
+    assert scene.build(tmp_path, "stated").verdict == "pass"
+    assert scene.ratio_db(*scene.scene(2)) < -30
+    assert scene.ratio_db(*scene.outputs(tmp_path, engine)) > 27

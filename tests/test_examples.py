@@ -6,7 +6,7 @@ import sigmabeam
 from support.specs import cli
 
 NAMES = list(sigmabeam.list_examples())
-QUICK = ("crossed_dipoles", "microphones", "receive15", "shortwave", "true_time_delay")
+QUICK = ("crossed_dipoles", "jammers", "microphones", "receive15", "shortwave", "true_time_delay")
 
 
 @pytest.mark.parametrize("name", NAMES)

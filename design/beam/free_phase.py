@@ -54,7 +54,7 @@ def refine_any_phase(
         return solve(synthesis)
     held = None
     with suppress(*_FAILURES):
-        held = solve(_with_phase(synthesis, synthesis.start if synthesis.anchored else "zero"))
+        held = solve(with_phase(synthesis, synthesis.start if synthesis.anchored else "zero"))
         if synthesis.anchored or (estimate and not synthesis.goals):
             return held
     found = []
@@ -87,7 +87,7 @@ def _ripples(bounds: Sequence[Bound]) -> list[Ripple]:
     return [bound for bound in dict.fromkeys(bounds) if isinstance(bound, Ripple)]
 
 
-def _with_phase(synthesis: Synthesis, phase: NDArray | Literal["zero"]) -> Synthesis:
+def with_phase(synthesis: Synthesis, phase: NDArray | Literal["zero"]) -> Synthesis:
     """The convex problem in which every shape has this phase."""
 
     def held(bounds: tuple[Bound, ...]) -> tuple[Bound, ...]:

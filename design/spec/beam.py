@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from sigmabeam.design.limits import MAX_BEAM_TAPS
 from sigmabeam.design.spec.angles import Direction
 from sigmabeam.design.spec.fields import (
+    RISING,
     Band,
     Count,
     Decibels,
@@ -16,7 +17,6 @@ from sigmabeam.design.spec.fields import (
     Hertz,
     SpecKeyError,
     SpecTable,
-    rising,
 )
 from sigmabeam.design.spec.main_beam import (
     FlatnessSpec,
@@ -42,9 +42,7 @@ Minimized = Literal[
     "peak-sidelobes", "integrated-sidelobes", "noise-gain", "peak-error", "interference"
 ]
 # Every corner of a spectrum adds a few frequencies to each mean over the band.
-Spectrum = Annotated[
-    tuple[tuple[Hertz, Decibels], ...], Field(max_length=64), rising("frequencies")
-]
+Spectrum = Annotated[tuple[tuple[Hertz, Decibels], ...], Field(max_length=64), RISING]
 
 
 class ImagesSpec(SpecTable):

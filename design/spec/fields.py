@@ -78,15 +78,10 @@ def _radiated(band: tuple[float, float]) -> tuple[float, float]:
     return band
 
 
-def rising(what: str) -> AfterValidator:
-    """Refuses a list of points unless their first entries, which are `what`, rise."""
-
-    def check(points: Any) -> Any:
-        if any(a[0] >= b[0] for a, b in pairwise(points)):
-            raise InputError(f"the {what} must rise")
-        return points
-
-    return AfterValidator(check)
+def _rising(points: Any) -> Any:
+    if any(a[0] >= b[0] for a, b in pairwise(points)):
+        raise InputError("the frequencies must rise")
+    return points
 
 
 def pair(value: float | tuple[float, float]) -> tuple[float, float]:
@@ -131,6 +126,8 @@ Speed = Annotated[float, Field(gt=0), _quantity(units.SPEED)]
 
 Band = Annotated[tuple[Hertz, Hertz], AfterValidator(_ascending)]
 RadiatedBand = Annotated[Band, AfterValidator(_radiated)]
+RISING = AfterValidator(_rising)
+"""For a list of points that each begin with a frequency."""
 AzimuthSpan = Annotated[
     tuple[Azimuth, Azimuth],
     BeforeValidator(_span, json_schema_input_type=Azimuth | tuple[Azimuth, Azimuth]),

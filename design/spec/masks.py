@@ -1,5 +1,6 @@
 """The tables of a beam that bound its pattern over a region, or at a place."""
 
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -14,12 +15,12 @@ from sigmabeam.design.spec.fields import (
     SpecKeyError,
     SpecTable,
     pair,
-    rising,
 )
 
-LevelCurve = Annotated[
-    tuple[tuple[Degrees, Decibels], ...], Field(min_length=2, max_length=1024), rising("angles")
-]
+LevelCurve = tuple[tuple[Degrees, Decibels], ...]
+
+# Each corner of a curve is searched on its own, so the limit catches a wrong list early.
+_MOST_CORNERS = 1_024
 
 
 class RegionTable(SpecTable):
@@ -114,6 +115,10 @@ class ShapeSpec(RegionTable):
     def _check_level(self) -> Self:
         if not isinstance(self.level, tuple):
             return self
+        if not 2 <= len(self.level) <= _MOST_CORNERS:
+            raise SpecKeyError("level", f"a list needs 2 to {_MOST_CORNERS:,} points")
+        if any(a >= b for (a, _), (b, _) in pairwise(self.level)):
+            raise SpecKeyError("level", "the angles must rise")
         if sum(low < high for low, high in self.inside.spans.values()) != 1:
             raise SpecKeyError(
                 "level",
@@ -138,7 +143,8 @@ class SidelobeSpec(RegionTable):
     cut."""
     beyond: Degrees | tuple[Degrees, Degrees] | None = None
     """Leaves out the directions within this angle of `toward`, and so follows a steered beam. Two
-    angles are the half-widths of an oval in azimuth and elevation."""
+    angles are the half-widths in azimuth and elevation of an oval: the cone of the second,
+    stretched in azimuth by their ratio."""
     scale_from: Rate | None = None
     """What is left out is as given at this frequency; its edges' distance from `toward` goes as
     1/frequency."""

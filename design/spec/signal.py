@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.limits import MAX_INTERPOLATION
 from sigmabeam.design.spec.fields import (
+    RISING,
     Auto,
     Band,
     Count,
@@ -18,7 +19,6 @@ from sigmabeam.design.spec.fields import (
     Rate,
     SpecKeyError,
     SpecTable,
-    rising,
 )
 from sigmabeam.design.spec.units import show_hertz
 
@@ -30,7 +30,7 @@ _Frequency = TypeVar("_Frequency", float, "NDArray")
 AnalogueResponse = Annotated[
     tuple[tuple[Hertz, Decibels] | tuple[Hertz, Decibels, Phase], ...],
     Field(max_length=4096),
-    rising("frequencies"),
+    RISING,
 ]
 
 

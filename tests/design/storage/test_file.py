@@ -12,7 +12,9 @@ import pytest
 import sigmabeam
 from sigmabeam import InputError, load_design, save_design
 from sigmabeam.design.measurement import Measurement
-from support.specs import TRANSMITTER
+from sigmabeam.design.result import Beam, Design
+from support.quantised import spec_of
+from support.specs import BEAM, TRANSMITTER
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +56,7 @@ def test_an_infinite_figure_leaves_the_file_strict_json(design, tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda d: d.update(format=5), "format 5 is not 1 to 4"),
+        (lambda d: d.update(format=6), "format 6 is not 1 to 5"),
         (lambda d: d.pop("positions_m"), "positions_m.* is missing"),
         (lambda d: d["beams"]["main"]["taps"][0].pop(), "beams is damaged"),
         (lambda d: d["beams"]["main"]["taps"][0].__setitem__(0, 9.0), "main.taps differ"),
@@ -89,6 +91,31 @@ def test_only_a_design_that_an_older_release_would_misread_has_format_2(design, 
         path = save_design(replace(design, plan=plan), tmp_path)
         assert json.loads(path.read_text())["format"] == number
         assert load_design(path).plan == plan
+
+
+@pytest.mark.parametrize(
+    ("keys", "number"),
+    [
+        ({}, 1),
+        ({"beams.main.stopbands": [{"band": [30e6, 40e6], "peak": -9}]}, 1),
+        ({"beams.range": {"taps": 1}, "beams.main.minimize": "noise-gain"}, 1),
+        ({"beams.main.toward.range": 99}, 5),
+        ({"beams.main.steering": [{"range": 99}]}, 5),
+        ({"beams.main.sidelobes.0.inside.range": "far"}, 5),
+        ({"beams.main.minimize": "peak-error"}, 5),
+        ({"beams.main.linear_phase": False}, 5),
+        ({"beams.main.shape": [{"inside": {}, "ripple": 1}]}, 5),
+        ({"signal.pulse": "hold"}, 5),
+        ({"array.drive": "current"}, 5),
+        ({"fixed_point.tap_step": 0.5}, 5),
+    ],
+)
+def test_keys_that_older_releases_refuse_give_format_5(keys, number, tmp_path):
+    spec = spec_of(BEAM, keys)
+    design = Design(spec, np.zeros((4, 3)), dict.fromkeys(spec.beams, Beam(np.ones((4, 5)))))
+    path = save_design(design, tmp_path)
+    assert json.loads(path.read_text())["format"] == number
+    assert load_design(path).spec == spec
 
 
 def test_a_released_plan_keeps_the_fingerprint_that_its_verilog_was_marked_with():
