@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import angles_of, unit_vectors
+from sigmabeam.design.array import angles_of, at_range, unit_vectors
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.loop.noise import noise_gain
+from sigmabeam.design.loop.noise_bounds import NoiseBound, noise_bounds
 from sigmabeam.design.loop.places import find_places
 from sigmabeam.design.numerics.decibels import amplitude_db, power_db
 from sigmabeam.design.result import Design
@@ -21,27 +22,38 @@ from sigmabeam.sim.measure.loop_analysis import LoopAnalysis, Spectra
 _MAP_VALUES = 2**22
 # How far below the in-band noise an axis reaches; deeper nulls would squash the rest.
 _DEPTH_DB = 15
+# A legend that named more bounds than this would hide the curves.
+_MOST_NAMED = 6
 
 
 def plot_noise_gain(design: Design | LoopAnalysis, *, ax: Axes | None = None) -> Axes:
     """The predicted in-band noise gain along azimuth, through the first steering direction.
 
+    Each of `modulator.noise_bounds` is a bar over its sector, with a dotted curve of its measure.
     `design` is a design or its `LoopAnalysis`. Draws on `ax`, or on new axes, and returns them.
     """
     analysis, ax = _prepare(design, ax)
     spec = analysis.design.spec.modulator
     assert spec
     gain = noise_gain(spec, analysis.signal, analysis.array, analysis.skew, analysis.filter.index)
-    low, high = spec.sector.azimuth if spec.sector else (-90.0, 90.0)
-    azimuth = np.linspace(low, high, 181)
+    bounds = noise_bounds(
+        spec, analysis.signal, analysis.array, analysis.skew, analysis.filter.index
+    )
+    edges = [spec.sector.azimuth if spec.sector else (-90.0, 90.0)]
+    edges += [table.sector.azimuth for table in spec.noise_bounds]
+    azimuth = np.linspace(np.min(edges), np.max(edges), 181)
     elevation = float(angles_of(analysis.directions[0])[1])
-    directions = unit_vectors(azimuth, elevation)
+    range_m = (spec.sector and spec.sector.range_m) or _range_m(analysis)
+    directions = at_range(unit_vectors(azimuth, elevation), range_m)
     shaped = power_db(gain.level(analysis.filter)(directions))
     ax.plot(azimuth, power_db(gain.level()(directions)), "--", color="grey", label="no shaping")
     ax.plot(azimuth, shaped, label="this loop filter")
-    ax.set_ylim(bottom=shaped.max() - _DEPTH_DB)
+    for number, bound in enumerate(bounds):
+        _draw_bound(ax, analysis, bound, elevation, number)
+    lowest_db = min([shaped.max(), *(power_db(bound.limit) for bound in bounds)])
+    ax.set_ylim(bottom=lowest_db - _DEPTH_DB)
     ax.set(xlabel="Azimuth (°)", ylabel="Noise gain (dB)")
-    ax.set_title(f"Predicted in-band noise at elevation {elevation:.0f}°")
+    ax.set_title(f"Predicted in-band noise at elevation {elevation:.0f}°{_and_range(range_m)}")
     return finish(ax)
 
 
@@ -109,7 +121,8 @@ def plot_far_field_spectrum(design: Design | LoopAnalysis, *, ax: Axes | None = 
     """
     analysis, ax = _prepare(design, ax)
     azimuth = float(angles_of(analysis.directions[0])[0])
-    ax.set(title=f"Far-field spectrum at azimuth {azimuth:.0f}°", ylabel="Power per bin (dBc)")
+    place = f"azimuth {azimuth:.0f}°{_and_range(_range_m(analysis))}"
+    ax.set(title=f"{_field(analysis)} spectrum at {place}", ylabel="Power per bin (dBc)")
     return _draw_spectra(ax, analysis, analysis.far_field_spectra())
 
 
@@ -127,7 +140,8 @@ def plot_sndr(design: Design | LoopAnalysis, *, ax: Axes | None = None) -> Axes:
     ax.axvline(amplitude_db(stable), color="grey", label=f"largest stable input, {stable:g}")
     ax.set(xlabel="Tone on each element (dBFS)", ylabel="SNDR (dB)")
     several = len(analysis.array) > 1
-    ax.set_title("Far-field SNDR in the worst steering direction" if several else "In-band SNDR")
+    worst = f"{_field(analysis)} SNDR in the worst steering direction"
+    ax.set_title(worst if several else "In-band SNDR")
     return finish(ax)
 
 
@@ -149,6 +163,36 @@ def plot_burst_noise(design: Design | LoopAnalysis, *, ax: Axes | None = None) -
 
 def _prepare(design: Design | LoopAnalysis, ax: Axes | None) -> tuple[LoopAnalysis, Axes]:
     return design if isinstance(design, LoopAnalysis) else LoopAnalysis(design), axes(ax)
+
+
+def _range_m(analysis: LoopAnalysis) -> float | None:
+    """The range of the first steering direction, or None in the far field."""
+    first = analysis.directions[0]
+    return 1 / float(first[3]) if len(first) == 4 and first[3] else None
+
+
+def _and_range(range_m: float | None) -> str:
+    return f" and range {range_m:.3g} m" if range_m else ""
+
+
+def _field(analysis: LoopAnalysis) -> str:
+    return "Near-field" if _range_m(analysis) else "Far-field"
+
+
+def _draw_bound(
+    ax: Axes, analysis: LoopAnalysis, bound: NoiseBound, elevation: float, number: int
+) -> None:
+    """A bound, in its own band and range, on the cut of its sector nearest to `elevation`."""
+    box = bound.noise.sector.box
+    azimuth = np.linspace(*box.azimuth, 91)
+    cut = at_range(unit_vectors(azimuth, np.clip(elevation, *box.elevation)), box.range_m)
+    colour = f"C{1 + number % 9}"
+    level_db = power_db(bound.noise.level(analysis.filter)(cut))
+    # The marks at its ends keep a sector of one azimuth visible.
+    ax.plot(azimuth, level_db, ".:", markevery=[0, -1], color=colour)
+    name = bound.key.removeprefix("modulator.") + (", negated" if bound.is_snr else "")
+    limit_db = np.full(2, power_db(bound.limit))
+    ax.plot(box.azimuth, limit_db, "|-", color=colour, label=name if number < _MOST_NAMED else None)
 
 
 def _spatial_frequencies(analysis: LoopAnalysis) -> NDArray:

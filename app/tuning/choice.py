@@ -104,6 +104,8 @@ def _for_requirement(
         best = choose_length(lambda at: search(evaluator, at), start, most)
     else:
         best = search(evaluator, start)
+    # If even the best settings have no loop, this raises the error that says what is in reach.
+    evaluator.plan(best.settings)
     if best.score < -_CLEAR_MISS_DB and "power_bound" not in start:
         best = _within_stated_bound(best, evaluator)
     if best.settings.get("dither") and "dither" not in evaluator.modulator.auto_keys:

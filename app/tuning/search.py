@@ -10,6 +10,7 @@ import numpy as np
 from sigmabeam.design.array import Array
 from sigmabeam.design.fixed.loop.rounding import round_modulator
 from sigmabeam.design.loop import LoopProblem, LoopSolution
+from sigmabeam.design.loop.feasibility import NoiseBoundError
 from sigmabeam.design.loop.support import edge_to_centre
 from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.solver.threads import blas_threads
@@ -39,6 +40,9 @@ _MOST_PASSES = 3
 _TOLERANCE_DB = 0.03
 # Less than this is within the scatter of the measurement.
 _WORTHWHILE_DB = 0.05
+# Settings that put a noise bound out of reach score this, less their miss. So they lose to any
+# others, and the search can still climb from them toward the bound.
+_OUT_OF_REACH_DB = -1000.0
 
 
 class Candidate(NamedTuple):
@@ -91,7 +95,10 @@ class Evaluator:
 
     def at_best_drive(self, settings: Settings, also: Sequence[float] = ()) -> Candidate:
         """Score `settings`. A drive among them is tuned, from the best of theirs and `also`."""
-        plan = self.plan(settings)
+        try:
+            plan = self.plan(settings)
+        except NoiseBoundError as error:
+            return Candidate(_OUT_OF_REACH_DB - error.miss_db, settings)
 
         def attempt(new: Settings, floor: float) -> Candidate:
             return Candidate(self._worst(plan, new.get("drive", self.modulator.drive), floor), new)
@@ -112,10 +119,18 @@ class Evaluator:
 
     def score(self, settings: Settings, floor: float = -np.inf) -> float:
         """The score of `settings` just as they are, or any that is below `floor`."""
-        return self._worst(self.plan(settings), settings.get("drive", self.modulator.drive), floor)
+        try:
+            plan = self.plan(settings)
+        except NoiseBoundError as error:
+            return _OUT_OF_REACH_DB - error.miss_db
+        return self._worst(plan, settings.get("drive", self.modulator.drive), floor)
 
     def plan(self, settings: Settings) -> ModulatorPlan:
-        """The modulator of these settings, with the words that the spec states and else ample."""
+        """The modulator of these settings, with the words that the spec states and else ample.
+
+        Raises:
+            NoiseBoundError: They put a bound on noise out of reach.
+        """
         modulator = self.modulator.model_copy(update=settings)
         key = tuple(getattr(modulator, name) for name in (*FILTER_KEYS, "taps"))
         if key not in self._solutions:

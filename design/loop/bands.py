@@ -14,14 +14,20 @@ from sigmabeam.design.spec.signal import SignalSpec
 _MAX_TURNS = 4_096
 
 
+def check_nyquist(key: str, band: tuple[float, float], signal: SignalSpec) -> None:
+    """Raise `InputError`, blaming `key`, unless the loop's samples can hold this radiated band."""
+    low, high = band
+    if max(signal.shift_hz - low, high - signal.shift_hz) > signal.rate_hz / 2:
+        raise InputError(
+            f"{key}: {low:g} Hz to {high:g} Hz lies beyond the loop's Nyquist "
+            f"frequency of {signal.rate_hz / 2:g} Hz"
+        )
+
+
 def noise_bands(spec: ModulatorSpec, signal: SignalSpec) -> list[tuple[float, float]]:
     """The signals' bands and the extra ones, as radiated, with overlaps merged."""
-    for low, high in spec.extra_bands:
-        if max(signal.shift_hz - low, high - signal.shift_hz) > signal.rate_hz / 2:
-            raise InputError(
-                f"modulator.extra_bands: {low:g} Hz to {high:g} Hz lies beyond the loop's Nyquist "
-                f"frequency of {signal.rate_hz / 2:g} Hz"
-            )
+    for band in spec.extra_bands:
+        check_nyquist("modulator.extra_bands", band, signal)
     bands: list[tuple[float, float]] = []
     for low, high in sorted([*signal.bands, *spec.extra_bands]):
         if bands and low <= bands[-1][1]:
@@ -39,16 +45,21 @@ def analogue_power_gain(spec: ModulatorSpec, signal: SignalSpec, frequency_hz: N
 
 
 def band_quadrature(
-    spec: ModulatorSpec, signal: SignalSpec, span_samples: float, knots_hz: NDArray
+    spec: ModulatorSpec,
+    signal: SignalSpec,
+    span_samples: float,
+    knots_hz: NDArray,
+    band: tuple[float, float] | None = None,
 ) -> tuple[NDArray, NDArray]:
     """Nodes in Hz and weights, |H_A|² included, for delays of up to `span_samples`.
 
-    `knots_hz` are the frequencies at which tabulated element patterns have kinks.
+    `knots_hz` are the frequencies at which tabulated element patterns have kinks. The nodes
+    cover `band`, or else all of `noise_bands`.
     """
     response = spec.analogue_response or signal.analogue_response
     knots_hz = np.concatenate([knots_hz, [point[0] for point in response]])
     nodes, weights = [], []
-    for low, high in noise_bands(spec, signal):
+    for low, high in [band] if band else noise_bands(spec, signal):
         kinks = int(np.count_nonzero((low < knots_hz) & (knots_hz < high)))
         turns = span_samples * (high - low) / signal.rate_hz
         if turns > _MAX_TURNS:

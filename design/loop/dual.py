@@ -1,7 +1,7 @@
 """A primal-dual Newton method on the dual of a `LoopProgram`.
 
-The multipliers of the noise terms are called weights, and sum to 1. Those of the stability bounds
-are called prices.
+The multipliers of the noise terms are called weights, and sum to 1. Those of the bounds, on noise
+or for stability, are called prices.
 """
 
 from collections.abc import Callable
@@ -29,15 +29,23 @@ def dual_value(program: LoopProgram, point: DualPoint, loosened: float = 0.0) ->
 
 
 def first_point(program: LoopProgram) -> DualPoint:
-    """Equal weights, and the lowest of a falling series of equal prices that keeps the bounds."""
+    """Equal weights, and the lowest of a falling series of equal prices that keeps stability.
+
+    The bounds on noise are together worth as much as the objective was at the price before.
+    """
     terms = program.terms
+    rows = program.first_power
+    limited = program.noise[program.minimised :]
+    # The series must start high enough to outweigh the noise that there is with no taps.
+    unshaped = [np.sum(np.abs(noise.fields) ** 2, axis=(0, 1, 3)).max() for noise in limited]
     best = None
-    multipliers = np.full(program.size, 1 / terms)
-    for price in 10.0 ** np.arange(0, -18, -1.5):
-        multipliers = np.append(multipliers[:terms], np.full(program.size - terms, price))
-        multipliers[terms:] /= program.size - terms
+    for price in 10.0 ** np.arange(np.log10(max([1, *unshaped])), -18, -1.5):
+        multipliers = np.full(program.size, price / (program.size - rows))
+        multipliers[:terms] = 1 / terms
+        if limited:
+            multipliers[terms:rows] = (best.values[:terms].mean() if best else 1) / (rows - terms)
         point = program.minimise(multipliers)
-        if point is None or (best and point.values[terms:].max() > 1):
+        if point is None or (best and point.values[rows:].max() > 1):
             break
         best = point
         if price < 1e-2 * point.values[:terms].mean():

@@ -6,6 +6,7 @@ adds those places and drops the ones that no longer matter.
 
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,12 +15,14 @@ from numpy.typing import NDArray
 from sigmabeam.design.loop.bounds import StabilityBounds, gain_peaks
 from sigmabeam.design.loop.dual import dual_value, first_point, maximise
 from sigmabeam.design.loop.filters import LoopFilter
+from sigmabeam.design.loop.goal import NoiseGoal
 from sigmabeam.design.loop.noise import NoiseMeasure
 from sigmabeam.design.loop.program import (
     NOISE_FLOOR,
     PEAK_ROW,
     DualPoint,
     LoopProgram,
+    NoiseRows,
     peak_rows,
     split_by_source,
 )
@@ -47,21 +50,27 @@ _QUIET_SECONDS = 2.0
 class ExchangeResult:
     """A filter that keeps every bound, its `value`, and a `lower_bound` on any such filter's.
 
-    `program` is the one that gave the filter, with its `directions` and its `multipliers`. `gap` is
-    the relative gap at which the search ended, with `NOISE_FLOOR` counted as noise.
+    `program` is the one that gave the filter, with its `multipliers`, and the directions that it
+    `watched` for each measure of noise. `gap` is the relative gap at which the search ended, with
+    `NOISE_FLOOR` counted as noise.
     """
 
     filter: LoopFilter
     value: float
     lower_bound: float
     program: LoopProgram
-    directions: NDArray
+    watched: list[NDArray]
     multipliers: NDArray
     gap: float = 1.0
 
+    @property
+    def directions(self) -> NDArray:
+        """Those that were watched for the objective."""
+        return self.watched[0]
+
 
 def minimise_noise(
-    noise: NoiseMeasure,
+    noise: NoiseMeasure | NoiseGoal,
     index: NDArray,
     bounds: StabilityBounds,
     tolerance: float,
@@ -69,12 +78,13 @@ def minimise_noise(
 ) -> ExchangeResult:
     """The best filter with taps at `index` [tap, 3], to a relative gap of `tolerance`.
 
-    `start` is the optimum of a problem with the same channels and sector.
+    `start` is the optimum of a problem with the same channels and sectors.
     """
+    goal = noise if isinstance(noise, NoiseGoal) else NoiseGoal((noise,))
     # Aiming just inside the bounds ends inside them; shrinking deep-nulling taps later costs more.
     margin = tolerance / 40
-    program, directions, multipliers = _first_program(noise, index, bounds, margin, start)
-    exact = noise.averaged and not bounds.peaks
+    program, watched, multipliers = _first_program(goal, index, bounds, margin, start)
+    exact = all(each.averaged for each in goal.measures) and not bounds.peaks
     aim = tolerance / 3 if exact else max(_FIRST_TOLERANCE, tolerance / 3)
     best = None
     lower_bound = 0.0
@@ -86,19 +96,18 @@ def minimise_noise(
         bound = dual_value(program, point, loosened=margin / (1 - margin))
         lower_bound = max(lower_bound, bound)
 
-        unbounded = LoopFilter(noise.channels, index, point.gains)
-        loop = bounds.enforce(unbounded)
-        found, values = _worst_directions(noise, loop, bound)
-        if best is None or values.max() < best.value:
-            best = ExchangeResult(
-                loop, float(values.max()), 0.0, program, directions, point.multipliers
-            )
+        unbounded = LoopFilter(len(program.sources), index, point.gains)
+        loop = goal.enforce(bounds.enforce(unbounded))
+        maxima = [_worst_directions(each, loop, bound) for each in goal.minimised]
+        value = max(float(values.max()) for _, values in maxima)
+        if best is None or value < best.value:
+            best = ExchangeResult(loop, value, 0.0, program, watched, point.multipliers)
         gap = 1 - lower_bound / best.value
         shrunk = np.max(np.abs(unbounded.gains - loop.gains), initial=0)
         hurried = progress.has_stalled(gap, shrunk) or (
             bounds.peaks and progress.is_costly(program)
         )
-        overshoot = max(replace(bounds, power=None).usage(unbounded) - 1, 0)
+        overshoot = max(replace(bounds, power=None).usage(unbounded), goal.usage(unbounded), 1) - 1
         if gap <= tolerance or (hurried and not overshoot):
             break
         # Peaks between the rows shrink only slowly as rows are added. Aiming lower ends that at
@@ -112,14 +121,15 @@ def minimise_noise(
 
         if shrunk > aim * np.sqrt(best.value):
             # Shrinking has moved the maxima away from where the program needs new directions.
-            found, values = _worst_directions(noise, unbounded, bound)
+            maxima = [_worst_directions(each, unbounded, bound) for each in goal.minimised]
         aim = max(tolerance / 3, min(aim / 2, gap / 20))
-        directions, weights = _exchange_directions(program, point, directions, found, values, aim)
+        measures = goal.aimed(margin)
+        maxima += [_worst_directions(each, unbounded, 1) for each in measures[program.minimised :]]
+        watched, weights = _exchange_noise(program, point, watched, maxima, aim)
         peaks, prices = _exchange_peaks(program, point, unbounded, bounds, margin)
-        powers = point.multipliers[program.terms : program.first_peak]
+        powers = point.multipliers[program.first_power : program.first_peak]
         multipliers = np.concatenate([weights, powers, prices])
-        fields = program.fields if noise.averaged else noise.terms(directions)
-        program = replace(program, fields=fields, peaks=peaks)
+        program = replace(program, noise=_noise_rows(measures, watched), peaks=peaks)
     assert best
     value = max(best.value - NOISE_FLOOR * best.filter.powers.mean(), 0)
     lower_bound = np.clip(lower_bound - NOISE_FLOOR * bounds.most_power, 0, value)
@@ -152,28 +162,40 @@ class _StallDetector:
 
 
 def _first_program(
-    noise: NoiseMeasure,
+    goal: NoiseGoal,
     index: NDArray,
     bounds: StabilityBounds,
     margin: float,
     start: ExchangeResult | None,
-) -> tuple[LoopProgram, NDArray, NDArray | None]:
-    directions = np.zeros((1, 3))
+) -> tuple[LoopProgram, list[NDArray], NDArray | None]:
+    watched = start.watched if start else [_first_directions(each) for each in goal.measures]
+    channels = goal.minimised[0].channels
     multipliers = None
-    if not noise.averaged:
-        count = np.clip(len(noise.sector.grid()) // 10, *_FIRST_DIRECTIONS)
-        directions = start.directions if start else noise.sector.sample(noise.level(), count)
     if start and not bounds.peaks and start.program.power is not None:
         weights, prices = np.split(start.multipliers, [start.program.terms])
         # An interior-point method cannot start on the boundary, so no multiplier is left at 0.
         multipliers = np.append(0.9 * weights + 0.1 / len(weights), prices + 0.05 * prices.mean())
     # With a point for each degree of freedom, the peak rows alone keep every tap finite.
     cycles = np.linspace(0, 0.5, 2 * index[:, 2].max(initial=0) + 2)
-    peaks = peak_rows(bounds, noise.channels, cycles, margin)
+    peaks = peak_rows(bounds, channels, cycles, margin)
     power = None if bounds.power is None else bounds.power * (1 - margin)
-    sources = split_by_source(index, noise.channels)
-    program = LoopProgram(sources, noise.cycles, noise.terms(directions), power, peaks)
-    return program, directions, multipliers
+    noise = _noise_rows(goal.aimed(margin), watched)
+    sources = split_by_source(index, channels)
+    return LoopProgram(sources, noise, len(goal.minimised), power, peaks), watched, multipliers
+
+
+def _first_directions(noise: NoiseMeasure) -> NDArray:
+    if noise.averaged:
+        return np.zeros((1, 3))
+    count = np.clip(len(noise.sector.grid()) // 10, *_FIRST_DIRECTIONS)
+    return noise.sector.sample(noise.level(), count)
+
+
+def _noise_rows(measures: Sequence[NoiseMeasure], watched: list[NDArray]) -> tuple[NoiseRows, ...]:
+    return tuple(
+        NoiseRows(noise.cycles, noise.terms(directions))
+        for noise, directions in zip(measures, watched, strict=True)
+    )
 
 
 def _worst_directions(
@@ -187,25 +209,61 @@ def _worst_directions(
     return directions, values + ridge
 
 
-def _exchange_directions(
+def _exchange_noise(
     program: LoopProgram,
     point: DualPoint,
-    directions: NDArray,
-    found: NDArray,
-    values: NDArray,
+    watched: list[NDArray],
+    maxima: list[tuple[NDArray, NDArray]],
     aim: float,
-) -> tuple[NDArray, NDArray]:
-    """Directions and their weights: the idle ones dropped, and the new maxima added."""
-    weights = point.multipliers[: program.terms]
-    levels = point.values[: program.terms]
-    if not len(found):
+) -> tuple[list[NDArray], NDArray]:
+    """The next directions of each measure, and the multipliers of them all."""
+    count = program.minimised
+    terms = slice(program.terms)
+    directions, weights = _exchange_directions(
+        point.multipliers[terms], point.values[terms], watched[:count], maxima[:count], aim
+    )
+    if count == len(watched):
         return directions, weights
+    limits = slice(program.terms, program.first_power)
+    total = point.multipliers[limits].sum()
+    more, prices = _exchange_directions(
+        point.multipliers[limits] / total,
+        point.values[limits],
+        watched[count:],
+        maxima[count:],
+        aim,
+    )
+    # Bounds that were slack may bind in the new directions, so their prices do not start at 0.
+    total = max(total, aim * point.values[terms].max())
+    return directions + more, np.append(weights, total * prices)
+
+
+def _exchange_directions(
+    weights: NDArray,
+    levels: NDArray,
+    watched: list[NDArray],
+    maxima: list[tuple[NDArray, NDArray]],
+    aim: float,
+) -> tuple[list[NDArray], NDArray]:
+    """Directions and their weights, which sum to 1: the idle ones dropped, and new maxima added.
+
+    `weights` and `levels` are those of all the `watched` directions, end to end.
+    """
+    if not any(len(found) for found, _ in maxima):
+        return watched, weights
     # A direction stays while it is within 2 dB of the worst, or still carries some weight.
     keep = (levels > 0.6 * levels.max()) | (weights > 0.1 * weights.mean())
-    found = found[values > weights @ levels]
-    weights = np.append(weights[keep], np.zeros(len(found)))
+    each = np.split(np.arange(len(weights)), np.cumsum([len(old) for old in watched])[:-1])
+    directions, parts = [], []
+    for old, rows, (found, values) in zip(watched, each, maxima, strict=True):
+        # Each measure keeps its worst row, which for a mean is its only one.
+        keep[rows[levels[rows].argmax()]] = True
+        new = found[values > weights @ levels] if len(found) else old[:0]
+        directions.append(np.concatenate([old[keep[rows]], new]))
+        parts += [weights[rows][keep[rows]], np.zeros(len(new))]
+    weights = np.concatenate(parts)
     weights += min(10 * aim, 0.3) / len(weights)
-    return np.concatenate([directions[keep], found]), weights / weights.sum()
+    return directions, weights / weights.sum()
 
 
 def _exchange_peaks(

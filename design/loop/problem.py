@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from sigmabeam.design.array import Array
 from sigmabeam.design.errors import InputError
 from sigmabeam.design.loop.bounds import TOLERANCE, StabilityBounds, peak_gain
-from sigmabeam.design.loop.exchange import ExchangeResult, minimise_noise
+from sigmabeam.design.loop.exchange import ExchangeResult
 from sigmabeam.design.loop.factorable import design_factorable
+from sigmabeam.design.loop.feasibility import minimise_within
 from sigmabeam.design.loop.filters import LoopFilter
 from sigmabeam.design.loop.noise import NoiseMeasure, noise_gain, objective_noise
+from sigmabeam.design.loop.noise_bounds import NoiseBound, noise_bounds
 from sigmabeam.design.loop.support import (
     allowed_taps,
     check_computable,
@@ -89,12 +91,19 @@ class LoopProblem:
         return objective_noise(self.noise_gain(self.skew, self.support), self.spec.objective)
 
     @cached_property
+    def noise_bounds(self) -> tuple[NoiseBound, ...]:
+        """The bounds on noise within which the objective is minimised."""
+        return noise_bounds(self.spec, self.signal, self.array, self.skew, self.support)
+
+    @cached_property
     def one_channel(self) -> "LoopProblem | None":
         """The problem of the first channel alone, if that of every other channel is the same."""
         array = self.array
         uncoupled = np.array_equal(self.support[:, 0], self.support[:, 1])
+        sectors = [self.spec.sector, *(table.sector for table in self.spec.noise_bounds)]
         if (
             len(array) == 1
+            or any(sector and sector.range_m for sector in sectors)
             or not uncoupled
             or self.spec.filter is not None
             or not array.common_element
@@ -108,17 +117,23 @@ class LoopProblem:
             self.spec.model_copy(update={"support": "independent"}), self.signal, alone
         )
 
-    def tightened(self, share: float) -> "LoopProblem":
-        """The same problem, with its stability bounds lowered by this share."""
+    def tightened(self, share: float, noise_db: float = 0.0) -> "LoopProblem":
+        """The same, with stability bounds lower by this share, and those on noise by `noise_db`."""
         problem = LoopProblem(self.spec, self.signal, self.array)
         problem.bounds = self.bounds.tightened(share)
-        if problem.one_channel:
-            problem.one_channel.bounds = problem.bounds
+        problem.noise_bounds = tuple(bound.lowered(noise_db) for bound in self.noise_bounds)
+        if self.one_channel:
+            problem.one_channel = self.one_channel.tightened(share, noise_db)
         return problem
 
-    def noise_gain(self, skew: Sequence[int] | NDArray, index: NDArray) -> NoiseMeasure:
-        """The noise gain of filters that have this skew and their taps within `index` [tap, 3]."""
-        return noise_gain(self.spec, self.signal, self.array, np.asarray(skew), index)
+    def noise_gain(
+        self, skew: Sequence[int] | NDArray, index: NDArray, band: tuple[float, float] | None = None
+    ) -> NoiseMeasure:
+        """The noise gain of filters that have this skew and their taps within `index` [tap, 3].
+
+        It is counted in `band`, or else in all the bands of the spec.
+        """
+        return noise_gain(self.spec, self.signal, self.array, np.asarray(skew), index, band)
 
     def solve(self) -> Loop:
         """The optimal loop, or the spec's own filter."""
@@ -135,6 +150,9 @@ class LoopProblem:
 
         `support` keeps only those (k, j, t), which are then all free, even in a factorable loop.
         `start`, an earlier solution, saves time. The search ends at a gap of `tolerance_db`.
+
+        Raises:
+            InfeasibleError: No filter keeps `modulator.noise_bounds`.
         """
         if support is None and self.one_channel:
             solution = self.one_channel.optimise(start=start, tolerance_db=tolerance_db)
@@ -156,7 +174,8 @@ class LoopProblem:
             if self.spec.support == "factorable" and support is None:
                 return self._solution(design_factorable(objective, index, bounds, tolerance))
             earlier = start.optimum if start else None
-            optimum = minimise_noise(objective, index, bounds, tolerance, earlier)
+            limits = self.noise_bounds
+            optimum = minimise_within(objective, limits, index, bounds, tolerance, earlier)
         value_db, bound_db = float(power_db(optimum.value)), float(power_db(optimum.lower_bound))
         gap_db = -float(power_db(1 - optimum.gap))
         # A looser tolerance marks a solve that is only a step of some search.
@@ -170,7 +189,7 @@ class LoopProblem:
         return LoopSolution(self._loop(optimum.filter), value_db, bound_db, optimum)
 
     def measure(self, skew: Sequence[int], taps: SparseTaps) -> Measurement:
-        """The noise gains and the stability bounds of any filter.
+        """The noise gains of any filter, and its bounds on stability and on noise.
 
         `skew` is each channel's delay in samples, and `taps` are rows (k, j, t, g).
         """
@@ -199,7 +218,10 @@ class LoopProblem:
             **sizes,
             "tap_count": len(taps),
         }
-        return Measurement(requirements, {f"modulator.{name}": v for name, v in metrics.items()})
+        measured = Measurement(requirements, {f"modulator.{key}": v for key, v in metrics.items()})
+        for bound in noise_bounds(self.spec, self.signal, self.array, np.array(skew), loop.index):
+            measured |= bound.measure(loop, self.spec.settled_slice_length)
+        return measured
 
     def _filter(self, taps: Iterable[Sequence[float]]) -> LoopFilter:
         return LoopFilter.from_taps(len(self.array), taps)

@@ -5,7 +5,8 @@ that source. Given their multipliers, the best taps take one small linear solve 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial, reduce
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +71,13 @@ def split_by_source(index: NDArray, channels: int) -> list[SourceTaps]:
     return sources
 
 
+class NoiseRows(NamedTuple):
+    """The noise in some directions: `fields` [frequency, channel, row, component] at `cycles`."""
+
+    cycles: NDArray
+    fields: NDArray
+
+
 class PeakBlock(NamedTuple):
     """A source's shares |`response` · g[`taps`] − `centre`|² of one channel's peak `rows`.
 
@@ -99,25 +107,35 @@ class DualPoint:
 
 @dataclass(frozen=True, eq=False)
 class LoopProgram:
-    """Minimise the largest term of `fields` [frequency, channel, term, component].
+    """Minimise the largest row of the first `minimised` of `noise`, with its other rows at most 1.
 
-    The multipliers are those of the terms, of each channel's `power` bound if there is one, and of
-    the `peaks` (`PEAK_ROW`, sorted by channel), in that order.
+    The rows that are minimised are the terms. The multipliers are those of the rows of `noise`, of
+    each channel's `power` bound if there is one, and of the `peaks` (`PEAK_ROW`, sorted by
+    channel), in that order.
     """
 
     sources: list[SourceTaps]
-    cycles: NDArray
-    fields: NDArray
+    noise: tuple[NoiseRows, ...]
+    minimised: int
     power: float | None
     peaks: NDArray
 
+    @cached_property
+    def ends(self) -> list[int]:
+        """Where the multipliers of each of `noise` end."""
+        return list(accumulate(rows.fields.shape[2] for rows in self.noise))
+
     @property
     def terms(self) -> int:
-        return self.fields.shape[2]
+        return self.ends[self.minimised - 1]
+
+    @property
+    def first_power(self) -> int:
+        return self.ends[-1]
 
     @property
     def first_peak(self) -> int:
-        return self.terms + (0 if self.power is None else len(self.sources))
+        return self.first_power + (0 if self.power is None else len(self.sources))
 
     @property
     def size(self) -> int:
@@ -132,9 +150,10 @@ class LoopProgram:
         return max(int(source.lags.max(initial=0)) for source in self.sources)
 
     @cached_property
-    def _advances(self) -> NDArray:
-        """exp(+j2πft), [t from −last to last, frequency]."""
-        return delays(-np.arange(-self._last_lag, self._last_lag + 1), self.cycles)
+    def _advances(self) -> list[NDArray]:
+        """For each of `noise`, exp(+j2πft), [t from −last to last, frequency]."""
+        lags = np.arange(-self._last_lag, self._last_lag + 1)
+        return [delays(-lags, rows.cycles) for rows in self.noise]
 
     @cached_property
     def _peak_delays(self) -> NDArray:
@@ -152,9 +171,9 @@ class LoopProgram:
         """For each source, the multipliers whose values depend on it."""
         affected = []
         for source in self.sources:
-            powers = [] if self.power is None else [self.terms + source.channels]
+            powers = [] if self.power is None else [self.first_power + source.channels]
             peaks = [self.first_peak + self._peak_rows[channel] for channel in source.channels]
-            affected.append(np.concatenate([np.arange(self.terms), *powers, *peaks]))
+            affected.append(np.concatenate([np.arange(self.first_power), *powers, *peaks]))
         return affected
 
     @cached_property
@@ -166,8 +185,9 @@ class LoopProgram:
 
     def minimise(self, multipliers: NDArray) -> DualPoint | None:
         """The Lagrangian's minimum, or None where rounding has made a matrix singular."""
-        sizes = np.array([len(affected) - self.terms for affected in self._affected])
-        hessian = DualHessian(self.terms, self.size - self.terms, sizes)
+        rows = self.first_power
+        sizes = np.array([len(affected) - rows for affected in self._affected])
+        hessian = DualHessian(rows, self.size - rows, sizes)
         gains = np.zeros(sum(len(source.taps) for source in self.sources))
         values = np.zeros(self.size)
         residual = 0.0
@@ -177,7 +197,7 @@ class LoopProgram:
                 return None
             gains[source.taps], shares, curvature, above = solved
             values[affected] += shares
-            hessian.add(affected[self.terms :] - self.terms, curvature)
+            hessian.add(affected[rows:] - rows, curvature)
             residual += above
         return DualPoint(multipliers, gains, values, hessian, residual)
 
@@ -185,18 +205,19 @@ class LoopProgram:
         self, source: SourceTaps, affected: NDArray, multipliers: NDArray
     ) -> tuple[NDArray, NDArray, NDArray, float] | None:
         """The taps, and their shares of the `affected` values, the Hessian and the residual."""
-        fields = self.fields[:, source.channels]
+        fields = [rows.fields[:, source.channels] for rows in self.noise]
         blocks = self._peak_blocks(source)
-        first_peak = self.terms + (0 if self.power is None else len(source.channels))
-        weights, powers, prices = np.split(multipliers, [self.terms, first_peak])
+        first_peak = self.first_power + (0 if self.power is None else len(source.channels))
+        *weights, powers, prices = np.split(multipliers, [*self.ends, first_peak])
         gains = np.zeros(len(source.taps))
         if not len(gains):
             shares, _ = self._shares(source, fields, blocks, gains)
             return gains, shares, np.zeros((len(shares), len(shares))), 0.0
-        bounds = np.eye(len(gains)) * self._ridge * weights.sum()
+        bounds = np.eye(len(gains)) * self._ridge * multipliers[: self.terms].sum()
         if self.power is not None:
             bounds.flat[:: len(gains) + 1] += powers[source.slots] / self.power
-        matrix, vector = self._noise_form(source, fields, weights)
+        forms = map(partial(self._noise_form, source), self._advances, fields, weights)
+        matrix, vector = (reduce(np.add, parts) for parts in zip(*forms, strict=True))
         for taps, rows, response, centre in blocks:
             priced = response.conj().T * prices[rows]
             bounds[taps[:, None], taps] += (priced @ response).real
@@ -204,7 +225,9 @@ class LoopProgram:
         if bounds.diagonal().min() > _FORMED_PRECISION * matrix.trace():
             factor = _cholesky(matrix + bounds)
         else:
-            factor = _updated(_cholesky(bounds), self._noise_rows(source, fields, weights))
+            factor = _cholesky(bounds)
+            for noise, own, weight in zip(self.noise, fields, weights, strict=True):
+                factor = _updated(factor, _noise_factor(source, noise.cycles, own, weight))
         if factor is None:
             return None
         step = lapack.dpotrs(factor, vector, lower=True)[0]
@@ -223,11 +246,17 @@ class LoopProgram:
         return gains, shares, curvature, float(np.sum((whitened @ multipliers) ** 2))
 
     def _shares(
-        self, source: SourceTaps, fields: NDArray, blocks: list[PeakBlock], gains: NDArray
+        self, source: SourceTaps, fields: list[NDArray], blocks: list[PeakBlock], gains: NDArray
     ) -> tuple[NDArray, NDArray]:
         """A source's share of each value that it affects, and half the gradient [tap, value]."""
-        noise, slopes = self._noise_and_slopes(source, fields, gains)
-        parts = [(noise + self._ridge * (gains @ gains), slopes + self._ridge * gains[:, None])]
+        parts = [
+            self._noise_and_slopes(source, advances, own, gains)
+            for advances, own in zip(self._advances, fields, strict=True)
+        ]
+        parts[: self.minimised] = [
+            (noise + self._ridge * (gains @ gains), slopes + self._ridge * gains[:, None])
+            for noise, slopes in parts[: self.minimised]
+        ]
         if self.power is not None:
             slopes = np.zeros((len(gains), len(source.channels)))
             slopes[np.arange(len(gains)), source.slots] = gains / self.power
@@ -255,36 +284,28 @@ class LoopProgram:
             blocks.append(PeakBlock(taps, slice(start, start + len(rows)), response, centre))
         return blocks
 
-    def _noise_rows(self, source: SourceTaps, fields: NDArray, weights: NDArray) -> NDArray:
-        """A real A [row, tap] for which AᵀA is the Q of `_noise_form`."""
-        flat = (fields * np.sqrt(weights)[:, None]).reshape(*fields.shape[:2], -1)
-        # At each frequency, a triangle with a row per channel stands for all the terms.
-        spatial = upper_factor(flat.transpose(0, 2, 1))
-        rows = spatial[:, :, source.slots] * delays(self.cycles, source.lags)[:, None]
-        return np.concatenate([rows.real, rows.imag]).reshape(-1, len(source.taps))
-
     def _noise_form(
-        self, source: SourceTaps, fields: NDArray, weights: NDArray
+        self, source: SourceTaps, advances: NDArray, fields: NDArray, weights: NDArray
     ) -> tuple[NDArray, NDArray]:
-        """Q and b of the weighted terms' sum, gᵀQg − 2bᵀg + a constant."""
+        """Q and b of the weighted rows' sum, gᵀQg − 2bᵀg + a constant."""
         frequencies, fed = fields.shape[:2]
         flat = (fields * np.sqrt(weights)[:, None]).reshape(frequencies, fed, -1)
         coherence = (flat.conj() @ flat.transpose(0, 2, 1)).reshape(frequencies, -1)
         # The form is block Toeplitz: correlation[t − t', k, k'] holds every entry.
-        correlation = (self._advances @ coherence).real.ravel()
+        correlation = (advances @ coherence).real.ravel()
         row = (source.lags + self._last_lag) * fed**2 + source.slots * fed
         column = source.slots - source.lags * fed**2
         return correlation[row[:, None] + column], correlation[row + source.own]
 
     def _noise_and_slopes(
-        self, source: SourceTaps, fields: NDArray, gains: NDArray
+        self, source: SourceTaps, advances: NDArray, fields: NDArray, gains: NDArray
     ) -> tuple[NDArray, NDArray]:
-        """Each term [term] and half its gradient [tap, term].
+        """Each row's noise [row] and half its gradient [tap, row].
 
         Both come from the fields, as the quadratic form loses deep noise to cancellation.
         """
         frequencies, fed, terms, _ = fields.shape
-        advances = self._advances[self._last_lag :]
+        advances = advances[self._last_lag :]
         impulse = np.zeros((len(advances), fed))
         impulse[0, source.own] = 1
         impulse[source.lags, source.slots] -= gains
@@ -296,6 +317,17 @@ class LoopProgram:
         overlap = np.einsum("fktc,fktc->fkt", fields, radiated.conj()).reshape(frequencies, -1)
         slopes = -(advances.conj() @ overlap).real.reshape(len(advances), fed, terms)
         return noise, slopes[source.lags, source.slots]
+
+
+def _noise_factor(
+    source: SourceTaps, cycles: NDArray, fields: NDArray, weights: NDArray
+) -> NDArray:
+    """A real A [row, tap] for which AᵀA is the Q of `LoopProgram._noise_form`."""
+    flat = (fields * np.sqrt(weights)[:, None]).reshape(*fields.shape[:2], -1)
+    # At each frequency, a triangle with a row per channel stands for all the directions.
+    spatial = upper_factor(flat.transpose(0, 2, 1))
+    rows = spatial[:, :, source.slots] * delays(cycles, source.lags)[:, None]
+    return np.concatenate([rows.real, rows.imag]).reshape(-1, len(source.taps))
 
 
 def _cholesky(matrix: NDArray) -> NDArray | None:

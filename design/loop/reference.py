@@ -4,7 +4,8 @@ It is far slower than the dual method, and shares none of its algebra: tests hol
 and a new kind of constraint can be tried here first.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import chain, repeat
 from typing import Any
 
 import cvxpy as cp
@@ -15,6 +16,7 @@ from scipy import sparse
 from sigmabeam.design.errors import InfeasibleError, SolverError
 from sigmabeam.design.loop.bounds import StabilityBounds
 from sigmabeam.design.loop.filters import LoopFilter, delays
+from sigmabeam.design.loop.noise import NoiseMeasure
 from sigmabeam.design.loop.problem import LoopProblem
 from sigmabeam.design.numerics.decibels import amplitude_db
 from sigmabeam.design.result import Loop
@@ -24,27 +26,26 @@ def solve_with_cvxpy(
     problem: LoopProblem,
     *,
     directions: NDArray | None = None,
+    bound_directions: Sequence[NDArray | None] = (),
     points_per_lag: int = 16,
     constraints: Callable[[Any, NDArray], list] | None = None,
 ) -> tuple[Loop, float]:
     """The best loop with taps on `problem.support`, and its objective in dB on the grids.
 
     The worst case is taken over `directions` [direction, 3] only, by default up to about 1,000
-    spread over the sector. Peak gains are bounded at `points_per_lag` frequencies per lag.
+    spread over the sector. `bound_directions` are the same for each of `problem.noise_bounds`.
+    Peak gains are bounded at `points_per_lag` frequencies per lag.
     `constraints(g, index)` returns further cvxpy constraints on the variable g [tap], whose
     (k, j, t) are `index` [tap, 3].
     """
     noise = problem.objective
     index = problem.support
-    if directions is None:
-        directions = noise.sector.sample(noise.level(), 1000)
-    fields = noise.terms(directions)
     gains = cp.Variable(len(index))
     worst = cp.Variable()
-    cones = [
-        cp.SOC(worst, _radiated(fields[:, :, term], noise.cycles, index, gains))
-        for term in range(fields.shape[2])
-    ]
+    cones = _noise_cones(noise, directions, worst, index, gains)
+    places = chain(bound_directions, repeat(None))
+    for bound, watched in zip(problem.noise_bounds, places, strict=False):
+        cones += _noise_cones(bound.noise, watched, np.sqrt(bound.limit), index, gains)
     cycles = np.linspace(0, 0.5, points_per_lag * index[:, 2].max() + 1)
     for channel in range(noise.channels):
         cones += _stability(problem.bounds, channel, cycles, index, gains)
@@ -56,9 +57,22 @@ def solve_with_cvxpy(
     except cp.SolverError as error:
         raise SolverError(f"modulator: {error}") from None
     if gains.value is None:
-        raise InfeasibleError("modulator: no loop filter meets the constraints that were added")
+        raise InfeasibleError("modulator: no loop filter meets the bounds and the constraints")
     taps = LoopFilter(noise.channels, index, gains.value).to_taps()
     return Loop(tuple(problem.skew.tolist()), taps), amplitude_db(worst.value)
+
+
+def _noise_cones(
+    noise: NoiseMeasure, directions: NDArray | None, root: Any, index: NDArray, gains: Any
+) -> list:
+    """Equations (4.22) to (4.25) of Scholnik (2006), where `root` is α."""
+    if directions is None:
+        directions = noise.sector.sample(noise.level(), 1000)
+    fields = noise.terms(directions)
+    return [
+        cp.SOC(root, _radiated(fields[:, :, term], noise.cycles, index, gains))
+        for term in range(fields.shape[2])
+    ]
 
 
 def _radiated(fields: NDArray, cycles: NDArray, index: NDArray, gains: Any) -> Any:

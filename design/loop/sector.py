@@ -1,18 +1,18 @@
 """The directions in which a loop's noise counts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.array import unit_vectors
+from sigmabeam.design.array import at_range, unit_vectors
 from sigmabeam.design.numerics.peaks import local_maxima
 from sigmabeam.design.numerics.regions import radiating_area, split_area
 from sigmabeam.design.spec.angles import Region
 
 PowerPattern = Callable[[NDArray], NDArray]
-"""Maps directions [direction, 3] to powers [direction]."""
+"""Maps directions [direction, 3], or points [direction, 4], to powers [direction]."""
 
 # Each value of the noise costs a pass over every channel and frequency, so both of these are
 # coarser than for a beam. One error reaches only nearby elements, so its pattern is smooth.
@@ -30,7 +30,7 @@ class AngularSector:
     If `about_x`, the box's angles are latitude and longitude about the x axis instead of the z
     axis. `wavelengths` [2] is the extent of the currents that one error drives, as elevation and
     azimuth each see it, and sets how finely that angle is sampled. `spanned` [3, n] is a basis of
-    the space that the elements span.
+    the space that the elements span. If the box has a range, its directions are points [..., 4].
     """
 
     box: Region
@@ -51,17 +51,28 @@ class AngularSector:
         about_x = box is None
         across = np.delete(offsets, 0 if about_x else 2, axis=1)
         extents = [np.linalg.norm(part, axis=1).max() + element_size for part in (offsets, across)]
-        moments, axes = np.linalg.eigh(offsets.T @ offsets)
-        spanned = axes[:, moments > 1e-12 * moments.max()]
         box = box or radiating_area(forward_only).box
         widths = np.radians(np.ptp([box.elevation, box.azimuth], axis=1))
-        return cls(box, about_x, np.minimum(extents, _MOST_RIPPLES / (widths + 1e-9)), spanned)
+        wavelengths = np.minimum(extents, _MOST_RIPPLES / (widths + 1e-9))
+        return cls(box, about_x, wavelengths, _span(offsets))
+
+    @classmethod
+    def near(
+        cls, box: Region, offsets: NDArray, element_size: float, layout: NDArray, nearness: float
+    ) -> "AngularSector":
+        """`over`, for a `box` that has a range, about elements at `layout` [n, 3] from the centre.
+
+        The range is `nearness` times the least distance to an element. From there a pattern varies
+        that much faster, and the element's spherical wave adds a ripple of its own.
+        """
+        sector = cls.over(box, False, nearness * offsets, nearness * (element_size + 1) - 1)
+        return replace(sector, spanned=_span(layout))
 
     def grid(self, density: float = 1.0) -> NDArray:
         """Directions [direction, 3]; density 1 puts four or more points on every ripple."""
         halves = np.radians(np.ptp(self._edges, axis=1)) * density * (2 * self.wavelengths + 3)
         axes = (np.linspace(0, 1, 2 * int(half) + 1) for half in np.ceil(halves))
-        return self._locate(*np.ix_(*axes)).reshape(-1, 3)
+        return _flat(self._locate(*np.ix_(*axes)))
 
     def quadrature(self) -> tuple[NDArray, NDArray]:
         """Directions [node, 3] and weights [node] that give the mean over solid angle."""
@@ -92,7 +103,7 @@ class AngularSector:
 
         def amplitude(up: NDArray, across: NDArray) -> NDArray:
             directions = self._locate(up, across)
-            return np.sqrt(power(directions.reshape(-1, 3))).reshape(directions.shape[:-1])
+            return np.sqrt(power(_flat(directions))).reshape(directions.shape[:-1])
 
         # The field turns by π per wavelength of extent and radian, about the currents' centre.
         # One wavelength more allows for the shape of an element that has no size.
@@ -116,9 +127,18 @@ class AngularSector:
 
     def _directions(self, azimuth: NDArray, elevation: NDArray) -> NDArray:
         vectors = unit_vectors(azimuth, elevation)
-        return vectors[..., ::-1] if self.about_x else vectors
+        return at_range(vectors[..., ::-1] if self.about_x else vectors, self.box.range_m)
 
     def _distinct(self, directions: NDArray, values: NDArray) -> NDArray:
         """Indices that skip mirror images: a line cannot tell apart the directions on a cone."""
-        marks = np.column_stack([directions @ self.spanned, np.log(values + 1e-30)])
+        marks = np.column_stack([directions[:, :3] @ self.spanned, np.log(values + 1e-30)])
         return np.unique(np.round(marks, 5) + 0.0, axis=0, return_index=True)[1]
+
+
+def _span(offsets: NDArray) -> NDArray:
+    moments, axes = np.linalg.eigh(offsets.T @ offsets)
+    return axes[:, moments > 1e-12 * moments.max()]
+
+
+def _flat(directions: NDArray) -> NDArray:
+    return directions.reshape(-1, directions.shape[-1])

@@ -16,6 +16,7 @@ from sigmabeam.design.spec.fields import (
     Hertz,
     Integer,
     Number,
+    RadiatedBand,
     SpecKeyError,
     SpecTable,
 )
@@ -44,6 +45,38 @@ Lag = Annotated[Integer, Field(ge=-2 * MAX_LOOP_TAPS, le=2 * MAX_LOOP_TAPS)]
 Gain = Annotated[Number, Field(ge=-1e4, le=1e4)]
 Tap = Annotated[tuple[Index, Index, Lag, Gain], BeforeValidator(_four_entries)]
 SupportName = Literal["independent", "strict", "time-skewed", "scanning", "factorable"]
+
+
+class NoiseBoundSpec(SpecTable):
+    """Bounds on the loop's noise in one sector, in the measures of `modulator.objective`."""
+
+    sector: Region
+    """The directions in which the bounds hold."""
+    band: RadiatedBand | None = None
+    """The band, as radiated. The default is every band in which the objective counts noise."""
+    worst_noise: Decibels | None = None
+    """The most noise in any direction, relative to unshaped noise at boresight."""
+    total_noise: Decibels | None = None
+    """The most noise over the whole sector, relative to unshaped noise over it."""
+    worst_snr: Decibels | None = None
+    """The least SNR of a beam steered to any direction, relative to unshaped SNR at boresight."""
+    mean_snr: Decibels | None = None
+    """The same, for the mean of noise over signal across the sector's solid angle."""
+
+    @property
+    def most_noise_db(self) -> dict[str, float]:
+        """Each level that is given, under its key, as an upper limit: an SNR is negated."""
+        signs = {"worst_noise": 1, "total_noise": 1, "worst_snr": -1, "mean_snr": -1}
+        levels = {key: getattr(self, key) for key in signs}
+        return {key: signs[key] * level for key, level in levels.items() if level is not None}
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if not self.most_noise_db:
+            raise InputError("give worst_noise, total_noise, worst_snr or mean_snr")
+        if self.band and self.band[0] == self.band[1]:
+            raise SpecKeyError("band", "the band has no width")
+        return self
 
 
 class ModulatorSpec(SpecTable):
@@ -86,6 +119,9 @@ class ModulatorSpec(SpecTable):
     """The directions in which noise counts. The default is all into which the array radiates."""
     extra_bands: Annotated[tuple[Band, ...], Field(max_length=16)] = ()
     """Bands, as radiated, in which noise counts as it does in the beams' bands."""
+    noise_bounds: Annotated[tuple[NoiseBoundSpec, ...], Field(max_length=16)] = ()
+    """Bounds on the noise or the SNR in other sectors or bands, within which `objective` is
+    optimised."""
     pulse: Literal["impulse", "hold", "return-to-zero"] = "impulse"
     """The DAC's pulse, whose spectrum weights the noise: flat, or a rectangle one sample or half
     a sample long."""
@@ -193,6 +229,12 @@ class ModulatorSpec(SpecTable):
         frequencies = [frequency for frequency, _ in self.analogue_response]
         if frequencies != sorted(set(frequencies)):
             raise SpecKeyError("analogue_response", "the frequencies must rise")
+        if self.noise_bounds and self.support == "factorable" and self.filter is None:
+            raise SpecKeyError(
+                "noise_bounds",
+                'a factorable loop cannot be designed under them; support = "scanning" allows '
+                "every factorable filter, and better ones",
+            )
         for key in self.auto_keys:
             if self.filter is not None and key in FILTER_KEYS:
                 raise SpecKeyError(key, 'cannot be "auto" when modulator.filter gives the taps')

@@ -18,6 +18,7 @@ from sigmabeam.design.spec.fixed_point import MAX_COUNTED_TAP_BITS, FixedPointSp
 from sigmabeam.sim.measure.required_tones import RequiredTones
 from sigmabeam.sim.measure.soak import BRITTLE_DB, ruined_sndrs_db, soak_trials
 from sigmabeam.sim.measure.trials import steering_directions, trial_set
+from sigmabeam.steps.design.loop import measure_foci
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,8 @@ _USUAL_LOSS_DB = 0.75
 # A user who had the loop tuned for SNDR does not want to give that gain back. A deep loop is the
 # exception: its last half dB takes several times the adders.
 _TUNED_LOSS_DB = 0.1
+# As much as an automatic `slice_length` may cost the SNDR.
+_NOTABLE_JOINS_DB = 1.0
 
 
 def allowed_loss_db(design: Design, fixed: FixedPointSpec) -> float:
@@ -70,11 +73,18 @@ def with_loop_taps(
     taps = quantise_loop(judge, fixed, favoured)
     measurement = memo.run(("measure", taps), lambda: problem.measure(loop.skew, taps))
     measurement |= Measurement(metrics={"modulator.tap_loss_db": round(judge.loss_db(taps), 6)})
-    return replace(design, modulator=replace(loop, taps=taps)).measured(measurement)
+    built = replace(loop, taps=taps)
+    return replace(design, modulator=built).measured(
+        measurement | measure_foci(spec, problem, built)
+    )
 
 
 def warn_of_loss(design: Design, fixed: FixedPointSpec) -> None:
-    """Warn if the loop's taps lose more than `loop_loss`, unless a requirement is the judge."""
+    """Warn if the loop's taps lose more than `loop_loss`, unless a requirement is the judge.
+
+    Warn too if its slices undo a bound on noise.
+    """
+    _warn_of_joins(design)
     if design.modulator is None or (design.spec.require.judges_tones and fixed.loop_loss == "auto"):
         return
     allowed_db = allowed_loss_db(design, fixed)
@@ -90,6 +100,19 @@ def warn_of_loss(design: Design, fixed: FixedPointSpec) -> None:
         allowed_db,
         ", or ".join(cures),
     )
+
+
+def _warn_of_joins(design: Design) -> None:
+    assert design.built
+    for row in design.built.requirements:
+        sliced = replace(row, value=design.metrics.get(f"{row.key}_sliced_db", row.limit))
+        if sliced.margin < -_NOTABLE_JOINS_DB:
+            log.warning(
+                "%s bounds the unsliced filter, and the joins between slices bring it to %.1f dB. "
+                "Raise modulator.slice_length",
+                row.key,
+                sliced.value,
+            )
 
 
 def loss_cures(fixed: FixedPointSpec) -> list[str]:

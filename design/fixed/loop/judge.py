@@ -15,6 +15,7 @@ from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.loop import LoopProblem
 from sigmabeam.design.loop.bounds import TOLERANCE
 from sigmabeam.design.loop.filters import LoopFilter
+from sigmabeam.design.loop.noise_bounds import NoiseBound
 from sigmabeam.design.numerics.decibels import power_db
 from sigmabeam.design.plan import ModulatorPlan
 from sigmabeam.design.result import Loop, SparseTaps
@@ -95,13 +96,29 @@ class TapJudge:
         """The floating loop's objective."""
         return self._objective_db(self.loop.ideal_taps)
 
+    @property
+    def noise_bounds(self) -> list[NoiseBound]:
+        """Those that the taps must keep: all, but any that a user's own filter already breaks."""
+
+        def kept() -> list[NoiseBound]:
+            ideal = self._distinct(self.loop.ideal_taps)
+            bounds = (self.problem.one_channel or self.problem).noise_bounds
+            return [bound for bound in bounds if not bound.measure(ideal).unmet]
+
+        return self.memo.run("noise bounds", kept)
+
+    @property
+    def depth_db(self) -> float:
+        """The least noise that the taps must reach, in the objective or in a bound."""
+        return min([self.ideal_db, *(float(power_db(bound.limit)) for bound in self.noise_bounds)])
+
     def is_good(self, taps: SparseTaps) -> bool:
-        bounded = self.keeps_bounds(taps) or not self.keeps_bounds(self.loop.ideal_taps)
-        return bounded and self._plausible(taps) and self.loss_db(taps) <= self.allowed_loss_db
+        stable = self.keeps_stability(taps) or not self.keeps_stability(self.loop.ideal_taps)
+        return stable and self._is_promising(taps) and self.loss_db(taps) <= self.allowed_loss_db
 
     def cheapest_good(self, found: list[SparseTaps]) -> SparseTaps | None:
         """Of those predicted to be good, the cheapest are all simulated, and then ever fewer."""
-        plausible = sorted(filter(self._plausible, found), key=self.adders)
+        plausible = sorted(filter(self._is_promising, found), key=self.adders)
         affordable = _SIMULATED_TAPS // max(len(self.loop.ideal_taps), 1)
         count = min(len(plausible), int(np.clip(affordable, *_SIMULATIONS)))
         share = np.linspace(0, 1, count) ** 3
@@ -119,21 +136,35 @@ class TapJudge:
     def least_lossy(self, found: list[SparseTaps]) -> SparseTaps:
         """The best of those with the least predicted noise that, if any do, keep their bounds."""
         ranked = sorted(found, key=self._objective_db)
-        finalists = list(islice(filter(self.keeps_bounds, ranked), _FINALISTS)) or ranked[:1]
-        return min(finalists, key=self.loss_db)
+        finalists = list(islice(filter(self.keeps_bounds, ranked), _FINALISTS))
+        return min(finalists or [min(ranked, key=self.noise_excess_db)], key=self.loss_db)
 
     def are_unsettled(self, found: list[SparseTaps]) -> bool:
         """True if the cheapest taps that should be good overload, as pruned ones may."""
-        cheapest = min(filter(self._plausible, found), key=self.adders, default=None)
+        cheapest = min(filter(self._is_promising, found), key=self.adders, default=None)
         return cheapest is not None and self.loss_db(cheapest) > self.allowed_loss_db + _OVERLOAD_DB
 
     def are_coarse(self, found: list[SparseTaps]) -> bool:
         """True if none is good, and even the best is predicted to lose over half the allowance."""
-        least_db = min(map(self._objective_db, found), default=-np.inf) - self.ideal_db
+        quiet = [taps for taps in found if not self.noise_excess_db(taps)]
+        if not quiet:
+            return bool(self.noise_bounds)
+        least_db = min(map(self._objective_db, quiet)) - self.ideal_db
         return least_db > self.allowed_loss_db / 2 and self.cheapest_good(found) is None
 
     def keeps_bounds(self, taps: SparseTaps) -> bool:
+        return self.keeps_stability(taps) and not self.noise_excess_db(taps)
+
+    def keeps_stability(self, taps: SparseTaps) -> bool:
         return self.problem.bounds.usage(self.filter_of(taps)) <= 1 + TOLERANCE
+
+    def noise_excess_db(self, taps: SparseTaps) -> float:
+        """The most by which the taps pass one of `noise_bounds`, or 0 if they keep them all."""
+
+        def excess_db() -> float:
+            return max(0.0, *(bound.excess_db(self._distinct(taps)) for bound in self.noise_bounds))
+
+        return self.memo.run(("noise excess", taps), excess_db) if self.noise_bounds else 0.0
 
     def adders(self, taps: SparseTaps) -> int:
         integers, _ = self.filter_of(taps).to_integers()
@@ -146,14 +177,20 @@ class TapJudge:
         most_db = self.ideal_db + self.allowed_loss_db + _LINEAR_SLACK_DB
         return self._objective_db(taps) <= most_db
 
+    def _is_promising(self, taps: SparseTaps) -> bool:
+        """True unless the linear model alone rules the taps out."""
+        return self._plausible(taps) and not self.noise_excess_db(taps)
+
+    def _distinct(self, taps: SparseTaps) -> LoopFilter:
+        """The filter or, as equal channels always get equal taps, that of the first of them."""
+        if self.problem.one_channel:
+            return LoopFilter.from_taps(1, [tap for tap in taps if tap[0] == 0])
+        return self.filter_of(taps)
+
     def _objective_db(self, taps: SparseTaps) -> float:
         def predict() -> float:
-            problem = self.problem
-            alone = problem.one_channel
-            # Equal channels always get equal taps.
-            rows = [tap for tap in taps if tap[0] == 0] if alone else taps
-            noise = (alone or problem).objective
-            return float(power_db(noise.value(LoopFilter.from_taps(noise.channels, rows))))
+            noise = (self.problem.one_channel or self.problem).objective
+            return float(power_db(noise.value(self._distinct(taps))))
 
         return self.memo.run(("objective", taps), predict)
 

@@ -6,6 +6,7 @@ band. That holds for every direction at once, so it needs no multipliers and sui
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,20 +34,22 @@ _MOST_TAPS = 64
 
 
 def round_shaped(
-    loop: LoopFilter, noise: NoiseMeasure, level: float, room: float, bits: int
+    loop: LoopFilter, measures: Sequence[NoiseMeasure], level: float, room: float, bits: int
 ) -> SparseTaps:
-    """The taps of `loop`, whose `noise` is at `level`, as `bits`-bit integers times a step.
+    """The taps of `loop`, whose `measures` are at `level`, as `bits`-bit integers times a step.
 
     Their errors aim to use no more than the share `room` of any stability bound.
     """
     alphabet = Alphabet(bits)
     step = 2.0 ** (whole_bits(loop.to_taps()) - bits)
-    unshaped = noise.by_frequency(LoopFilter.from_taps(loop.channels, ()))
-    weights = unshaped(noise.sector.grid(0.25)).max(0) / loop.channels
+    unshaped = LoopFilter.from_taps(loop.channels, ())
+    shares = [noise.by_frequency(unshaped)(noise.sector.grid(0.25)).max(0) for noise in measures]
+    weights = np.concatenate(shares) / loop.channels
+    cycles = np.concatenate([noise.cycles for noise in measures])
     ridge = _AIM * level / ((_ERROR_PER_ROOM * room) ** 2 * loop.powers.sum())
     values = loop.gains / step
     for lags, taps in _paths_by_lags(loop).items():
-        in_band = np.sqrt(weights)[:, None] * delays(noise.cycles, np.array(lags))
+        in_band = np.sqrt(weights)[:, None] * delays(cycles, np.array(lags))
         rows = step * np.vstack([in_band.real, in_band.imag, np.sqrt(ridge) * np.eye(len(lags))])
         factor = triangular_form(rows, np.zeros(len(rows)))[0][None]
         planes = pruning_planes(factor, np.ones((1, len(lags))))

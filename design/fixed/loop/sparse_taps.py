@@ -13,6 +13,7 @@ from sigmabeam.design.fixed.loop.prices import single_front, toward_budget, towa
 from sigmabeam.design.fixed.loop.rounding import whole_bits
 from sigmabeam.design.fixed.loop.search import LoopLimits, LoopSearch
 from sigmabeam.design.loop import LoopProblem
+from sigmabeam.design.loop.feasibility import NoiseBoundError
 from sigmabeam.design.loop.filters import LoopFilter
 from sigmabeam.design.result import SparseTaps
 from sigmabeam.design.spec.fixed_point import MAX_COUNTED_TAP_BITS, FixedPointSpec
@@ -36,13 +37,13 @@ def searched_taps(
 ) -> list[SparseTaps]:
     """The taps that the search offers within bounds that are lower by the share `room`.
 
-    There are none if the loop is too large to search.
+    There are none if the loop is too large to search, or if its noise bounds are then out of reach.
     """
     problem = judge.problem.one_channel or judge.problem
     problem = problem.tightened(room) if room else problem
     costs = judge.memo.run(("costs", room), lambda: _costs(judge, spec, favoured, problem))
     if costs is None:
-        log.info("The loop is too large to search, so its taps are rounded")
+        log.info("The loop's taps cannot be searched for, so they are rounded")
         return []
     copies = len(judge.problem.array) // len(problem.array)
     limits = _limits(judge, spec, copies)
@@ -89,7 +90,7 @@ def _limits(judge: TapJudge, spec: FixedPointSpec, copies: int, more_bits: int =
         # A spare whole bit lets 0.97 become 1. The step is about 0.4 of the in-band |NTF|,
         # since the search shapes its own errors and seldom gains from a finer one.
         whole += 1
-        usual = max(whole + round(1.2 - judge.ideal_db / 6.02), 5)
+        usual = max(whole + round(1.2 - judge.depth_db / 6.02), 5)
         bits = min(usual + more_bits, MAX_COUNTED_TAP_BITS)
     else:
         bits = spec.loop_tap_bits
@@ -105,11 +106,14 @@ def _limits(judge: TapJudge, spec: FixedPointSpec, copies: int, more_bits: int =
 def _costs(
     judge: TapJudge, spec: FixedPointSpec, favoured: NDArray, problem: LoopProblem
 ) -> QuadraticCosts | None:
-    """The costs that the search works on, or None if the loop is too large for it."""
+    """The costs that the search works on, or None if it has no hope."""
     support = _largest_taps(problem.support, judge.loop.ideal_taps)
     if QuadraticCosts.size(problem, support) > _MOST_COST_VALUES:
         return None
-    solution = problem.optimise(support=support.tolist(), tolerance_db=_TOLERANCE_DB)
+    try:
+        solution = problem.optimise(support=support.tolist(), tolerance_db=_TOLERANCE_DB)
+    except NoiseBoundError:
+        return None
     limited = spec.limits_loop_cost
     excess_db = solution.objective_db - judge.ideal_db - judge.allowed_loss_db
     if len(support) < len(problem.support) and not limited and excess_db > _HOPELESS_DB:

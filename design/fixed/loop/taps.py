@@ -26,7 +26,7 @@ _WIDE_ROOM = 0.12
 def quantise_loop(judge: TapJudge, spec: FixedPointSpec, favoured: NDArray) -> SparseTaps:
     """The values to build within the limits of `spec`, all whole multiples of one power of two.
 
-    Noise toward the `favoured` directions [direction, 3], the beams', counts extra.
+    Noise toward the `favoured` places [direction, 3 or 4], the beams', counts extra.
     """
     keys = (judge.allowed_loss_db, judge.least_floating_db, *(getattr(spec, key) for key in _KEYS))
     return judge.memo.run(("loop taps", *keys), lambda: _quantise(judge, spec, favoured))

@@ -33,7 +33,24 @@ def test_every_key_survives_being_written_out():
         sector={"azimuth": ["-30 deg", "30 deg"]},
         extra_bands=[["10 MHz", "20 MHz"]],
         analogue_response=[["1 MHz", "-3 dB"]],
+        noise_bounds=[{"sector": {"range": "2 m"}, "band": [1e6, 2e6], "worst_snr": "0 dB"}],
         drive="auto",
     )
     assert parse_spec(spec.to_dict()) == spec
     assert spec.modulator.auto_keys == ("drive",)
+
+
+@pytest.mark.parametrize(
+    ("tables", "keys", "message"),
+    [
+        ([{"worst_noise": -20}], {}, r"noise_bounds\.0\.sector"),
+        ([{"sector": {}}], {}, r"noise_bounds\.0: give worst_noise, total_noise, worst_snr or"),
+        ([{"sector": {}, "mean_snr": 9, "band": [1e8, 1e8]}], {}, r"0\.band: the band has no w"),
+        ([{"sector": {}, "mean_snr": 9, "band": [-1e8, 1e8]}], {}, r"0\.band: .* be negative"),
+        ([{"sector": {}, "mean_snr": 9}] * 17, {}, r"modulator\.noise_bounds: .*16"),
+        ([{"sector": {}, "mean_snr": 9}], {"support": "factorable"}, r"noise_bounds: a factorab"),
+    ],
+)
+def test_a_bad_noise_bound_is_named(tables, keys, message):
+    with pytest.raises(InputError, match=message):
+        small(noise_bounds=tables, **keys)
