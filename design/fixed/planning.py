@@ -73,6 +73,14 @@ def make_plan(
         share = max(_ERROR_NOISE_PER_DB_OF_LOSS * loop_loss_db, _WORD_NOISE)
         allowance = _WORD_NOISE * noise
         error_allowance = min(share, _MOST_ERROR_NOISE) * noise
+    if loop and spec.modulator and spec.modulator.noise_bounds:
+        assert allowance and error_allowance
+        # No loop shapes the words' noise, so it must lie below the deepest bound as well.
+        least_db = min(min(table.most_noise_db.values()) for table in spec.modulator.noise_bounds)
+        variance = error_variance(plan_modulator(loop, spec.modulator, FixedPointSpec()))
+        most = _WORD_NOISE * 10 ** (least_db / 10) * variance * transfer.from_outputs()
+        allowance = min(allowance, most)
+        error_allowance = min(error_allowance, most)
     beamformer = modulator = None
     if beams:
         tap = tap_word(beams, chains, spec)

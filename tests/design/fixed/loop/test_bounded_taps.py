@@ -8,6 +8,7 @@ from sigmabeam.design.array import unit_vectors
 from sigmabeam.design.errors import InfeasibleError
 from sigmabeam.design.spec import override
 from sigmabeam.sim.measure.loop_analysis import LoopAnalysis
+from sigmabeam.sim.models import ModulatorModel
 from sigmabeam.steps.design.loop import with_loop
 from support.loops import SIGNAL, example, small
 
@@ -119,3 +120,21 @@ def test_equal_channels_keep_a_deep_bound_in_another_band(channels):
     design = built(override(spec, {"array.count": channels, "array.spacing": 5}))
     assert design.metrics[LEVEL] < -100 and not design.unmet
     assert design.metrics["modulator.tap_loss_db"] <= 0.75
+
+
+@pytest.mark.slow
+def test_the_words_do_not_fill_a_bound_far_below_the_signals_noise():
+    band = (20e6, 20.3e6)
+    table = {"sector": {}, "band": band, "worst_noise": -100}
+    keys = {"levels": 16, "dither": 1.0, "peak_gain": 5.0, "saturation": 4.0}
+    plan = built(example("one_channel", noise_bounds=[table], **keys)).plan.modulator
+    count = 2**18
+    tone = 0.2 * np.sin(2 * np.pi * 0.2512345 * np.arange(count)) / plan.input.step
+    codes = ModulatorModel(plan).process(np.rint(tone).astype(np.int64)[:, None])[:, 0]
+    steps = (codes - codes.mean()) / np.diff(np.unique(codes)).min()
+    window = np.kaiser(count, 25)
+    density = np.abs(np.fft.rfft(steps * window)) ** 2 / (window @ window)
+    frequency_hz = np.fft.rfftfreq(count, 1 / 64e6)
+    # The error and the dither are each uniform over one step.
+    gain = density[(band[0] < frequency_hz) & (frequency_hz < band[1])].mean() / (2 / 12)
+    assert 10 * np.log10(gain) < -99.5
