@@ -15,6 +15,7 @@ from sigmabeam.health import (
     lobes,
     mixer,
     modulator,
+    pins,
     scans,
     taps,
 )
@@ -42,6 +43,7 @@ _BANK_CHECKS: tuple[BankCheck, ...] = (
     scans.beyond_valid_angle,
     scans.below_truncation,
     taps.tap_loss,
+    pins.distorted_pattern,
     beamformer_words.low_gain,
 )
 

@@ -109,6 +109,14 @@ class Masks:
         ]
 
     @cached_property
+    def null_peaks(self) -> list[SidelobePeak]:
+        return [
+            SidelobePeak(*self._limit(f"{key}.peak", null.peak), pattern, point_area(null.toward))
+            for n, null in enumerate(self.beam.nulls)
+            for key, pattern in self._applying(f"nulls.{n}", None, null.band, null.place.range)
+        ]
+
+    @cached_property
     def stopband_peaks(self) -> list[StopbandPeak]:
         """The peak of every stop band, bounded or not."""
         return [
@@ -123,10 +131,7 @@ class Masks:
             for kind, name in ((SidelobeRms, "rms"), (SidelobeMean, "mean")):
                 limit = self._limit(f"{key}.{name}", getattr(spec, name))
                 yield kind(*limit, pattern, area, spec.component)
-        for index, null in enumerate(self.beam.nulls):
-            area = point_area(null.toward)
-            for key, pattern in self._applying(f"nulls.{index}", None, null.band, null.place.range):
-                yield SidelobePeak(*self._limit(f"{key}.peak", null.peak), pattern, area)
+        yield from self.null_peaks
         for index, peak in enumerate(self.stopband_peaks):
             yield peak
             limit = self._limit(f"stopbands.{index}.rms", self.beam.stopbands[index].rms)

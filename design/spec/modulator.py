@@ -9,6 +9,7 @@ from sigmabeam.design.limits import MAX_LOOP_TAPS, MAX_SLICED_SAMPLES, MAX_SLICE
 from sigmabeam.design.plan import Schedule
 from sigmabeam.design.spec.angles import Region
 from sigmabeam.design.spec.fields import (
+    RISING,
     Auto,
     Band,
     Count,
@@ -124,8 +125,10 @@ class ModulatorSpec(SpecTable):
     optimised."""
     pulse: Literal["impulse", "hold", "return-to-zero"] = "impulse"
     """The DAC's pulse, whose spectrum weights the noise: flat, or a rectangle one sample or half
-    a sample long."""
-    analogue_response: Annotated[tuple[tuple[Hertz, Decibels], ...], Field(max_length=4096)] = ()
+    a sample long. Unlike `signal.pulse`, it leaves the beams alone."""
+    analogue_response: Annotated[
+        tuple[tuple[Hertz, Decibels], ...], Field(max_length=4096), RISING
+    ] = ()
     """`[[frequency, gain], …]` of what lies between DAC and element, which weights the noise.
     The gain is interpolated linearly in dB between the points, and is constant beyond them."""
     power_bound: Annotated[Number, Field(ge=1e-6, le=1e8)] | Auto | None = None
@@ -226,9 +229,6 @@ class ModulatorSpec(SpecTable):
             raise SpecKeyError("skew_z", "a list for modulator.skew already gives every delay")
         if any(not 0 <= low < high for low, high in self.extra_bands):
             raise SpecKeyError("extra_bands", "each band needs a width, and no negative edge")
-        frequencies = [frequency for frequency, _ in self.analogue_response]
-        if frequencies != sorted(set(frequencies)):
-            raise SpecKeyError("analogue_response", "the frequencies must rise")
         if self.noise_bounds and self.support == "factorable" and self.filter is None:
             raise SpecKeyError(
                 "noise_bounds",

@@ -77,7 +77,8 @@ def _check_tables(spec: Spec, array: Array) -> None:
     """Refuse what does not fit the array, and warn of unused keys, before time is spent."""
     check_beams_fit(spec, array)
     if spec.modulator and not spec.modulator.auto_keys:
-        _ = LoopProblem(spec.modulator, spec.signal, array).support
+        loop = LoopProblem(spec.modulator, spec.signal, array)
+        _ = loop.support, loop.noise_bounds
     if spec.signal.architecture == "analogue":
         idle = {
             "fixed_point": spec.fixed_point,
