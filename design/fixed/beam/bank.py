@@ -115,6 +115,11 @@ class Bank:
     def minimises_peak_error(self) -> bool:
         return self.problem.beam.minimize == "peak-error" and not self.from_file
 
+    @property
+    def has_unbounded_error(self) -> bool:
+        """True if a peak error is minimised on which the spec sets no bound."""
+        return self.minimises_peak_error and self.goals[0].limit is None
+
     @cached_property
     def ideal_x(self) -> NDArray:
         return self.problem.parameters(self.ideal)

@@ -19,8 +19,8 @@ _ROUNDS = 8
 def prune(bank: Bank, taps_per_element: int, symmetric: bool) -> tuple[NDArray, NDArray]:
     """The mask [element, tap] of the taps to keep, and the nearest x [size] with only those.
 
-    The mask is its own mirror image in time if `symmetric`.
-    A beam too large for a metric simply keeps its largest taps.
+    The mask is its own mirror image in time if `symmetric`. A beam too large for a metric simply
+    keeps its largest taps.
     """
     x = bank.ideal_x
     elements, length = bank.ideal.shape
@@ -37,7 +37,10 @@ def prune(bank: Bank, taps_per_element: int, symmetric: bool) -> tuple[NDArray, 
         # A complex tap goes as a whole, so the costs of its two parts are added.
         costs = (pruner.saliencies() if pruner else x**2).reshape(elements, -1, length).sum(1)
         costs = np.where(support, costs, -np.inf)
-        chosen = _dearest_pairs(costs, kept) if symmetric else _dearest(costs, kept)
+        if symmetric:
+            chosen = _dearest_pairs(costs, kept, with_middle=taps_per_element % 2 == 1)
+        else:
+            chosen = _dearest(costs, kept)
         if pruner:
             pruner.remove(bank.indices(support & ~chosen)[None])
         support &= chosen
@@ -51,12 +54,15 @@ def _dearest(costs: NDArray, count: NDArray | int) -> NDArray:
     return np.argsort(np.argsort(-costs, kind="stable")) < count
 
 
-def _dearest_pairs(costs: NDArray, count: int) -> NDArray:
-    """The same with mirrored taps kept together, so that there may be one tap fewer."""
+def _dearest_pairs(costs: NDArray, count: int, with_middle: bool) -> NDArray:
+    """The same with mirrored taps kept together, so that there may be one tap fewer.
+
+    An odd limit has room for a middle tap, which is then kept throughout: `with_middle`. Otherwise
+    it must be worth the place of a pair.
+    """
     half = costs.shape[1] // 2
     pairs = (costs + costs[:, ::-1])[:, :half]
     middle = costs[:, half : costs.shape[1] - half]
-    # An odd count has room for the middle tap. In an even one, it takes the place of a pair.
-    keeps_middle = _dearest(np.hstack([pairs, middle]), count // 2)[:, half:] | bool(count % 2)
+    keeps_middle = _dearest(np.hstack([pairs, middle]), count // 2)[:, half:] | with_middle
     chosen = _dearest(pairs, (count - keeps_middle.sum(axis=1, keepdims=True)) // 2)
     return np.hstack([chosen, keeps_middle, chosen[:, ::-1]])

@@ -144,6 +144,10 @@ def _fewest_bits(beams: BankSet) -> Quantisation:
     limited = _cost_limits(beams.spec)
     if beams.exact and not limited:
         return _best_at(beams, beams.exact[0])
+    if limited and any(bank.has_unbounded_error for bank in beams.banks):
+        found = _useful_bits(beams)
+        if _miss_db(beams, found) <= 0:
+            return found
     unbounded = any(bank.from_file and not bank.requirements for bank in beams.banks)
     least = _FILE_TAP_BITS if unbounded else 2
     most = beams.spec.most_tap_bits
@@ -168,6 +172,28 @@ def _fewest_bits(beams: BankSet) -> Quantisation:
         else:
             break
     return _symmetric_at(beams, found.bits) or found
+
+
+def _useful_bits(beams: BankSet) -> Quantisation:
+    """The width beyond which one more bit gains under `tap_loss`.
+
+    A limit on cost keeps a minimised error from its floating optimum at any width. And if that
+    error has no bound, even two bits would meet the spec.
+    """
+
+    def at(bits: int) -> Quantisation:
+        return _minimax_at(beams, bits) or _best_at(beams, bits)
+
+    def next_bit_helps(bits: int) -> bool:
+        miss_db, loss_db = at(bits).rank
+        return at(bits + 1).rank < (miss_db, loss_db - beams.spec.tap_loss)
+
+    bits = _FIRST_BITS
+    while bits < beams.spec.most_tap_bits and next_bit_helps(bits):
+        bits += 1
+    while bits > 2 and not next_bit_helps(bits - 1):
+        bits -= 1
+    return at(bits)
 
 
 def _symmetric_at(beams: BankSet, bits: int) -> Quantisation | None:
@@ -216,7 +242,8 @@ def _improved_at(beams: BankSet, bits: int) -> Quantisation:
     attempt = partial(beams.quantise, bits, first.margin_db, every_bank=True)
     clipping = first.clipping
     few = sum(bank.ideal_x.size for bank in beams.banks) <= _MOST_SCANNED_TAPS
-    if few and first.rank > (0, beams.spec.tap_loss):
+    wants_least = any(bank.minimises_peak_error for bank in beams.banks)
+    if few and (wants_least or first.rank > (0, beams.spec.tap_loss)):
         clippings = (clipping, *_SCANNED_CLIPPINGS)
         clipping = min(clippings, key=lambda each: attempt(each, rounds=1).rank)
     return attempt(clipping, rounds=_MINIMAX_ROUNDS)

@@ -83,3 +83,12 @@ def test_the_search_keeps_to_limits_on_cost(limit):
     costs = {"tap_digits": digits.max(), "adders": digits.sum(), "nonzero_taps": (digits > 0).sum()}
     assert all(0 < costs[key] <= most for key, most in limit.items())
     assert errors(design).max() < 0.25
+
+
+@pytest.mark.slow
+def test_under_a_limit_on_cost_the_automatic_width_still_minimises_the_error():
+    cache = {}
+    design = quantised(lowpass(19), cache, tap_digits=2)
+    bits = design.plan.beamformer.tap.bits
+    narrower = quantised(lowpass(19), cache, tap_digits=2, tap_bits=bits - 1)
+    assert errors(design).max() < min(0.05, errors(narrower).max())

@@ -70,6 +70,11 @@ def test_a_beam_too_large_to_search_is_rounded_symmetrically(monkeypatch):
         symmetric_integers(quantised(design, tap_bits=bits))
 
 
+def test_one_tap_of_an_odd_filter_is_the_middle_one():
+    design = quantised(optimise(spec_of(BEAM), jobs=1), tap_bits=8, nonzero_taps=1)
+    assert not np.delete(symmetric_integers(design), 4, axis=-1).any()
+
+
 def test_one_tap_of_an_even_filter_is_refused():
     with pytest.raises(InputError, match=r"fixed_point\.nonzero_taps: .*at least 2"):
         quantised(optimise(spec_of(BEAM, EVEN), jobs=1), nonzero_taps=1)
