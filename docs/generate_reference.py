@@ -39,8 +39,9 @@ BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiv
 
 
 def number(value: float) -> str:
-    """In full, with no exponent: 1,048,576 and 0.000001."""
-    return f"{Decimal(str(value)).normalize():,f}"
+    """In full, as in 1,048,576 and 0.000001, unless that takes over ten digits."""
+    number = Decimal(str(value)).normalize()
+    return f"{number:,f}" if abs(number.adjusted()) <= 9 else f"{number:e}"
 
 
 class Reference:

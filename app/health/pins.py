@@ -40,7 +40,7 @@ def distorted_pattern(bank: BankView) -> tuple[float, str] | None:
     # What the taps miss themselves is a failed requirement, and no fault of the loop.
     met = {row.key for row in design.built.requirements if row.met} if design.built else set()
     bounds = [b for b in (*masks.ripples, *masks.region_peaks, *masks.null_peaks) if b.key in met]
-    misses = []
+    misses: list[tuple[float, str]] = []
     for share in _SHARES if bounds else ():
         tone_hz = float(np.interp(share, (0, 1), bank.pattern.band_hz))
         holding = [b for b in bounds if b.pattern.band_hz[0] <= tone_hz <= b.pattern.band_hz[1]]

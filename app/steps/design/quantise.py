@@ -33,7 +33,8 @@ def quantise(
         cache: A dict in which calls keep the work that they have in common. It changes no result.
 
     Raises:
-        InfeasibleError: `tap_bits` is `"auto"`, and no width meets the spec.
+        InfeasibleError: `tap_bits` is `"auto"`, and no width meets the spec; or the taps cannot be
+            held in a given `tap_step` at all.
     """
     if design.spec.signal.architecture == "analogue":
         raise InputError("signal.architecture: analogue weights have no cores to quantise for")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import simpson
 
 import sigmabeam
 from sigmabeam.design.array import build_array
@@ -145,7 +146,7 @@ def test_the_polarisation_follows_its_curve():
     co_polar = np.sum(jones.conj() * radiated, axis=1, keepdims=True)
     cross_db = db(np.linalg.norm(radiated - co_polar * jones, axis=1).max())
     assert cross_db == pytest.approx(-40, abs=0.05)
-    assert db(np.trapezoid(np.abs(co_polar - 1) ** 2, along, axis=0)) / 2 < -29.99
+    assert db(simpson(np.abs(co_polar - 1) ** 2, x=along, axis=0)) / 2 < -29.99
 
 
 @pytest.mark.parametrize(
