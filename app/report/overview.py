@@ -86,6 +86,7 @@ def key_figure_cells(design: Design) -> Cells:
     beam = f"beams.{next(iter(design.beams), '')}"
     cells = [["Figure", "Floating", "As built", "Metric"]]
     for label, *patterns in (
+        *_minimised_errors(design),
         *(_ARRAY_FIGURES if len(design.positions_m) > 1 else ()),
         *_KEY_FIGURES,
     ):
@@ -110,6 +111,23 @@ def schedule_lines(design: Design) -> list[str]:
         facts.append(f"slices: {schedule.slices} of {spec.slice_length} samples")
     clock_hz = spec.hardware.clock or spec.signal.rate_hz * schedule.fold / schedule.lanes
     return [f"On a clock of {show_hertz(clock_hz)}, {'; '.join(facts)}."]
+
+
+def _minimised_errors(design: Design) -> list[tuple[str, str]]:
+    """The first beam's errors that are minimised with no bound, which no requirement shows."""
+    beam = next(iter(design.spec.beams.values()), None)
+    if not beam or beam.minimize != "peak-error":
+        return []
+    errors = [("Peak error", "response.peak_error")]
+    for label, table, key in (
+        ("Ripple of shape", "shape", "ripple"),
+        ("Error in pass band", "passbands", "peak_error"),
+        ("Peak in stop band", "stopbands", "peak"),
+    ):
+        errors += [(f"{label} {n}", f"{table}.{n}.{key}") for n in range(len(getattr(beam, table)))]
+    bounded = {requirement.key for requirement in design.ideal.requirements}
+    own = f"beams.{next(iter(design.spec.beams))}"
+    return [(label, f"{own}.{key}_db") for label, key in errors if f"{own}.{key}" not in bounded]
 
 
 def _shown(metrics: dict[str, float], name: str) -> str:

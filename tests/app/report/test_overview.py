@@ -58,3 +58,19 @@ def test_one_element_gets_no_plots_against_angle():
     captions = " ".join(picture.caption for each in galleries for picture in each.pictures)
     assert "response" in captions and "SNDR" in captions
     assert not [word for word in ("azimuth", "direction", "space", "far-field") if word in captions]
+
+
+def test_an_error_that_is_only_minimised_is_a_key_figure():
+    beam = {
+        "taps": 15,
+        "minimize": "peak-error",
+        "response": {"peak_error": -20},
+        "stopbands": [{"band": [0.3, 0.5]}],
+    }
+    signal = {"band": [0, 0.2], "sample_rate": 1}
+    spec = sigmabeam.parse_spec({"array": {"count": 1}, "signal": signal, "beams": {"f": beam}})
+    design = sigmabeam.optimise(spec)
+    rows = by_first_cell(overview.key_figure_cells(design))
+    reached_db = design.metrics["beams.f.stopbands.0.peak_db"]
+    assert rows["Peak in stop band 0"]["Floating"] == f"{reached_db:.2f} dB"
+    assert "Peak error" not in rows
