@@ -6,7 +6,6 @@ adds those places and drops the ones that no longer matter.
 
 import logging
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -129,7 +128,10 @@ def minimise_noise(
         peaks, prices = _exchange_peaks(program, point, unbounded, bounds, margin)
         powers = point.multipliers[program.first_power : program.first_peak]
         multipliers = np.concatenate([weights, powers, prices])
-        program = replace(program, noise=_noise_rows(measures, watched), peaks=peaks)
+        # A mean that is minimised has no directions and no margin, so its rows never change.
+        fixed = {n: program.noise[n] for n, each in enumerate(goal.minimised) if each.averaged}
+        rows = tuple(fixed.get(n) or _noise_rows(m, watched[n]) for n, m in enumerate(measures))
+        program = replace(program, noise=rows, peaks=peaks)
     assert best
     value = max(best.value - NOISE_FLOOR * best.filter.powers.mean(), 0)
     lower_bound = np.clip(lower_bound - NOISE_FLOOR * bounds.most_power, 0, value)
@@ -179,7 +181,7 @@ def _first_program(
     cycles = np.linspace(0, 0.5, 2 * index[:, 2].max(initial=0) + 2)
     peaks = peak_rows(bounds, channels, cycles, margin)
     power = None if bounds.power is None else bounds.power * (1 - margin)
-    noise = _noise_rows(goal.aimed(margin), watched)
+    noise = tuple(map(_noise_rows, goal.aimed(margin), watched))
     sources = split_by_source(index, channels)
     return LoopProgram(sources, noise, len(goal.minimised), power, peaks), watched, multipliers
 
@@ -191,11 +193,8 @@ def _first_directions(noise: NoiseMeasure) -> NDArray:
     return noise.sector.sample(noise.level(), count)
 
 
-def _noise_rows(measures: Sequence[NoiseMeasure], watched: list[NDArray]) -> tuple[NoiseRows, ...]:
-    return tuple(
-        NoiseRows(noise.cycles, noise.terms(directions))
-        for noise, directions in zip(measures, watched, strict=True)
-    )
+def _noise_rows(noise: NoiseMeasure, directions: NDArray) -> NoiseRows:
+    return NoiseRows(noise.cycles, noise.terms(directions))
 
 
 def _worst_directions(
