@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import block_diag, cholesky
 
-from sigmabeam.design.beam.bounds.base import Bound
+from sigmabeam.design.beam.bounds.base import Bound, PowerBound
 from sigmabeam.design.beam.power import Power
 from sigmabeam.design.beam.symmetry import reduce_cones
 from sigmabeam.design.errors import InputError
@@ -130,6 +130,11 @@ class Synthesis:
         on_y = extra and (lambda y: extra(self.basis @ y[:size]))
         y = solve(program, self.backend, on_y, tolerance)
         return self.basis @ y[:size], float(y[size] if self.goals else np.sqrt(program.cost(y)))
+
+
+def objective_goals(key: str, objective: Power | tuple[Bound, ...]) -> tuple[Bound, ...]:
+    """Either kind of objective as bounds to minimise. A power's has this `key`."""
+    return objective if isinstance(objective, tuple) else (PowerBound(key, None, objective),)
 
 
 def objective_cost(objective: Power | tuple[Bound, ...], x: NDArray) -> float:

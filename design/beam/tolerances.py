@@ -231,9 +231,7 @@ def _sidelobe_grid(region: SidelobePeak, chunk: int) -> Iterator[tuple[NDArray, 
     for patch, widths in region.area.patches:
         up, across = (axis(w * rate) for w, rate in zip(widths, per_degree, strict=True))
         for frequency_hz in low + (high - low) * axis(across_band):
-            located = patch.locate(frequency_hz, up[:, None], across)
-            *grid, exists = np.broadcast_arrays(*located)
-            angles = np.array(grid)[:, exists]
+            angles = patch.grid(frequency_hz, up, across)
             for start in range(0, angles.shape[1], chunk):
                 part = angles[:, start : start + chunk]
                 yield np.full(part.shape[1], frequency_hz), tuple(part), region.component

@@ -45,6 +45,12 @@ class Patch:
         exists = np.logical_and(bottom <= top, left <= right)
         return left + (right - left) * across, elevation, exists
 
+    def grid(self, frequency_hz: float, up: NDArray, across: NDArray) -> NDArray:
+        """Azimuths and elevations [2, point] of those that exist, for each `up` and `across`."""
+        located = self.locate(np.array(frequency_hz), up[:, None], across)
+        *angles, exists = np.broadcast_arrays(*located)
+        return np.array(angles)[:, exists]
+
     def widths(self, band_hz: tuple[float, float]) -> tuple[float, float] | None:
         """The largest extent in degrees of elevation and of azimuth; None if it is empty."""
         # The edges are smooth, so a coarse grid finds the widest part.
@@ -82,9 +88,7 @@ class Area:
         parts = [np.zeros((2, 0))]
         for patch, widths in self.patches:
             up, across = (np.linspace(0, 1, count if width else 1) for width in widths)
-            located = patch.locate(np.array(frequency_hz), up[:, None], across)
-            *angles, exists = np.broadcast_arrays(*located)
-            parts.append(np.array(angles)[:, exists])
+            parts.append(patch.grid(frequency_hz, up, across))
         return np.hstack(parts)
 
     def quadrature(

@@ -79,7 +79,8 @@ def _radiated(band: tuple[float, float]) -> tuple[float, float]:
 
 
 def _rising(points: Any) -> Any:
-    if any(a[0] >= b[0] for a, b in pairwise(points)):
+    frequencies = (point[0] if isinstance(point, tuple) else point.frequency for point in points)
+    if any(a >= b for a, b in pairwise(frequencies)):
         raise InputError("the frequencies must rise")
     return points
 
@@ -127,7 +128,8 @@ Speed = Annotated[float, Field(gt=0), _quantity(units.SPEED)]
 Band = Annotated[tuple[Hertz, Hertz], AfterValidator(_ascending)]
 RadiatedBand = Annotated[Band, AfterValidator(_radiated)]
 RISING = AfterValidator(_rising)
-"""For a list of points that each begin with a frequency."""
+"""For a list of points that each begin with a frequency, or have the key `frequency`."""
+Pulse = Literal["impulse", "hold", "return-to-zero"]
 AzimuthSpan = Annotated[
     tuple[Azimuth, Azimuth],
     BeforeValidator(_span, json_schema_input_type=Azimuth | tuple[Azimuth, Azimuth]),

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from sigmabeam.design.spec.fields import (
+    RISING,
     Decibels,
     Degrees,
     Flag,
@@ -46,7 +47,7 @@ class ResponseSpec(SpecTable):
     """The largest mean magnitude of the error over the band: an L1 bound."""
     target: Literal["unity", "element"] = "unity"
     """`element` keeps the element's own response toward the beam, scaled to an rms of 1."""
-    curve: Annotated[tuple[CurvePoint, ...], Field(max_length=1024)] = ()
+    curve: Annotated[tuple[CurvePoint, ...], Field(max_length=1024), RISING] = ()
     """Instead of `target`: points that span the band, joined by straight lines in dB and
     degrees."""
 
@@ -54,8 +55,6 @@ class ResponseSpec(SpecTable):
     def _check_curve(self) -> Self:
         if self.curve and self.target != "unity":
             raise SpecKeyError("curve", "give target or curve, not both")
-        if any(a.frequency >= b.frequency for a, b in pairwise(self.curve)):
-            raise SpecKeyError("curve", "the frequencies must rise")
         return self
 
 
@@ -155,7 +154,7 @@ class PolarisationSpec(SpecTable):
     beam. The hands are IEEE's."""
     jones: JonesSpec | None = None
     """Instead of `kind`: any polarisation."""
-    curve: Annotated[tuple[JonesPoint, ...], Field(max_length=64)] = ()
+    curve: Annotated[tuple[JonesPoint, ...], Field(max_length=64), RISING] = ()
     """Instead of `kind`: Jones vectors at frequencies that span the band. Each is scaled to unit
     length, and they are joined by straight lines."""
     basis: Literal["azimuth-elevation", "ludwig3"] = "azimuth-elevation"
@@ -169,8 +168,6 @@ class PolarisationSpec(SpecTable):
     def _check_choice(self) -> Self:
         self._refuse_both("kind", "jones", "curve")
         for before, after in pairwise(self.curve):
-            if before.frequency >= after.frequency:
-                raise SpecKeyError("curve", "the frequencies must rise")
             overlap = sum(a.conjugate() * b for a, b in zip(before.unit, after.unit, strict=True))
             if overlap.real < _MOST_OPPOSED:
                 raise SpecKeyError("curve", "two neighbours are opposite; add a point between them")

@@ -17,6 +17,7 @@ from sigmabeam.design.spec.fields import (
     Hertz,
     Integer,
     Number,
+    Pulse,
     RadiatedBand,
     SpecKeyError,
     SpecTable,
@@ -123,7 +124,7 @@ class ModulatorSpec(SpecTable):
     noise_bounds: Annotated[tuple[NoiseBoundSpec, ...], Field(max_length=16)] = ()
     """Bounds on the noise or the SNR in other sectors or bands, within which `objective` is
     optimised."""
-    pulse: Literal["impulse", "hold", "return-to-zero"] = "impulse"
+    pulse: Pulse = "impulse"
     """The DAC's pulse, whose spectrum weights the noise: flat, or a rectangle one sample or half
     a sample long. Unlike `signal.pulse`, it leaves the beams alone."""
     analogue_response: Annotated[

@@ -16,6 +16,7 @@ from sigmabeam.design.spec.fields import (
     Decibels,
     Hertz,
     Phase,
+    Pulse,
     Rate,
     SpecKeyError,
     SpecTable,
@@ -57,7 +58,7 @@ class SignalSpec(SpecTable):
     element has one long filter."""
     input: Literal["pcm", "pdm"] = "pcm"
     """With `pdm`, on receive, each element gives one bit per sample, which means ±1."""
-    pulse: Literal["impulse", "hold", "return-to-zero"] = "impulse"
+    pulse: Pulse = "impulse"
     """The DAC's pulse: flat, or a rectangle one sample or half a sample long. Its droop is part of
     every beam's pattern, so the filters equalise it; and it weights a modulator's noise."""
     analogue_response: AnalogueResponse = ()

@@ -12,9 +12,10 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from sigmabeam.design.beam.bounds.base import Bound, PowerBound
+from sigmabeam.design.beam.bounds.base import Bound
 from sigmabeam.design.beam.refinement import LEAST_LEVEL
 from sigmabeam.design.beam.single_tap import SingleTapProblem
+from sigmabeam.design.beam.synthesis import objective_goals
 from sigmabeam.design.numerics.decibels import amplitude, power_db
 from sigmabeam.design.solver import Cones
 from sigmabeam.design.spec.weights import WeightsSpec
@@ -109,9 +110,7 @@ class CodeSearch:
         synthesis = problem.synthesis
         self._level_row = problem.level_row(x)
         self._main_beam = self._level_row @ x
-        goals: tuple[Bound, ...] = synthesis.goals
-        if not isinstance(synthesis.objective, tuple):
-            goals = (PowerBound("", None, synthesis.objective),)
+        goals = objective_goals(synthesis.key, synthesis.objective)
         level = max(*(goal.ratio(x) for goal in goals), LEAST_LEVEL)
         self._goals = [(goal, level * goal.scale) for goal in goals]
         self._bounds = [(bound, bound.scale) for bound in (*synthesis.bounds, *own)]

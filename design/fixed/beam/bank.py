@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sigmabeam.design.beam import BeamProblem, Formulation
-from sigmabeam.design.beam.bounds.base import Bound, PowerBound
-from sigmabeam.design.beam.synthesis import objective_cost
+from sigmabeam.design.beam.bounds.base import Bound
+from sigmabeam.design.beam.synthesis import objective_cost, objective_goals
 from sigmabeam.design.fixed.memo import Memo
 from sigmabeam.design.measurement import Measurement, Requirement
 from sigmabeam.design.numerics.decibels import amplitude, amplitude_db
@@ -139,10 +139,7 @@ class Bank:
     @cached_property
     def goals(self) -> tuple[Bound, ...]:
         """The objective as bounds, whose highest ratio is `cost`."""
-        objective = self._formulation.objective
-        if isinstance(objective, tuple):
-            return objective
-        return (PowerBound(self._formulation.key, None, objective),)
+        return objective_goals(self._formulation.key, self._formulation.objective)
 
     @cached_property
     def margin_db(self) -> float:
